@@ -1,0 +1,205 @@
+"""The independent check of a schedule, in sympy's exact arithmetic.
+
+It reads only the numbers written in the schedule and shares no code with the search or with
+`criteria`: required orders, rules and gaps are all derived again here.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+from sympy import Mul, Pow, Rational, igcd, ilcm
+
+from designer.problem import Problem
+from designer.schedule import Frame, Schedule
+
+_Terms = tuple[int, int]  # a shift's factor and order, in lowest terms
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Why a frame calibrates a Tx, or fails to: the rule reads `order > threshold`.
+
+    `dirty_lines` are the Tx's lines h that another Tx shares, `lost_harmonics` those whose two
+    lines are both dirty, and `line_spacing` is 1 over the nearest gap to a line, in turns.
+    """
+
+    frame: int
+    tx: int
+    order: int
+    threshold: int
+    dirty_lines: tuple[int, ...]
+    lost_harmonics: tuple[int, ...]
+    line_spacing: int
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The faults of a schedule, and the numbers behind each calibration that it claims."""
+
+    faults: tuple[str, ...]
+    proofs: tuple[Proof, ...]
+
+    @property
+    def valid(self) -> bool:
+        """Whether the schedule does all that its problem asks."""
+        return not self.faults
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal check --json` prints it."""
+        proofs = [asdict(proof) for proof in self.proofs]
+        return {"valid": self.valid, "faults": list(self.faults), "proofs": proofs}
+
+
+def check_schedule(schedule: Schedule) -> Audit:
+    """Audit a schedule against its own problem and goal.
+
+    >>> frame = Frame(orders=(4, 1, 2, 3), factors=(1, 0, 1, 1), calibrates=(0,))
+    >>> check_schedule(Schedule(problem=Problem(tx=4), frames=[frame])).faults[0]
+    'frame 0: Tx0 fails the relaxed criterion: its order 4 is not above 4'
+    """
+    problem = schedule.problem
+    faults: list[str] = []
+    proofs: list[Proof] = []
+    for index, frame in enumerate(schedule.frames):
+        terms = list(map(_lowest_terms, frame.factors, frame.orders))
+        own = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
+        found = [
+            *(fault for proof in own for fault in _calibration_faults(proof, problem)),
+            *_peak_faults(terms, problem),
+            *_order_faults(terms, schedule),
+            *_sequence_faults(frame, terms, schedule),
+        ]
+        faults += [f"frame {index}: {fault}" for fault in found]
+        proofs += own
+    faults += _coverage_faults(proofs, problem)
+    if (most := schedule.goal.max_frames) and len(schedule.frames) > most:
+        faults.append(f"there are {len(schedule.frames)} frames, above the limit of {most}")
+    return Audit(tuple(faults), tuple(proofs))
+
+
+@lru_cache(maxsize=2**16)
+def _lowest_terms(factor: int, order: int) -> _Terms:
+    shift = Rational(factor, order) % 1
+    return int(shift.p), int(shift.q)
+
+
+@lru_cache(maxsize=512)
+def _lines(factor: int, order: int) -> tuple[Rational, ...]:
+    return tuple(Rational(h * factor % order, order) for h in range(order))
+
+
+@lru_cache(maxsize=2**14)
+def _shared_lines(own: _Terms, other_order: int) -> frozenset[int]:
+    # Any factor in lowest terms runs through the same set of lines, so factor 1 stands for all.
+    theirs = set(_lines(1, other_order))
+    return frozenset(h for h, line in enumerate(_lines(*own)) if line in theirs)
+
+
+def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:
+    order = terms[tx][1]
+    others = Counter(n for k, (_, n) in enumerate(terms) if k != tx)
+    if criterion == "relaxed":
+        loss = Mul(*(Pow(igcd(order, n), count) for n, count in others.items()))
+    else:
+        shared = {1, *(igcd(order, n) for n in others)}
+        loss = max(ilcm(one, two) for one in shared for two in shared)
+    # Line 0 carries the target's own Doppler, so it says nothing even of a lone Tx.
+    dirty = {0}.union(*(_shared_lines(terms[tx], n) for n in others))
+    lost = [h for h in range(1, order // 2 + 1) if {(1 + h) % order, (1 - h) % order} <= dirty]
+    spacing = max(int(ilcm(order, n)) for n in (1, *others))
+    return Proof(index, tx, order, 2 * int(loss), tuple(sorted(dirty)), tuple(lost), spacing)
+
+
+def _calibration_faults(proof: Proof, problem: Problem) -> Iterator[str]:
+    if proof.order <= proof.threshold:
+        limit = proof.threshold if proof.threshold < 10**9 else "a threshold of over 10^9"
+        yield (
+            f"Tx{proof.tx} fails the {problem.criterion} criterion: "
+            f"its order {proof.order} is not above {limit}"
+        )
+    if proof.lost_harmonics:
+        h = proof.lost_harmonics[0]
+        yield f"Tx{proof.tx} loses harmonic {h} of its error: no line that shows it is clean"
+    if problem.ramps is not None and problem.ramps < problem.guard * proof.line_spacing:
+        yield (
+            f"the lines of Tx{proof.tx} come within {problem.ramps / proof.line_spacing:.3g} bins "
+            f"of another line; a guard of {problem.guard} takes "
+            f"{problem.guard * proof.line_spacing} ramps, not {problem.ramps}"
+        )
+
+
+def _peak_faults(terms: list[_Terms], problem: Problem) -> Iterator[str]:
+    first: dict[_Terms, int] = {}
+    for tx, shift in enumerate(terms):
+        if first.setdefault(shift, tx) != tx:
+            yield f"Tx{first[shift]} and Tx{tx} share the shift {Rational(*shift)}"
+    if problem.ramps is not None:
+        for one, two, bins in _close_peaks(frozenset(first), problem.ramps, problem.guard):
+            yield (
+                f"the peaks of Tx{first[one]} and Tx{first[two]} are {bins:.3g} bins apart, "
+                f"less than the guard of {problem.guard}"
+            )
+
+
+@lru_cache(maxsize=64)
+def _close_peaks(
+    shifts: frozenset[_Terms], ramps: int, guard: int
+) -> tuple[tuple[_Terms, _Terms, float], ...]:
+    ring = sorted(shifts, key=lambda shift: shift[0] / shift[1])
+    gaps = (
+        (one, two, (Rational(*two) - Rational(*one)) % 1 * ramps)
+        for one, two in pairwise([*ring, ring[0]])
+        if one != two
+    )
+    return tuple((one, two, float(bins)) for one, two, bins in gaps if bins < guard)
+
+
+def _order_faults(terms: list[_Terms], schedule: Schedule) -> Iterator[str]:
+    bits, most = schedule.problem.bits, schedule.goal.max_order
+    for tx, (_, order) in enumerate(terms):
+        if bits is not None and order > 2**bits:
+            yield f"Tx{tx} has order {order}, but {bits} bits give only {2**bits} states"
+        elif bits is not None and schedule.problem.on_grid and 2**bits % order:
+            yield f"Tx{tx} has order {order}, which is off the grid of {2**bits} states"
+        if most is not None and order > most:
+            yield f"Tx{tx} has order {order}, above the limit of {most}"
+
+
+def _sequence_faults(frame: Frame, terms: list[_Terms], schedule: Schedule) -> Iterator[str]:
+    if not schedule.goal.sequential:
+        return
+    if len(frame.calibrates) != 1:
+        yield f"it calibrates {len(frame.calibrates)} Tx, but a sequential frame calibrates one"
+    if code := schedule.problem.code:
+        for tx in frame.calibrates:
+            factor, order = _lowest_terms(code[tx].numerator, code[tx].denominator)
+            if 2 < order == _required(tx, schedule.problem) and terms[tx] != (factor, order):
+                yield f"Tx{tx} leaves its operational shift {code[tx]} in a sequential schedule"
+
+
+def _required(tx: int, problem: Problem) -> int | None:
+    operational = problem.code[tx].denominator if problem.code else 1
+    if problem.code and operational == 1 and problem.calibrate_order is None:
+        return None
+    return int(ilcm(operational, problem.calibrate_order or 1))
+
+
+def _coverage_faults(proofs: list[Proof], problem: Problem) -> Iterator[str]:
+    orders: dict[int, set[int]] = {}
+    for proof in proofs:
+        orders.setdefault(proof.tx, set()).add(proof.order)
+    for tx in range(problem.tx):
+        required = _required(tx, problem)
+        if required is None:
+            continue
+        if tx not in orders:
+            yield f"Tx{tx} is calibrated in no frame"
+        elif not any(len(_shared_lines((1, n), required)) == required for n in orders[tx]):
+            yield (
+                f"Tx{tx} is calibrated at order {max(orders[tx])}, whose constellation does not "
+                f"contain the required one of order {required}"
+            )

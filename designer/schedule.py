@@ -1,0 +1,139 @@
+"""Frames and schedules: plain data, and the figures that follow from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from math import ceil, lcm
+from typing import Any
+
+from designer.codes import Code
+from designer.problem import Goal, Problem, Radar
+from simulator.inputs import MAX_ORDER, MAX_TX, InputError, one_of, whole
+
+STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+
+# Frames of many Tx repeat the same few shifts, and making a Fraction is slow.
+_shift = lru_cache(maxsize=2**16)(lambda factor, order: Fraction(factor % order, order))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A code, in which Tx k has the shift `factors[k] / orders[k]`, and the Tx it calibrates.
+
+    >>> [str(shift) for shift in Frame((4, 4, 3, 3), (1, 0, 1, 2), (0,)).shifts]
+    ['1/4', '0', '1/3', '2/3']
+    """
+
+    orders: tuple[int, ...]
+    factors: tuple[int, ...]
+    calibrates: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        tx = whole("the number of orders", len(self.orders), 1, MAX_TX)
+        for name, item, low, high in (
+            ("orders", "an order", 1, MAX_ORDER),
+            ("factors", "a factor", -MAX_ORDER, MAX_ORDER),
+            ("calibrates", "a calibrated Tx", 0, tx - 1),
+        ):
+            values = tuple(
+                value if type(value) is int and low <= value <= high
+                else whole(item, value, low, high)
+                for value in getattr(self, name)
+            )  # fmt: skip
+            object.__setattr__(self, name, values)
+        if len(self.factors) != tx:
+            raise InputError(
+                f"there are {tx} orders and {len(self.factors)} factors; give one of each per Tx."
+            )
+        if len(set(self.calibrates)) < len(self.calibrates):
+            raise InputError("calibrates names a Tx twice; name each once.")
+
+    @classmethod
+    def from_code(cls, code: Code, calibrates: Iterable[int] = ()) -> "Frame":
+        """The frame with these shifts, in lowest terms."""
+        orders = tuple(shift.denominator for shift in code)
+        return cls(orders, tuple(shift.numerator for shift in code), tuple(calibrates))
+
+    @cached_property
+    def shifts(self) -> Code:
+        """The code in lowest terms. Every rule uses these denominators as the orders."""
+        return tuple(map(_shift, self.factors, self.orders))
+
+    @cached_property
+    def gap_turns(self) -> Fraction:
+        """The narrowest gap: between two peaks, or from a calibrated Tx's line to another line."""
+        orders = {shift.denominator for shift in self.shifts}
+        calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
+        finest = max((lcm(own, other) for own in calibrated for other in orders), default=1)
+        return min(Fraction(1, finest), _peak_gap_turns(self.shifts))
+
+    def moved(self, code: Code) -> tuple[int, ...]:
+        """The Tx that this frame takes off their shift in `code`."""
+        return tuple(tx for tx, shift in enumerate(self.shifts) if shift != code[tx])
+
+
+def _peak_gap_turns(code: Code) -> Fraction:
+    # Floats order these small fractions exactly, and far faster than Fractions do.
+    ring = sorted((shift.numerator / shift.denominator, shift) for shift in code)
+    ring.append((ring[0][0] + 1, ring[0][1] + 1))
+    low, high = min(pairwise(ring), key=lambda pair: pair[1][0] - pair[0][0])
+    return high[1] - low[1]
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Changes to fields of the Problem or the Goal with which a schedule exists."""
+
+    changes: Mapping[str, Any]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The same changes as flags to append to the command."""
+        words: list[str] = []
+        for name, value in self.changes.items():
+            flag = name.replace("_", "-")
+            words += [f"--no-{flag}"] if value in (False, None) else [f"--{flag}", str(value)]
+        return tuple(words)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """Frames that together calibrate a radar, or the reason why there are none.
+
+    `status` is None for a schedule written by hand. `bounds` holds the proven lower bounds on
+    `max_order` and `frames`, and `simulation` the summary of a confirming run.
+    """
+
+    problem: Problem
+    frames: tuple[Frame, ...] = ()
+    status: str | None = None
+    goal: Goal = field(default_factory=Goal)
+    radar: Radar | None = None
+    bounds: Mapping[str, int] | None = None
+    reason: str | None = None
+    remedies: tuple[Remedy, ...] = ()
+    simulation: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frames", tuple(self.frames))
+        if self.status is not None:
+            one_of("status", self.status, STATUSES)
+        for index, frame in enumerate(self.frames):
+            if len(frame.orders) != self.problem.tx:
+                raise InputError(
+                    f"frame {index} has {len(frame.orders)} orders, but tx is {self.problem.tx}; "
+                    "all Tx transmit in every frame, so give one order and one factor for each."
+                )
+
+    @cached_property
+    def max_order(self) -> int | None:
+        """The highest order in any frame; None without frames."""
+        return max((s.denominator for frame in self.frames for s in frame.shifts), default=None)
+
+    @property
+    def min_ramps(self) -> int | None:
+        """The least ramp count that keeps every guard; None without frames or if peaks coincide."""
+        gap_turns = min((frame.gap_turns for frame in self.frames), default=0)
+        return ceil(self.problem.guard / gap_turns) if gap_turns else None
