@@ -1,0 +1,63 @@
+"""What can be proven without a solver."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import gcd
+
+from designer.search.rules import Need, Rules, shift_count
+
+
+def seat_orders(rules: Rules, need: Need, cap: int) -> Iterator[int]:
+    """The orders up to `cap` at which a Tx with this need might be calibrated."""
+    if rules.problem.tx * rules.gap_turns > 1:
+        return
+    orders = rules.orders(cap)
+    for order in orders:
+        if order > 2 and need.met_by(order) and _has_room(rules, order, orders):
+            yield order
+
+
+def _has_room(rules: Rules, calibrated: int, orders: list[int]) -> bool:
+    """False if, by counting alone, too few shifts are left for the other Tx."""
+    # Under the relaxed rule each Tx that shares a factor at least doubles the product.
+    relaxed = rules.problem.criterion == "relaxed"
+    sharers = (calibrated - 1).bit_length() - 2 if relaxed else rules.problem.tx
+    missing = rules.problem.tx - 1
+    for order in orders:
+        if missing <= 0:
+            break
+        if rules.tolerates(calibrated, order):
+            usable = shift_count(order)
+            if gcd(calibrated, order) > 1:
+                usable = min(usable, sharers)
+                sharers -= usable
+            missing -= usable
+    return missing <= 0
+
+
+def rivals(rules: Rules, cap: int) -> list[int]:
+    """A largest set of Tx of which no two can share a frame: a lower bound on the frames."""
+    if rules.goal.sequential:
+        return list(rules.needs)
+    orders = rules.orders(cap)[2:]
+    seats = {need: [n for n in orders if need.met_by(n)] for need in rules.demand}
+
+    def clash(one: Need, two: Need) -> bool:
+        return not any(
+            rules.tolerates(n, m) and rules.tolerates(m, n) for n in seats[one] for m in seats[two]
+        )
+
+    weights = {need: count if clash(need, need) else 1 for need, count in rules.demand.items()}
+    clique = list(weights)
+    if len(clique) > 1:
+        import networkx as nx
+
+        graph: nx.Graph[Need] = nx.Graph()
+        graph.add_nodes_from((need, {"weight": weight}) for need, weight in weights.items())
+        graph.add_edges_from(pair for pair in combinations(weights, 2) if clash(*pair))
+        clique = nx.max_weight_clique(graph)[0]
+    return sorted(
+        tx
+        for need in clique
+        for tx in [tx for tx, own in rules.needs.items() if own == need][: weights[need]]
+    )

@@ -1,0 +1,164 @@
+"""One frame as a CP-SAT model: how many Tx take each order, and which orders are calibrated.
+
+Both criteria depend only on how many Tx have an order divisible by each number, so the model
+grows as N log N in the highest order N. Single shifts enter only where the guard is tight.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+from math import prod
+
+from ortools.sat.python import cp_model
+from sympy import factorint
+
+from designer.search.bounds import seat_orders
+from designer.search.placement import Plan, place
+from designer.search.rules import Layout, Need, Rules, shift_count, shifts_of
+from designer.search.solver import Solver
+
+_sum = cp_model.LinearExpr.sum
+
+
+class FrameModel:
+    """The frames of highest order `cap` or less. Callers add to copies of `model`."""
+
+    def __init__(self, rules: Rules, cap: int, solver: Solver) -> None:
+        self.rules, self.solver = rules, solver
+        self.model = model = cp_model.CpModel()
+        self.serves = {
+            (order, need): model.new_bool_var("")
+            for need in rules.demand
+            for order in seat_orders(rules, need, cap)
+        }
+        self.calibrated = {n: model.new_bool_var("") for n in sorted({n for n, _ in self.serves})}
+        self.count = {
+            order: model.new_int_var(0, min(shift_count(order), rules.problem.tx), "")
+            for order in rules.orders(cap)
+            if order in self.calibrated or any(rules.tolerates(n, order) for n in self.calibrated)
+        }
+        self.taken: dict[Fraction, cp_model.IntVar] = {}
+        self._multiples: dict[int, cp_model.IntVar] = {}
+        self._shared: dict[int, cp_model.IntVar] = {}
+
+        self._all_tx_transmit()
+        self._a_seat_serves_one_need()
+        self._lines_keep_the_guard()
+        for order in self.calibrated:
+            solver.check_time()
+            self._exact_criterion(order)  # relaxed implies it, and its clauses propagate well
+            if rules.problem.criterion == "relaxed":
+                self._relaxed_criterion(order)
+
+    def served(self, need: Need) -> cp_model.LinearExpr:
+        """How many Tx of this need the frame calibrates."""
+        return _sum([var for (_, own), var in self.serves.items() if own == need])
+
+    def plan(self, solution: cp_model.CpSolver) -> Plan:
+        """The orders of a solution."""
+        seats = {n: need for (n, need), var in self.serves.items() if solution.value(var)}
+        counts = Counter({n: solution.value(var) for n, var in self.count.items()})
+        return Plan(seats, +counts)
+
+    def layout(self, solution: cp_model.CpSolver) -> Layout | None:
+        """A solution with its shifts; None if they were left open and do not fit at a first try."""
+        plan = self.plan(solution)
+        if not self.taken:
+            return place(self.rules, plan, max(plan.counts))
+        taken = (shift for shift, var in self.taken.items() if solution.value(var))
+        return Layout(plan.seats, tuple(s for s in taken if s.denominator not in plan.seats))
+
+    def peaks_keep_the_guard(self) -> None:
+        """Add a boolean per shift, and at most one peak in each window as wide as the guard."""
+        taken = {}
+        for order, count in self.count.items():
+            self.solver.check_time()
+            own = {shift: self.model.new_bool_var("") for shift in shifts_of(order)}
+            self.model.add(_sum(list(own.values())) == count)
+            taken.update(own)
+        self.taken = {shift: taken[shift] for shift in sorted(taken, key=float)}
+        ring, flags = list(self.taken), list(self.taken.values()) * 2
+        ring += [shift + 1 for shift in ring]
+        end = 0
+        for start in range(len(taken)):
+            self.solver.check_time()
+            previous, edge = end, ring[start] + self.rules.gap_turns
+            while end < start + len(taken) and ring[end] < edge:
+                end += 1
+            if end > max(previous, start + 1):
+                self.model.add_at_most_one(flags[start:end])
+
+    def _all_tx_transmit(self) -> None:
+        self.model.add(_sum(list(self.count.values())) == self.rules.problem.tx)
+
+    def _a_seat_serves_one_need(self) -> None:
+        for order, calibrated in self.calibrated.items():
+            own = [
+                self.serves[key] for n in self.rules.demand if (key := (order, n)) in self.serves
+            ]
+            self.model.add(_sum(own) == calibrated)
+            self.model.add(self.count[order] == 1).only_enforce_if(calibrated)
+        for need, count in self.rules.demand.items():
+            self.model.add(self.served(need) <= count)
+        most = 1 if self.rules.goal.sequential else self.rules.problem.tx
+        self.model.add_linear_constraint(_sum(list(self.calibrated.values())), 1, most)
+
+    def _lines_keep_the_guard(self) -> None:
+        if self.rules.span is None:
+            return
+        for order, calibrated in self.calibrated.items():
+            self.solver.check_time()
+            close = [var for n, var in self.count.items() if not self.rules.resolves(order, n)]
+            if close:
+                self.model.add(_sum(close) == 0).only_enforce_if(calibrated)
+
+    def _exact_criterion(self, order: int) -> None:
+        """No two other orders may together hold all prime powers of the order, or of its half."""
+        half = order if order % 2 else order // 2
+        powers = [int(prime**exponent) for prime, exponent in factorint(half).items()]
+        for part in map(prod, product(*((1, power) for power in powers[1:]))):
+            shared = [self._is_shared(n) for n in (part, half // part) if n > 1]
+            self.model.add_bool_or([~self.calibrated[order], *(~flag for flag in shared)])
+
+    def _relaxed_criterion(self, order: int) -> None:
+        """The product of the gcds must fit one of the budgets of prime factors below order / 2."""
+        exponents = {int(prime): int(exponent) for prime, exponent in factorint(order).items()}
+        budgets = {
+            budget: self.model.new_bool_var("")
+            for budget in _budgets(list(exponents), (order - 1) // 2)
+        }
+        self.model.add(_sum(list(budgets.values())) == self.calibrated[order])
+        for index, (prime, exponent) in enumerate(exponents.items()):
+            # The calibrated Tx counts itself once for each power of the prime.
+            spent = _sum([self._divisible(prime**j) for j in range(1, exponent + 1)]) - exponent
+            for budget, chosen in budgets.items():
+                self.model.add(spent <= budget[index]).only_enforce_if(chosen)
+
+    def _divisible(self, divisor: int) -> cp_model.IntVar:
+        """How many Tx have an order that `divisor` divides."""
+        if divisor not in self._multiples:
+            multiples = range(divisor, max(self.count) + 1, divisor)
+            total = self._multiples[divisor] = self.model.new_int_var(0, self.rules.problem.tx, "")
+            self.model.add(total == _sum([self.count[n] for n in multiples if n in self.count]))
+        return self._multiples[divisor]
+
+    def _is_shared(self, divisor: int) -> cp_model.IntVar:
+        """True whenever `divisor` divides the orders of two Tx or more."""
+        if divisor not in self._shared:
+            flag = self._shared[divisor] = self.model.new_bool_var("")
+            self.model.add(self._divisible(divisor) <= 1).only_enforce_if(~flag)
+        return self._shared[divisor]
+
+
+def _budgets(primes: list[int], most: int) -> Iterator[tuple[int, ...]]:
+    """Exponents of the primes whose product is at most `most`, with the first one at its highest.
+
+    >>> list(_budgets([2, 3], 5))
+    [(2, 0), (0, 1)]
+    """
+    ranges = [range(most.bit_length())] * (len(primes) - 1)
+    for rest in product(*ranges):
+        left = most // prod(p**e for p, e in zip(primes[1:], rest, strict=True))
+        if left:
+            yield (max(e for e in range(left.bit_length()) if primes[0] ** e <= left), *rest)

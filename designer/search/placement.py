@@ -1,0 +1,85 @@
+"""From counts of orders to shifts, by a sweep around the circle that seeks the widest gaps."""
+
+from bisect import bisect
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from math import lcm
+
+from designer.search.rules import Layout, Need, Rules, shift_count, shifts_of
+from simulator.inputs import MAX_ORDER
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A frame without factors: its seats, and how many Tx have each order, seats included."""
+
+    seats: Mapping[int, Need]
+    counts: Mapping[int, int]
+
+
+def place(rules: Rules, plan: Plan, cap: int, keep: Sequence[Fraction] = ()) -> Layout | None:
+    """Shifts that keep the guard and include `keep`; None if the sweep finds none.
+
+    The sweep is a heuristic: None proves nothing.
+    """
+    quota = _quota(rules, plan, cap)
+    quota.subtract(shift.denominator for shift in keep)
+    spacing = {n: max(lcm(n, seat) for seat in plan.seats) for n in quota}
+    pool = sorted(
+        (s.numerator / n, n, s) for n in +quota for s in set(shifts_of(n)).difference(keep)
+    )
+    wanted = rules.problem.tx - len(plan.seats) - len(keep)
+    ring = sorted(keep)
+    if any(
+        two - one < rules.gap_turns for one, two in pairwise([*ring, *(s + 1 for s in ring[:1])])
+    ):
+        return None
+
+    def sweep(gap_turns: float) -> list[Fraction] | None:
+        # Gaps are ratios of small whole numbers, so they differ by far more than this slack.
+        gap_turns -= 1e-14
+        left, chosen = dict(quota), list[Fraction]()
+        fixed = [float(shift) + turn for turn in (-1, 0, 1) for shift in ring]
+        first, last = 2.0, -1.0
+        for at, order, shift in pool:
+            if len(chosen) == wanted:
+                break
+            if at - last < gap_turns or first + 1 - at < gap_turns:
+                continue
+            if not left[order] or spacing[order] * gap_turns > 1:
+                continue
+            after = bisect(fixed, at)
+            if fixed and min(at - fixed[after - 1], fixed[after] - at) < gap_turns:
+                continue
+            chosen.append(shift)
+            left[order] -= 1
+            first, last = min(first, at), at
+        return chosen if len(chosen) == wanted else None
+
+    best = sweep(float(rules.gap_turns))
+    low, high = rules.problem.tx - 1, rules.span or min(cap, MAX_ORDER) ** 2 + 1
+    while best is not None and high - low > 1:
+        middle = min((low + high) // 2, 4 * low + 4)
+        if (wider := sweep(1 / middle)) is None:
+            low = middle
+        else:
+            best, high = wider, middle
+    return None if best is None else Layout(plan.seats, (*keep, *best))
+
+
+def _quota(rules: Rules, plan: Plan, cap: int) -> Counter[int]:
+    """The plan's counts, raised wherever the seats bear it, so that the sweep has a choice."""
+    quota = Counter(plan.counts)
+    enough = 8 * rules.problem.tx + 64
+    for order in rules.orders(cap):
+        if quota.total() >= enough:
+            break
+        if all(rules.tolerates(seat, order) for seat in plan.seats):
+            for count in (shift_count(order), min(quota[order] + 1, shift_count(order))):
+                if all(rules.holds(seat, {**quota, order: count}) for seat in plan.seats):
+                    quota[order] = count
+                    break
+    return Counter({n: count for n, count in quota.items() if n not in plan.seats})

@@ -1,0 +1,114 @@
+"""What a problem asks of one frame, with no Tx named: Tx with equal needs are interchangeable."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property, lru_cache
+from math import gcd, lcm
+from typing import NamedTuple
+
+from sympy import totient
+
+from designer.criteria import threshold
+from designer.problem import Goal, Problem
+from simulator.inputs import MAX_ORDER
+
+
+class Need(NamedTuple):
+    """Calibration at a multiple of `order`, or at just that order if `pinned`."""
+
+    order: int
+    pinned: bool = False
+
+    def met_by(self, order: int) -> bool:
+        return order == self.order if self.pinned else order % self.order == 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A valid frame: a seat for each calibrated order with the need it serves, and the rest.
+
+    A seat has no factor yet. The guard on its lines keeps its peak clear whichever it takes.
+    """
+
+    seats: Mapping[int, Need]
+    others: tuple[Fraction, ...]
+
+    @cached_property
+    def pattern(self) -> Counter[Need]:
+        """How many Tx of each need the frame serves."""
+        return Counter(self.seats.values())
+
+    @cached_property
+    def max_order(self) -> int:
+        return max([*self.seats, *(shift.denominator for shift in self.others)])
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A problem and a goal, in the terms of the search."""
+
+    problem: Problem
+    goal: Goal
+
+    @cached_property
+    def needs(self) -> dict[int, Need]:
+        """The need of each Tx that has one."""
+        code = self.problem.code if self.goal.sequential else None
+        return {
+            tx: Need(order, pinned=code is not None and 2 < order == code[tx].denominator)
+            for tx, order in enumerate(self.problem.required_orders)
+            if order is not None
+        }
+
+    @cached_property
+    def demand(self) -> dict[Need, int]:
+        """How many Tx have each need, the highest order first."""
+        return dict(sorted(Counter(self.needs.values()).items(), reverse=True))
+
+    @cached_property
+    def span(self) -> int | None:
+        """The highest lcm that the ramps allow between a calibrated order and any other."""
+        return self.problem.ramps // self.problem.guard if self.problem.ramps else None
+
+    @cached_property
+    def gap_turns(self) -> Fraction:
+        """The least distance between two peaks."""
+        ramps = self.problem.ramps
+        return Fraction(self.problem.guard, ramps) if ramps else Fraction(0)
+
+    @cached_property
+    def ceiling(self) -> int:
+        """The highest order that the shifter, the ramps and the goal allow."""
+        span = MAX_ORDER if self.span is None else self.span
+        return min(self.goal.max_order or MAX_ORDER, 1 << (self.problem.bits or 12), span)
+
+    def orders(self, cap: int) -> list[int]:
+        """The orders up to `cap` that the shifter can make."""
+        return [n for n in range(1, cap + 1) if not self.problem.on_grid or n.bit_count() == 1]
+
+    def resolves(self, calibrated: int, other: int) -> bool:
+        """Whether the lines of the two orders keep the guard."""
+        return self.span is None or lcm(calibrated, other) <= self.span
+
+    def tolerates(self, calibrated: int, other: int) -> bool:
+        """Whether a calibrated Tx bears even one Tx of the other order, under either criterion."""
+        return calibrated > 2 * gcd(calibrated, other) and self.resolves(calibrated, other)
+
+    def holds(self, calibrated: int, counts: Mapping[int, int]) -> bool:
+        """Whether the criterion holds in a frame with these counts of each order, its own too."""
+        others = {order: count for order, count in counts.items() if order != calibrated}
+        return calibrated > threshold(self.problem.criterion, calibrated, others)
+
+
+@cache
+def shift_count(order: int) -> int:
+    """How many shifts have this order."""
+    return int(totient(order))
+
+
+@lru_cache(maxsize=512)
+def shifts_of(order: int) -> tuple[Fraction, ...]:
+    """The shifts of this order, rising."""
+    return tuple(Fraction(factor, order) for factor in range(order) if gcd(factor, order) == 1)
