@@ -94,8 +94,12 @@ class Remedy:
         words: list[str] = []
         for name, value in self.changes.items():
             flag = name.replace("_", "-")
-            words += [f"--no-{flag}"] if value in (False, None) else [f"--{flag}", str(value)]
+            words += [f"--no-{flag}"] if value is False else [f"--{flag}", str(value)]
         return tuple(words)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The remedy as plain JSON data."""
+        return {"changes": dict(self.changes), "flags": list(self.flags)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,3 +141,9 @@ class Schedule:
         """The least ramp count that keeps every guard; None without frames or if peaks coincide."""
         gap_turns = min((frame.gap_turns for frame in self.frames), default=0)
         return ceil(self.problem.guard / gap_turns) if gap_turns else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The schedule as `ddmcal design --json` prints it."""
+        from designer.formats.document import to_document
+
+        return to_document(self)

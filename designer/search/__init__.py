@@ -7,6 +7,8 @@ cover        the fewest frames at one highest order
 bounds       what can be proven without a solver
 optimise     the least order and frame count, and their front
 assign       from patterns to frames with named Tx
-explain      the cause of infeasibility, and remedies that work
+polish       the tie-breaks: few Tx moved, wide gaps
+remedies     changes that make an infeasible problem feasible
+explain      the cause of infeasibility and its remedies, in words
 table        the least order of one frame, by Tx count
 """

@@ -20,7 +20,8 @@ def highest(cover: list[Layout]) -> int:
 class Search:
     """One search. If time runs out, `best` and the two bounds hold what it had reached.
 
-    The bound on the second aim is the one that holds at the best value of the first.
+    The minimal schedule has at least `order_bound` as its highest order, and at least
+    `frames_bound` frames.
     """
 
     rules: Rules
@@ -31,6 +32,11 @@ class Search:
 
     def __post_init__(self) -> None:
         self.coverer = Coverer(self.rules, self.solver)
+
+    @property
+    def bounds(self) -> dict[str, int]:
+        """The two lower bounds, by the names that a schedule gives them."""
+        return {"max_order": self.order_bound, "frames": self.frames_bound}
 
     def feasible(self) -> bool:
         """Whether any schedule exists. If one does, `best` holds it."""
@@ -77,7 +83,7 @@ class Search:
             self._fewest_frames(highest(self.best))
             yield self.best
             frames = len(self.best) - 1
-            self.order_bound = highest(self.best) + 1
+            self.order_bound, self.frames_bound = highest(self.best) + 1, floor
             if frames < floor or not self._climb(frames, top):
                 return
             self._descend(frames)

@@ -8,21 +8,28 @@ from ortools.sat.python import cp_model
 
 from simulator.progress import Progress, silent
 
+_EFFORT_PER_VARIABLE = 2e-5
+
 
 class OutOfTime(Exception):
-    """The time limit came."""
+    """The time limit came, or the budget of work ran out."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solver:
-    """The settings that all solves of one search share. `deadline` is on the monotonic clock."""
+    """What all solves of one search share.
+
+    `deadline` is on the monotonic clock. `effort_left` is a budget in CP-SAT's deterministic
+    time, which runs out at the same point on any machine.
+    """
 
     deadline: float = float("inf")
     progress: Progress = silent
+    effort_left: float = float("inf")
 
     def check_time(self) -> None:
-        """Raise OutOfTime once the deadline has passed."""
-        if time.monotonic() >= self.deadline:
+        """Raise OutOfTime once the deadline has passed or the budget is spent."""
+        if time.monotonic() >= self.deadline or self.effort_left <= 0:
             raise OutOfTime
 
     def decide(self, model: cp_model.CpModel) -> cp_model.CpSolver | None:
@@ -36,7 +43,7 @@ class Solver:
                 return found
             model.clear_objective()  # type: ignore[no-untyped-call]
         for presolve in (True, False):
-            solver, status = self._run(model, presolve, effort=None)
+            solver, status = self._run(model, presolve, effort=self.effort_left)
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 return solver
             if status != cp_model.INFEASIBLE:
@@ -49,7 +56,7 @@ class Solver:
         return solver if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
 
     def _run(
-        self, model: cp_model.CpModel, presolve: bool, effort: float | None
+        self, model: cp_model.CpModel, presolve: bool, effort: float
     ) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
         self.check_time()
         solver = cp_model.CpSolver()
@@ -58,8 +65,7 @@ class Solver:
         solver.parameters.catch_sigint_signal = False  # or it swallows Ctrl-C
         solver.parameters.cp_model_presolve = presolve
         solver.parameters.max_time_in_seconds = max(self.deadline - time.monotonic(), 0.0)
-        if effort is not None:
-            solver.parameters.max_deterministic_time = effort
+        solver.parameters.max_deterministic_time = min(effort, self.effort_left)
         # Python handles signals only in its main thread, and only between its own steps.
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(solver.solve, model)
@@ -72,4 +78,8 @@ class Solver:
                     wait([running], timeout=0.01)
         if running.result() == cp_model.MODEL_INVALID:
             raise RuntimeError(f"invalid CP-SAT model: {model.validate()}")
+        # Deterministic time leaves out the making and loading of a model.
+        self.effort_left -= solver.deterministic_time + _EFFORT_PER_VARIABLE * len(
+            model.proto.variables
+        )
         return solver, running.result()

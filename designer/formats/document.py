@@ -1,0 +1,171 @@
+"""The schedule document: what `design` writes, and what users may write by hand."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from typing import Any
+
+from designer.formats.jsontext import check_depth, dumps, loads
+from designer.problem import Goal, Problem, Radar
+from designer.rounding import rounding_spur_dbc
+from designer.schedule import Frame, Remedy, Schedule
+from simulator.files import PathLike, label, read_text, write_atomically
+from simulator.inputs import MAX_RAMPS, InputError, shown, suggestion, whole
+
+__all__ = ["dumps", "from_document", "load_schedule", "save_schedule", "to_document"]
+
+FORMAT = "ddmcal-schedule"
+VERSION = 1
+_FRAME_KEYS = ("orders", "factors", "calibrates")
+
+
+def to_document(schedule: Schedule) -> dict[str, Any]:
+    """A schedule as plain JSON data, with the figures that follow from it.
+
+    A frame's `gap_bins` counts at the problem's ramps or, without them, at `min_ramps`.
+    """
+    problem, min_ramps = schedule.problem, schedule.min_ramps
+    code = [str(shift) for shift in problem.code] if problem.code else None
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": {**asdict(problem), "code": code},
+        "goal": asdict(schedule.goal),
+        "radar": schedule.radar and asdict(schedule.radar),
+        "status": schedule.status,
+        "reason": schedule.reason,
+        "remedies": [remedy.to_dict() for remedy in schedule.remedies] or None,
+        "bounds": schedule.bounds and dict(schedule.bounds),
+        "max_order": schedule.max_order,
+        "min_ramps": min_ramps,
+        "frames": [_frame_entry(f, problem, problem.ramps or min_ramps) for f in schedule.frames],
+        "simulation": schedule.simulation and dict(schedule.simulation),
+    }
+    optional = ("radar", "reason", "remedies", "bounds", "simulation")
+    return {k: value for k, value in document.items() if value is not None or k not in optional}
+
+
+def _frame_entry(frame: Frame, problem: Problem, ramps: int | None) -> dict[str, Any]:
+    entry: dict[str, Any] = {key: list(getattr(frame, key)) for key in _FRAME_KEYS}
+    entry["gap_bins"] = ramps and round(float(frame.gap_turns * ramps), 3)
+    if problem.code:
+        entry["moved"] = list(frame.moved(problem.code))
+    if problem.bits:
+        spur_dbc = rounding_spur_dbc((shift.denominator for shift in frame.shifts), problem.bits)
+        entry["rounding_spur_dbc"] = spur_dbc and round(spur_dbc, 2)
+    return entry
+
+
+def from_document(document: object) -> Schedule:
+    """The schedule in plain JSON data. Derived figures are ignored, and nothing is audited.
+
+    >>> frame = {"orders": [3, 1], "factors": [1, 0], "calibrates": [0]}
+    >>> head = {"format": "ddmcal-schedule", "version": 1, "problem": {"tx": 2}}
+    >>> from_document({**head, "frames": [frame], "max_order": 99}).max_order
+    3
+    """
+    check_depth(document)
+    top = _object("the document", document)
+    _check_format(top)
+    _require("the document", top, ("problem", "frames"))
+    problem = _settings("problem", top["problem"], _names(Problem))
+    _require("problem", problem, ("tx",))
+    if not isinstance(code := problem.get("code"), str | list | tuple | None):
+        raise InputError(f'code is {shown(code)}; give a list of shifts, such as ["0", "1/8"].')
+    if not isinstance(reason := top.get("reason"), str | None):
+        raise InputError(f"reason is {shown(reason)}; give text.")
+    frames = _list("frames", top["frames"])
+    whole("the number of frames", len(frames), 0, MAX_RAMPS)
+    given = {key: value for key, value in top.items() if value is not None}
+    radar = _settings("radar", given.get("radar", {}), _names(Radar))
+    bounds = _settings("bounds", given.get("bounds", {}), ("max_order", "frames"))
+    return Schedule(
+        problem=Problem(**problem),
+        frames=tuple(_frame(index, entry) for index, entry in enumerate(frames)),
+        status=top.get("status"),
+        goal=Goal(**_settings("goal", given.get("goal", {}), _names(Goal))),
+        radar=Radar(**radar) if radar else None,
+        bounds={k: whole(f"the bound on {k}", v, 0, MAX_RAMPS) for k, v in bounds.items()} or None,
+        reason=reason,
+        remedies=tuple(map(_remedy, _list("remedies", given.get("remedies", [])))),
+        simulation=_object("simulation", given["simulation"]) if "simulation" in given else None,
+    )
+
+
+def load_schedule(path: PathLike) -> Schedule:
+    """The schedule in a JSON file."""
+    text = read_text(path)
+    with _within(label(path)):
+        return from_document(loads(text))
+
+
+def save_schedule(schedule: Schedule, path: PathLike) -> None:
+    """Write a schedule as a JSON file, replacing an older file in one step."""
+    write_atomically(path, dumps(to_document(schedule)) + "\n")
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_format(top: dict[str, Any]) -> None:
+    if "format" not in top and "front" in top:
+        raise InputError("this is a whole front; give one of the schedules listed under 'front'.")
+    if top.get("format") != FORMAT:
+        found = f"format is {shown(top['format'])}" if "format" in top else "there is no 'format'"
+        raise InputError(f'{found}; a schedule has "format": "{FORMAT}" and "version": {VERSION}.')
+    _require("the document", top, ("version",))
+    version = top["version"]
+    if type(version) is not int or version < VERSION:
+        raise InputError(f"version is {shown(version)}; give {VERSION}.")
+    if version > VERSION:
+        raise InputError(
+            f"version is {shown(version)}, but this ddmcal reads up to {VERSION}; upgrade ddmcal."
+        )
+
+
+def _frame(index: int, value: object) -> Frame:
+    entry = _object(f"frame {index}", value)
+    _require(f"frame {index}", entry, _FRAME_KEYS)
+    with _within(f"frame {index}"):
+        return Frame(*(tuple(_list(key, entry[key])) for key in _FRAME_KEYS))
+
+
+def _remedy(value: object) -> Remedy:
+    changes = _object("a remedy", value).get("changes")
+    return Remedy(_settings("a remedy's changes", changes, _names(Problem) + _names(Goal)))
+
+
+def _names(settings: type) -> list[str]:
+    return [field.name for field in fields(settings)]
+
+
+def _settings(name: str, value: object, keys: Collection[str]) -> dict[str, Any]:
+    """An object's entries less the null ones. A misspelt key would silently lift a limit."""
+    entries = _object(name, value)
+    for key in entries:
+        if key not in keys:
+            raise InputError(f"{name} has the key {shown(key)}; {suggestion(str(key)[:60], keys)}")
+    return {key: item for key, item in entries.items() if item is not None}
+
+
+def _require(name: str, entries: dict[str, Any], keys: Collection[str]) -> None:
+    for key in keys:
+        if key not in entries:
+            raise InputError(f"{name} has no {key!r}; add it, or check its spelling.")
+
+
+def _object(name: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} is {shown(value)}; give an object in braces.")
+    return value
+
+
+def _list(name: str, value: object) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f"{name} is {shown(value)}; give a list in square brackets.")
+    return list(value)

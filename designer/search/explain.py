@@ -1,0 +1,124 @@
+"""Why a problem has no schedule, and what to change, in words."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from designer.codes import format_tx
+from designer.schedule import Remedy
+from designer.search.bounds import rivals
+from designer.search.remedies import Prober, find_remedies
+from designer.search.rules import Need, Rules
+from designer.search.solver import OutOfTime, Solver
+from simulator.inputs import MAX_ORDER
+
+_ADVICE = {
+    "criterion": "use the {} criterion",
+    "max_frames": "allow {} frames",
+    "max_order": "allow orders up to {}",
+    "sequential": "drop the sequential rule",
+    "on_grid": "allow orders off the shifter's grid",
+    "ramps": "use {} ramps",
+    "bits": "use a phase shifter of {} bits",
+    "guard": "lower the guard to {}",
+    "calibrate_order": "calibrate order {} only",
+}
+
+
+def explain(rules: Rules, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
+    """The reason and the remedies for a problem that is proven infeasible."""
+    prober = Prober(rules, solver)
+    remedies = find_remedies(prober)
+    cause = f"No schedule calibrates every Tx {_limits(rules)}"
+    if rules.goal.max_frames:
+        cause += f" in {_count(rules.goal.max_frames, 'frame')}"
+    with suppress(OutOfTime):
+        cause = _cause(prober, {k: v for r in remedies for k, v in _single(r).items()}) or cause
+    advice = "; or ".join(
+        " and ".join(_ADVICE[name].format(value) for name, value in remedy.changes.items())
+        for remedy in remedies
+    )
+    if not advice:
+        return f"{cause}. No remedy was found; try fewer Tx or a code of lower orders.", ()
+    return f"{cause}. A schedule exists if you {advice}.", remedies
+
+
+def _single(remedy: Remedy) -> Mapping[str, Any]:
+    return remedy.changes if len(remedy.changes) == 1 else {}
+
+
+def _cause(prober: Prober, enough: Mapping[str, Any]) -> str | None:
+    """The most telling cause that can be proven. `enough` holds the single changes that work."""
+    rules, problem = prober.rules, prober.rules.problem
+    for need in rules.demand:
+        if obstacle := _out_of_reach(rules, need):
+            return f"{_who_needs(rules, need)}, {obstacle}"
+    if _unserved(prober, {}) is None:
+        return _too_few_frames(rules)
+    beside = f" beside {problem.tx - 1} other Tx" if problem.tx > 1 else ""
+    # What is still unserved one step short of a remedy is what makes that remedy necessary.
+    for name, takes, given in (
+        ("ramps", "at least {} ramps", problem.ramps),
+        ("max_order", "a highest order of at least {}", rules.goal.max_order),
+        ("bits", "at least {} bits", problem.bits),
+    ):
+        if name in enough and (hardest := _unserved(prober, {name: enough[name] - 1})):
+            least = takes.format(enough[name])
+            return f"{_who_needs(rules, hardest)}, which takes {least}{beside}; you gave {given}"
+    if problem.tx * rules.gap_turns > 1:
+        return (
+            f"With a guard of {problem.guard}, the peaks of {problem.tx} Tx alone take "
+            f"{problem.tx * problem.guard} ramps; you gave {problem.ramps}"
+        )
+    blocked = _unserved(prober, {})
+    return (
+        blocked and f"{_who_needs(rules, blocked)}, which no frame gives{beside} {_limits(rules)}"
+    )
+
+
+def _unserved(prober: Prober, changes: Mapping[str, Any]) -> Need | None:
+    """A need that no frame serves, however many frames there may be."""
+    search = prober.search({**changes, "max_frames": None})
+    return None if search.feasible() else search.coverer.unserved(search.rules.ceiling)
+
+
+def _out_of_reach(rules: Rules, need: Need) -> str | None:
+    """What rules out the need's order whatever the other Tx do."""
+    bits, most = rules.problem.bits, rules.goal.max_order
+    if need.order > MAX_ORDER:
+        return f"above the limit of {MAX_ORDER:,}"
+    if bits and need.order > 1 << bits:
+        return f"but a {bits}-bit phase shifter has only {1 << bits} states"
+    if bits and rules.problem.on_grid and need.order.bit_count() > 1:
+        return f"which is off the grid of {1 << bits} states"
+    return f"above your limit of {most}" if most and need.order > most else None
+
+
+def _too_few_frames(rules: Rules) -> str | None:
+    clique, most = rivals(rules, rules.ceiling), rules.goal.max_frames
+    if most is None or len(clique) <= most:
+        return None
+    why = "in a sequential schedule" if rules.goal.sequential else _limits(rules)
+    return (
+        f"No two of {format_tx(clique)} can share a frame {why}, so it takes at least "
+        f"{len(clique)} frames; you allowed {most}"
+    )
+
+
+def _who_needs(rules: Rules, need: Need) -> str:
+    tx = min(tx for tx, own in rules.needs.items() if own == need)
+    if need.order <= 2:
+        return f"Tx{tx} needs an {'even ' if need.order == 2 else ''}order above 2"
+    return f"Tx{tx} needs order {need.order}"
+
+
+def _limits(rules: Rules) -> str:
+    problem = rules.problem
+    top = min(rules.goal.max_order or MAX_ORDER, 1 << problem.bits if problem.bits else MAX_ORDER)
+    orders = "powers of two" if problem.on_grid else "orders"
+    ramps = f" at {_count(problem.ramps, 'ramp')}" if problem.ramps else ""
+    return f"under the {problem.criterion} criterion with {orders} up to {top}{ramps}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
