@@ -57,10 +57,10 @@ class Profile:
         ((None, 2, 6, 3), 768, 6)
         """
         chosen = self.mode(mode)
-        fields = {"code": chosen.code, "ramps": chosen.ramps, "bits": self.bits} | overrides
-        if fields["code"] is not None:
-            fields["code"] = parse_code(fields["code"])
-        return Problem(**{"tx": len(fields["code"] or chosen.code)} | fields)
+        given = overrides.pop("code", chosen.code)
+        code = None if given is None else parse_code(given)
+        own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
+        return Problem(code=code, **{**own, **overrides})
 
     def radar(self, mode: str | None = None) -> Radar:
         """The receiver in a mode."""

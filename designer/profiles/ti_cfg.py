@@ -7,10 +7,12 @@ from designer.problem import Radar
 from designer.profiles.profile import Mode, Profile
 from designer.profiles.ti_advanced import advanced_coding
 from designer.profiles.ti_codes import TI_BITS, Coding, NotDdm, plain_coding
-from designer.profiles.ti_commands import Config, parse_commands
+from designer.profiles.ti_commands import Block, Config, parse_commands
 from designer.profiles.ti_frames import Timing, output_mode, timings
 from simulator.dca1000 import ADC_BITS
 from simulator.inputs import InputError
+
+_MOST_BLOCKS = 64
 
 
 def parse_cfg(text: str, name: str) -> Profile:
@@ -38,26 +40,33 @@ def parse_cfg(text: str, name: str) -> Profile:
     return _with_receiver(profile, config, sized=channels is not None and samples is not None)
 
 
+def _frames_and_blocks(
+    config: Config, output: int, frames: list[Timing]
+) -> list[tuple[Timing, Block | None]]:
+    """The file's frames; for an exported one, its one frame once for each block of phases."""
+    blocks = {c.block.name: c.block for c in config.every("advChirpCfg") if c.block}
+    if output != 4 or not blocks:
+        return [(frame, None) for frame in frames]
+    if len(blocks) > _MOST_BLOCKS:
+        raise InputError(f"it holds {len(blocks):,} frames; export one of them with --frame.")
+    return [
+        (replace(frames[0], name=name, ramps=frames[0].ramps or block.ramps), block)
+        for name, block in blocks.items()
+    ]
+
+
 def _modes(config: Config) -> tuple[list[Mode], list[str]]:
     output = output_mode(config)
     frames = timings(config, output)
-    marked = dict.fromkeys(c.block for c in config.every("advChirpCfg") if c.block)
-    blocks = [*{block.name: block for block in marked}.values()] if output == 4 else []
-    if len(blocks) > 1024:
-        raise InputError(f"it holds {len(blocks):,} frames; export one with --frame.")
     modes: list[Mode] = []
     notes: list[str] = []
     refusals: list[NotDdm] = []
-    for frame, block in [(frames[0], b) for b in blocks] or [(f, None) for f in frames]:
-        timing = (
-            replace(frame, name=block.name, ramps=frame.ramps or block.ramps) if block else frame
-        )
+    for timing, block in _frames_and_blocks(config, output, frames):
         try:
-            coding = (
-                plain_coding(config, timing)
-                if output < 4
-                else advanced_coding(config, timing, block)
-            )
+            if output < 4:
+                coding = plain_coding(config, timing)
+            else:
+                coding = advanced_coding(config, timing, block)
         except NotDdm as refusal:
             refusals.append(refusal)
             notes.append(f"{timing.name} was left out: {refusal}")
@@ -71,8 +80,8 @@ def _modes(config: Config) -> tuple[list[Mode], list[str]]:
             )
     if not modes:
         raise InputError(str(refusals[0]))
-    if len(blocks) > 1:
-        notes.append(f"the file holds {len(blocks)} frames in turn; --mode picks one")
+    if len(modes) > len(frames):
+        notes.append(f"the file holds {len(modes)} frames in turn; --mode picks one")
     return modes, notes
 
 

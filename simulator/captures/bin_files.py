@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from simulator.captures.misfits import check_layout
 from simulator.captures.source import Array, Source, parsing
 from simulator.captures.words import decode, words_per_sample
 from simulator.dca1000 import LAYOUTS, Dca1000
@@ -46,13 +47,16 @@ def open_bin(path: Path, layout: Dca1000 | None) -> Source:
             f"if the capture was not cut short, then {described} is wrong",
         )
 
-    def words(index: int) -> Array:
-        stored = _words(path, index * frame_words + skipped, own)
+    def words(index: int, count: int = own) -> Array:
+        stored = _words(path, index * frame_words + skipped, count)
         return stored if lanes == _ALL_LANES else stored.reshape(-1, 4)[:, lanes].ravel()
 
     def read(index: int) -> Array:
         return decode(words(index), given.kind, given.rx, given.samples, given.sample_swap)
 
+    # Sub-frames apart, the first words run on into later frames, as a wrong count needs them to.
+    start = own if own < frame_words else size_bytes // 2
+    notes += check_layout(words(0, min(start, 4 * _PROBE_WORDS) // 4 * 4), given)
     return Source(frames, (given.ramps, given.rx, given.samples), read, notes, given.adc_bits)
 
 

@@ -20,6 +20,9 @@ from simulator.files import PathLike, label, unreadable
 from simulator.inputs import InputError, shown, whole
 from simulator.phases import Cube
 
+CaptureSource = PathLike | Array
+"""A capture's file, or its samples."""
+
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PROBE_SAMPLES = 2**16
 
@@ -45,7 +48,7 @@ class Capture:
 
 
 def open_capture(
-    source: PathLike | Array,
+    source: CaptureSource,
     *,
     axes: str | None = None,
     variable: str | None = None,

@@ -25,11 +25,14 @@ def open_mat5(path: Path, variable: str | None) -> Stored:
     """One array of a file up to v7, loaded whole."""
     from scipy.io import loadmat, whosmat
 
-    with parsing(".mat"), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        found = {name: (shape, kind) for name, shape, kind in whosmat(file) if kind in _CLASS_BYTES}
+    with parsing(".mat"), warnings.catch_warnings(action="ignore"):
+        listed = whosmat(str(path), appendmat=False)
+        found = {name: (shape, kind) for name, shape, kind in listed if kind in _CLASS_BYTES}
         name, notes = choose_variable({key: tuple(found[key][0]) for key in found}, variable)
         check_loadable(math.prod(found[name][0]) * _CLASS_BYTES[found[name][1]])
-        return in_memory(np.asarray(loadmat(file, variable_names=[name])[name]), notes)
+        return in_memory(
+            np.asarray(loadmat(str(path), appendmat=False, variable_names=[name])[name]), notes
+        )
 
 
 def open_mat73(path: Path, variable: str | None) -> Stored:
@@ -42,6 +45,7 @@ def open_mat73(path: Path, variable: str | None) -> Stored:
         ) from None
 
     shapes: dict[str, tuple[int, ...]] = {}
+    members: dict[str, str] = {}
 
     def collect(name: str, item: object) -> None:
         # A struct is a group; MATLAB keeps its own records in groups that begin with #.
@@ -51,7 +55,6 @@ def open_mat73(path: Path, variable: str | None) -> Stored:
                 shapes[name.replace("/", ".")] = item.shape[::-1]
                 members[name.replace("/", ".")] = name
 
-    members: dict[str, str] = {}
     with parsing(".mat"), h5py.File(path, "r") as file:
         file.visititems(collect)
         name, notes = choose_variable(shapes, variable)
