@@ -7,12 +7,9 @@ from fractions import Fraction
 
 from designer.schedule import Frame
 from designer.search.optimise import highest
-from designer.search.polish import Kind, Polisher
+from designer.search.polish import Kind, Polisher, Seating
 from designer.search.rules import Layout, Rules
 from designer.search.solver import OutOfTime, Solver
-
-Seating = dict[int, int]
-"""The order at which a frame calibrates each Tx."""
 
 
 def assign(rules: Rules, cover: list[Layout], solver: Solver) -> tuple[Frame, ...]:
@@ -28,7 +25,7 @@ def assign(rules: Rules, cover: list[Layout], solver: Solver) -> tuple[Frame, ..
             continue
         choices = [_frame(rules, layout, seating)]
         with suppress(OutOfTime):
-            if better := polisher.layout(list(seating)):
+            if better := polisher.layout(seating):
                 choices.append(_frame(rules, better, _reseat(polisher, better, list(seating))))
         frames.append(min(choices, key=lambda frame: _cost(rules, frame)))
     return tuple(sorted(frames, key=lambda frame: frame.calibrates))

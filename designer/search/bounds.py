@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import gcd
 
-from designer.search.rules import Need, Rules, shift_count
+from designer.search.rules import Need, Rules, half_order, prime_powers, shift_count
 
 
 def seat_orders(rules: Rules, need: Need, cap: int) -> Iterator[int]:
@@ -33,6 +33,18 @@ def _has_room(rules: Rules, calibrated: int, orders: list[int]) -> bool:
                 sharers -= usable
             missing -= usable
     return missing <= 0
+
+
+def most_seats(rules: Rules, cap: int) -> int:
+    """An upper bound on the Tx that one frame calibrates, from the primes that they must own."""
+    orders = rules.orders(cap)[2:]
+    primes = {prime for order in orders for prime in prime_powers(half_order(order))}
+    return len(primes) + sum(not rules.owns_a_prime(order) for order in orders)
+
+
+def least_frames(rules: Rules, cap: int) -> int:
+    """A lower bound on the frames of any schedule up to this order."""
+    return max(len(rivals(rules, cap)), -(-len(rules.needs) // max(most_seats(rules, cap), 1)))
 
 
 def rivals(rules: Rules, cap: int) -> list[int]:

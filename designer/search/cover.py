@@ -8,15 +8,19 @@ is no cover. That holds for any weights; those of the linear relaxation make it 
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import islice
 from math import lcm
 
 from ortools.sat.python import cp_model
 
+from designer.search.bounds import seat_orders
 from designer.search.frame_model import FrameModel
+from designer.search.placement import Plan, place
 from designer.search.rules import Layout, Need, Rules
 from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum
+_GUESSES = 3
 
 
 class Coverer:
@@ -37,7 +41,7 @@ class Coverer:
         """A need that no frame up to this order serves, if there is one."""
         for need in self.rules.demand:
             served = any(layout.pattern[need] for layout in self._known(cap))
-            if not served and not self._find(cap, {need: 1}, 1, []):
+            if not served and not self._guess(cap, need) and not self._find(cap, {need: 1}, 1, []):
                 return need
         return None
 
@@ -66,6 +70,15 @@ class Coverer:
                 best.append(layout)
         return best
 
+    def _guess(self, cap: int, need: Need) -> bool:
+        """Try for a frame with one seat without the solver, whose models grow with the order."""
+        for order in islice(seat_orders(self.rules, need, cap), _GUESSES):
+            self.solver.check_time()
+            if found := place(self.rules, Plan({order: need}, {order: 1}), cap):
+                self._found.append(found)
+                return True
+        return False
+
     def _find(self, cap: int, weights: Mapping[Need, int], least: int, known: list[Layout]) -> bool:
         """Look for a pattern of at least this weight that none of `known` contains."""
         self.solver.progress(f"Searching up to order {cap}", len(self._found), None)
@@ -83,7 +96,7 @@ class Coverer:
                 for need, flag in beyond.items():
                     model.add(served[need] > layout.pattern[need]).only_enforce_if(flag)
             model.maximize(weight * len(served) + _sum(list(served.values())))
-            solution = self.solver.decide(model)
+            solution = self.solver.decide(model, packing=bool(frame.taken))
             if solution is None:
                 return False
             if found := frame.layout(solution):

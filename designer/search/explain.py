@@ -6,7 +6,7 @@ from typing import Any
 
 from designer.codes import format_tx
 from designer.schedule import Remedy
-from designer.search.bounds import rivals
+from designer.search.bounds import most_seats, rivals
 from designer.search.remedies import Prober, find_remedies
 from designer.search.rules import Need, Rules
 from designer.search.solver import OutOfTime, Solver
@@ -79,7 +79,7 @@ def _cause(prober: Prober, enough: Mapping[str, Any]) -> str | None:
 def _unserved(prober: Prober, changes: Mapping[str, Any]) -> Need | None:
     """A need that no frame serves, however many frames there may be."""
     search = prober.search({**changes, "max_frames": None})
-    return None if search.feasible() else search.coverer.unserved(search.rules.ceiling)
+    return None if search.feasible(first_cap=64) else search.coverer.unserved(search.rules.ceiling)
 
 
 def _out_of_reach(rules: Rules, need: Need) -> str | None:
@@ -96,8 +96,16 @@ def _out_of_reach(rules: Rules, need: Need) -> str | None:
 
 def _too_few_frames(rules: Rules) -> str | None:
     clique, most = rivals(rules, rules.ceiling), rules.goal.max_frames
-    if most is None or len(clique) <= most:
+    if most is None:
         return None
+    if len(clique) <= most:
+        seats = most_seats(rules, rules.ceiling)
+        if seats * most >= len(rules.needs):
+            return None
+        return (
+            f"A frame calibrates at most {seats} Tx {_limits(rules)}, so {len(rules.needs)} Tx "
+            f"do not fit into {_count(most, 'frame')}"
+        )
     why = "in a sequential schedule" if rules.goal.sequential else _limits(rules)
     return (
         f"No two of {format_tx(clique)} can share a frame {why}, so it takes at least "

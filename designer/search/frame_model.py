@@ -15,7 +15,15 @@ from sympy import factorint
 
 from designer.search.bounds import seat_orders
 from designer.search.placement import Plan, place
-from designer.search.rules import Layout, Need, Rules, shift_count, shifts_of
+from designer.search.rules import (
+    Layout,
+    Need,
+    Rules,
+    half_order,
+    prime_powers,
+    shift_count,
+    shifts_of,
+)
 from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum
@@ -50,6 +58,7 @@ class FrameModel:
             self._exact_criterion(order)  # relaxed implies it, and its clauses propagate well
             if rules.problem.criterion == "relaxed":
                 self._relaxed_criterion(order)
+        self._each_seat_owns_a_prime()
 
     def served(self, need: Need) -> cp_model.LinearExpr:
         """How many Tx of this need the frame calibrates."""
@@ -115,8 +124,8 @@ class FrameModel:
 
     def _exact_criterion(self, order: int) -> None:
         """No two other orders may together hold all prime powers of the order, or of its half."""
-        half = order if order % 2 else order // 2
-        powers = [int(prime**exponent) for prime, exponent in factorint(half).items()]
+        half = half_order(order)
+        powers = list(prime_powers(half).values())
         for part in map(prod, product(*((1, power) for power in powers[1:]))):
             shared = [self._is_shared(n) for n in (part, half // part) if n > 1]
             self.model.add_bool_or([~self.calibrated[order], *(~flag for flag in shared)])
@@ -134,6 +143,34 @@ class FrameModel:
             spent = _sum([self._divisible(prime**j) for j in range(1, exponent + 1)]) - exponent
             for budget, chosen in budgets.items():
                 self.model.add(spent <= budget[index]).only_enforce_if(chosen)
+
+    def _each_seat_owns_a_prime(self) -> None:
+        """Implied by the criteria, but it spares the solver the proof of a pigeonhole principle."""
+        if self.rules.goal.sequential or len(self.rules.needs) < 3:
+            return
+        model = self.model
+        owners: dict[int, dict[int, cp_model.IntVar]] = {}  # by prime power, then by order
+        for order, calibrated in self.calibrated.items():
+            if self.rules.owns_a_prime(order):
+                powers = list(prime_powers(half_order(order)).values())
+                for power in powers:
+                    owners.setdefault(power, {})[order] = model.new_bool_var("")
+                model.add(_sum([owners[power][order] for power in powers]) == calibrated)
+        owned: dict[int, dict[int, cp_model.IntVar]] = {}  # by prime, then by its power
+        for power, flags in owners.items():
+            (prime,) = prime_powers(power)
+            flag = owned.setdefault(prime, {})[power] = model.new_bool_var("")
+            model.add(_sum(list(flags.values())) == flag)
+            model.add_implication(flag, ~self._is_shared(power))
+        for prime, flags in owned.items():
+            self.solver.check_time()
+            model.add_at_most_one(flags.values())
+            for order in filter(self.count.__contains__, range(prime, max(self.count) + 1, prime)):
+                powers = [power for power in flags if order % power == 0]
+                barred = _sum([flags[power] for power in powers])
+                itself = _sum([owners[power].get(order, 0) for power in powers])
+                most = min(shift_count(order), self.rules.problem.tx)
+                model.add(self.count[order] <= most * (1 - barred) + itself)
 
     def _divisible(self, divisor: int) -> cp_model.IntVar:
         """How many Tx have an order that `divisor` divides."""

@@ -1,9 +1,10 @@
 """The least highest order and the fewest frames, each by a monotone search over covers."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from designer.search.bounds import rivals
+from designer.search.bounds import least_frames, most_seats
 from designer.search.cover import Coverer
 from designer.search.rules import Layout, Rules
 from designer.search.solver import Solver
@@ -38,20 +39,25 @@ class Search:
         """The two lower bounds, by the names that a schedule gives them."""
         return {"max_order": self.order_bound, "frames": self.frames_bound}
 
-    def feasible(self) -> bool:
-        """Whether any schedule exists. If one does, `best` holds it."""
+    def feasible(self, first_cap: int = 0) -> bool:
+        """Whether any schedule exists. If one does, `best` holds it.
+
+        A generous `first_cap` saves the proofs that lower orders do not suffice.
+        """
         rules = self.rules
         self.order_bound = max(self.order_bound, *(need.order for need in rules.demand))
         if self.order_bound > rules.ceiling:
             return False
-        if rules.goal.max_frames and len(rivals(rules, rules.ceiling)) > rules.goal.max_frames:
+        if rules.goal.max_frames and least_frames(rules, rules.ceiling) > rules.goal.max_frames:
             return False
-        return self._climb(self._most_frames(), rules.ceiling)
+        return self._climb(self._most_frames(), rules.ceiling, first_cap)
 
     def least_order(self) -> bool:
         """Whether any schedule exists. If one does, `best` has the least highest order."""
         if not self.feasible():
             return False
+        if self.rules.goal.minimize == "order":
+            self.frames_bound = least_frames(self.rules, highest(self.best))
         self._descend(self._most_frames())
         return True
 
@@ -65,7 +71,7 @@ class Search:
             return True
         # Low caps first: their models are small, and they may already meet the bound.
         top = self._top()
-        floor = self.frames_bound = len(rivals(self.rules, top))
+        floor = self.frames_bound = least_frames(self.rules, top)
         while cap < top and len(self.best) > floor:
             self._shorten(cap, floor)
             cap = min(2 * cap, top)
@@ -78,7 +84,7 @@ class Search:
         if not self.least_order():
             return
         top = self._top()
-        floor = len(rivals(self.rules, top))
+        floor = least_frames(self.rules, top)
         while True:
             self._fewest_frames(highest(self.best))
             yield self.best
@@ -105,9 +111,14 @@ class Search:
             self.best = cover
         return cover is not None
 
-    def _climb(self, frames: int, top: int) -> bool:
+    def _climb(self, frames: int, top: int, first_cap: int = 0) -> bool:
         """Raise the order in growing steps until `frames` frames suffice."""
-        step = 0
+        self.order_bound += bisect_left(
+            range(self.order_bound, top + 1),
+            len(self.rules.needs),
+            key=lambda cap: frames * most_seats(self.rules, cap),
+        )
+        step = max(first_cap - self.order_bound, 0)
         while self.order_bound <= top:
             if self._try(min(self.order_bound + step, top), frames):
                 return True
@@ -120,7 +131,7 @@ class Search:
             self._try((self.order_bound + highest(self.best) - 1) // 2, frames)
 
     def _fewest_frames(self, cap: int) -> None:
-        self.frames_bound = len(rivals(self.rules, cap))
+        self.frames_bound = least_frames(self.rules, cap)
         self._shorten(cap, self.frames_bound)
         self.frames_bound = len(self.best)
 

@@ -25,24 +25,24 @@ def place(rules: Rules, plan: Plan, cap: int, keep: Sequence[Fraction] = ()) -> 
 
     The sweep is a heuristic: None proves nothing.
     """
+    wanted = rules.problem.tx - len(plan.seats) - len(keep)
+    ring = sorted(keep, key=float)
+    neighbours = pairwise([*ring, *(shift + 1 for shift in ring[:1])])
+    if rules.gap_turns and any(two - one < rules.gap_turns for one, two in neighbours):
+        return None
+    if not wanted:
+        return Layout(plan.seats, tuple(keep))
     quota = _quota(rules, plan, cap)
     quota.subtract(shift.denominator for shift in keep)
     spacing = {n: max(lcm(n, seat) for seat in plan.seats) for n in quota}
-    pool = sorted(
-        (s.numerator / n, n, s) for n in +quota for s in set(shifts_of(n)).difference(keep)
-    )
-    wanted = rules.problem.tx - len(plan.seats) - len(keep)
-    ring = sorted(keep)
-    if any(
-        two - one < rules.gap_turns for one, two in pairwise([*ring, *(s + 1 for s in ring[:1])])
-    ):
-        return None
+    kept = set(keep)
+    pool = sorted((float(s), n, s) for n in +quota for s in shifts_of(n) if s not in kept)
+    fixed = [float(shift) + turn for turn in (-1, 0, 1) for shift in ring]
 
     def sweep(gap_turns: float) -> list[Fraction] | None:
         # Gaps are ratios of small whole numbers, so they differ by far more than this slack.
         gap_turns -= 1e-14
         left, chosen = dict(quota), list[Fraction]()
-        fixed = [float(shift) + turn for turn in (-1, 0, 1) for shift in ring]
         first, last = 2.0, -1.0
         for at, order, shift in pool:
             if len(chosen) == wanted:

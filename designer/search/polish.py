@@ -3,6 +3,7 @@
 These are only tie-breaks, so every solve has a fixed budget and may come back empty.
 """
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
@@ -17,10 +18,15 @@ from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum
 _EFFORT = 0.05
-_MOST_SHIFTS = 2000  # above this, a boolean per shift costs more than a tie-break is worth
+# Models beyond these sizes cost more than a tie-break is worth.
+_HIGHEST_SOLVED = 256
+_MOST_SHIFTS = 2000
 
 Kind = tuple[Need, int]
 """A Tx's need and its operational order, 0 without a code. Tx of one kind are interchangeable."""
+
+Seating = dict[int, int]
+"""The order at which a frame calibrates each Tx."""
 
 
 class Polisher:
@@ -32,20 +38,24 @@ class Polisher:
         self._by_order: dict[int, list[int]] = {}
         for tx, shift in enumerate(self.code):
             self._by_order.setdefault(shift.denominator, []).append(tx)
-        self._plans: dict[tuple[Kind, ...], Plan | None] = {}
+        self._plans: dict[tuple[Kind, ...], Plan] = {}
         self._placed: dict[tuple[tuple[Kind, ...], tuple[int, ...]], Layout | None] = {}
 
     def kind(self, tx: int) -> Kind:
         """What tells this Tx from others."""
         return self.rules.needs[tx], self.code[tx].denominator if self.code else 0
 
-    def layout(self, group: Sequence[int]) -> Layout | None:
-        """A layout with a seat for each Tx of the group and no more; None proves nothing."""
+    def layout(self, seating: Seating) -> Layout | None:
+        """A layout with a seat for each of these Tx and no more; None proves nothing."""
+        group = list(seating)
         kinds = tuple(sorted(map(self.kind, group)))
         if kinds not in self._plans:
-            self._plans[kinds] = self._plan(kinds)
-        if (plan := self._plans[kinds]) is None:
-            return None
+            plans = [
+                self._plan(kinds) if self.cap <= _HIGHEST_SOLVED else None,
+                self._greedy(seating),
+            ]
+            self._plans[kinds] = max(filter(None, plans), key=lambda plan: self._stay(plan, kinds))
+        plan = self._plans[kinds]
         kept = tuple(
             tx
             for order, count in plan.counts.items()
@@ -57,6 +67,34 @@ class Polisher:
             found = place(self.rules, plan, self.cap, [self.code[tx] for tx in kept])
             self._placed[kinds, kept] = found or self._by_single_shifts(kinds, group)
         return self._placed[kinds, kept]
+
+    def _stay(self, plan: Plan, kinds: Sequence[Kind]) -> int:
+        """How many Tx the plan can leave on their shifts."""
+        seated = Counter(order for _, order in kinds)
+        return sum(
+            (plan.seats[order], order) in kinds
+            if order in plan.seats
+            else min(count, len(self._by_order.get(order, ())) - seated[order])
+            for order, count in plan.counts.items()
+        )
+
+    def _greedy(self, seating: Seating) -> Plan:
+        """These seats, and as many Tx on their shifts as the seats bear, low orders first."""
+        seats = {order: self.rules.needs[tx] for tx, order in seating.items()}
+        counts = dict.fromkeys(seats, 1)
+        for order, own in sorted(self._by_order.items()):
+            if (
+                order <= self.cap
+                and self.rules.makes(order)
+                and all(self.rules.tolerates(n, order) for n in seats)
+            ):
+                count = bisect_left(
+                    range(1, sum(tx not in seating for tx in own) + 1),
+                    True,
+                    key=lambda k: not all(self.rules.holds(n, {**counts, order: k}) for n in seats),
+                )
+                counts[order] = count
+        return Plan(seats, counts)
 
     @cached_property
     def _by_counts(self) -> FrameModel:
@@ -78,11 +116,11 @@ class Polisher:
                 model.add(kept <= frame.count[order] - frame.calibrated.get(order, 0))
                 stay.append(kept)
         solution = self._best(frame, model, stay)
-        return solution and frame.plan(solution)
+        return None if solution is None else frame.plan(solution)
 
     def _by_single_shifts(self, kinds: Sequence[Kind], group: Sequence[int]) -> Layout | None:
         """For a guard so tight that it matters which shifts of an order are taken."""
-        if not self.code or sum(map(shift_count, self._by_counts.count)) > _MOST_SHIFTS:
+        if not self.code or sum(map(shift_count, self.rules.orders(self.cap))) > _MOST_SHIFTS:
             return None
         frame = self._by_shifts
         model, stay = _seating(frame, kinds)
@@ -93,7 +131,7 @@ class Polisher:
             model.add(kept + frame.calibrated.get(shift.denominator, 0) <= 1)
             stay.append(kept)
         solution = self._best(frame, model, stay)
-        return solution and frame.layout(solution)
+        return None if solution is None else frame.layout(solution)
 
     def _best(
         self, frame: FrameModel, model: cp_model.CpModel, stay: list[cp_model.IntVar]
@@ -101,7 +139,7 @@ class Polisher:
         # Low orders stand in for wide gaps: they have few lines.
         orders = _sum([order * count for order, count in frame.count.items()])
         model.maximize(_sum(stay) * self.cap * self.rules.problem.tx - orders)
-        return self.solver.attempt(model, _EFFORT)
+        return self.solver.attempt(model, _EFFORT, packing=bool(frame.taken))
 
 
 def _seating(

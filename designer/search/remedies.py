@@ -10,7 +10,9 @@ from designer.search.rules import Rules
 from designer.search.solver import OutOfTime, Solver
 from simulator.inputs import MAX_BITS, MAX_ORDER, MAX_RAMPS
 
-_EFFORT = 0.5  # for one question; advice that takes longer is left out
+# For one question. Packing Tx into few frames can be very hard, and such advice is left out.
+_EFFORT = 5.0
+_EFFORT_WITH_FRAME_LIMIT = 0.15
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,16 @@ class Prober:
             replace(problem, **{k: v for k, v in changes.items() if hasattr(problem, k)}),
             replace(goal, **{k: v for k, v in changes.items() if hasattr(goal, k)}),
         )
-        return Search(rules, Solver(self.solver.deadline, effort_left=_EFFORT))
+        packed = (rules.goal.max_frames or len(rules.needs)) < len(rules.needs)
+        effort = _EFFORT_WITH_FRAME_LIMIT if packed else _EFFORT
+        return Search(rules, Solver(self.solver.deadline, effort_left=effort))
 
     def works(self, changes: Mapping[str, Any]) -> bool:
         """True if a schedule was found. False proves nothing."""
         self.solver.progress("Looking for remedies", 0, None)
         try:
             self.solver.check_time()
-            return self.search(changes).feasible()
+            return self.search(changes).feasible(first_cap=64)
         except OutOfTime:
             return False
 

@@ -8,7 +8,7 @@ from functools import cache, cached_property, lru_cache
 from math import gcd, lcm
 from typing import NamedTuple
 
-from sympy import totient
+from sympy import factorint, totient
 
 from designer.criteria import threshold
 from designer.problem import Goal, Problem
@@ -86,7 +86,11 @@ class Rules:
 
     def orders(self, cap: int) -> list[int]:
         """The orders up to `cap` that the shifter can make."""
-        return [n for n in range(1, cap + 1) if not self.problem.on_grid or n.bit_count() == 1]
+        return list(filter(self.makes, range(1, cap + 1)))
+
+    def makes(self, order: int) -> bool:
+        """Whether the grid, if there is one, has this order."""
+        return not self.problem.on_grid or order.bit_count() == 1
 
     def resolves(self, calibrated: int, other: int) -> bool:
         """Whether the lines of the two orders keep the guard."""
@@ -100,6 +104,25 @@ class Rules:
         """Whether the criterion holds in a frame with these counts of each order, its own too."""
         others = {order: count for order, count in counts.items() if order != calibrated}
         return calibrated > threshold(self.problem.criterion, calibrated, others)
+
+    def owns_a_prime(self, calibrated: int) -> bool:
+        """Whether some prime power of half this order must divide the order of no other Tx.
+
+        A prime has one such owner at most. Under the exact rule, three prime powers or more
+        may all be shared, each with another Tx.
+        """
+        return self.problem.criterion == "relaxed" or len(prime_powers(half_order(calibrated))) < 3
+
+
+def half_order(order: int) -> int:
+    """The least gcd, or lcm of two gcds, that spoils a Tx of this order."""
+    return order if order % 2 else order // 2
+
+
+@cache
+def prime_powers(number: int) -> Mapping[int, int]:
+    """Each prime factor with its highest power that divides the number."""
+    return {int(prime): int(prime**exponent) for prime, exponent in factorint(number).items()}
 
 
 @cache

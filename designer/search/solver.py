@@ -32,31 +32,34 @@ class Solver:
         if time.monotonic() >= self.deadline or self.effort_left <= 0:
             raise OutOfTime
 
-    def decide(self, model: cp_model.CpModel) -> cp_model.CpSolver | None:
+    def decide(self, model: cp_model.CpModel, packing: bool = False) -> cp_model.CpSolver | None:
         """A solution, or None if there provably is none. An objective only steers the choice.
 
         CP-SAT's presolve has been seen to call a feasible model infeasible, so that verdict
-        stands only when a solve with presolve and one without it agree.
+        stands only when a solve with presolve and one without it agree. `packing` puts
+        at-most-one constraints into the linear relaxation too, which counting needs.
         """
         if model.has_objective():
-            if (found := self.attempt(model, effort=0.02)) is not None:
+            if (found := self.attempt(model, 0.02, packing)) is not None:
                 return found
             model.clear_objective()  # type: ignore[no-untyped-call]
         for presolve in (True, False):
-            solver, status = self._run(model, presolve, effort=self.effort_left)
+            solver, status = self._run(model, presolve, self.effort_left, packing)
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 return solver
             if status != cp_model.INFEASIBLE:
                 raise OutOfTime
         return None
 
-    def attempt(self, model: cp_model.CpModel, effort: float) -> cp_model.CpSolver | None:
+    def attempt(
+        self, model: cp_model.CpModel, effort: float, packing: bool
+    ) -> cp_model.CpSolver | None:
         """The best solution within `effort` units of deterministic time. None proves nothing."""
-        solver, status = self._run(model, presolve=False, effort=effort)
+        solver, status = self._run(model, presolve=False, effort=effort, packing=packing)
         return solver if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
 
     def _run(
-        self, model: cp_model.CpModel, presolve: bool, effort: float
+        self, model: cp_model.CpModel, presolve: bool, effort: float, packing: bool
     ) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
         self.check_time()
         solver = cp_model.CpSolver()
@@ -64,6 +67,11 @@ class Solver:
         solver.parameters.random_seed = 1
         solver.parameters.catch_sigint_signal = False  # or it swallows Ctrl-C
         solver.parameters.cp_model_presolve = presolve
+        solver.parameters.linearization_level = 2 if packing else 1
+        # On these models the next three steps cost more than they save.
+        solver.parameters.cp_model_probing_level = 0
+        solver.parameters.symmetry_level = 0
+        solver.parameters.max_presolve_iterations = 1
         solver.parameters.max_time_in_seconds = max(self.deadline - time.monotonic(), 0.0)
         solver.parameters.max_deterministic_time = min(effort, self.effort_left)
         # Python handles signals only in its main thread, and only between its own steps.
