@@ -1,0 +1,1 @@
+"""The truth: phase shifters with errors, targets, and the samples that they give."""

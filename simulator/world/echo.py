@@ -1,0 +1,103 @@
+"""The ADC samples of one frame: the echoes of all Tx from a scene, plus noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from simulator.inputs import MAX_CUBE, InputError
+from simulator.phases import Complexes, Cube, power
+from simulator.world.scene import Scatterers, Scene, draw_scatterers
+
+_BURST_DB = 30.0
+
+
+def modulation(code: Sequence[Fraction], phasors: Sequence[Complexes], ramps: int) -> Complexes:
+    """What each Tx sends on each ramp, from its constellation by point. Axes: Tx, ramp."""
+    sent = np.empty((len(code), ramps), np.complex64)
+    ramp = np.arange(ramps)
+    for row, shift, points in zip(sent, code, phasors, strict=True):
+        row[:] = points[ramp * shift.numerator % shift.denominator]
+    return sent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthetic:
+    """A radar that looks at a scene. The virtual array is uniform at half a wavelength.
+
+    `snr_db` is that of one Tx's echo from a target of 0 dB in one sample; None means no noise.
+    """
+
+    scene: Scene
+    ramps: int
+    rx: int
+    samples: int
+    real: bool = False
+    snr_db: float | None
+
+    def __post_init__(self) -> None:
+        if self.ramps * self.rx * self.samples > MAX_CUBE:
+            raise InputError(
+                f"a frame of {self.ramps:,} ramps, {self.rx} Rx and {self.samples:,} samples is "
+                f"above the limit of {MAX_CUBE:,} samples. Give fewer Rx or samples."
+            )
+
+    @property
+    def unit_energy(self) -> float:
+        """The useful energy of an echo of power 1. Real samples put half into a mirror image."""
+        return self.ramps * self.rx * self.samples / (2 if self.real else 1)
+
+    def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]:
+        """A cube, and the energy of one Tx's echo over the noise. Axes of `sent`: Tx, ramp."""
+        range_bins = self.samples // 2 if self.real else self.samples
+        scatterers = draw_scatterers(self.scene, self.ramps, range_bins, rng)
+        cube = self._echo(sent, scatterers)
+        if rng.random() < self.scene.bursts:
+            _add_burst(cube, np.sqrt(len(sent)) * 10 ** (_BURST_DB / 20), rng)
+        if self.snr_db is None:
+            return cube, np.inf
+        noise_power = 10 ** (-self.snr_db / 10)
+        _add_noise(cube, noise_power, rng)
+        return cube, float(power(scatterers.amplitudes).sum()) * self.unit_energy / noise_power
+
+    def _echo(self, sent: Complexes, scatterers: Scatterers) -> Cube:
+        def tones(count: int, turns: np.ndarray) -> Complexes:
+            return np.exp(2j * np.pi * np.outer(np.arange(count), turns)).astype(np.complex64)
+
+        slow = sent.T @ tones(len(sent), scatterers.sines * self.rx / 2)
+        slow *= tones(self.ramps, scatterers.doppler_bins / self.ramps) * scatterers.amplitudes
+        rows = slow[:, None, :] * tones(self.rx, scatterers.sines / 2)
+        rows = rows.reshape(self.ramps * self.rx, len(scatterers.sines))
+        fast = tones(self.samples, scatterers.range_bins / self.samples)
+        if self.real:  # the real part of the product, at the power of the complex echo
+            cube = rows.view(np.float32) @ (fast.conj() * np.float32(2**0.5)).view(np.float32).T
+        else:
+            cube = rows @ fast.T
+        return np.asarray(cube.reshape(self.ramps, self.rx, self.samples))
+
+
+def _add_noise(cube: Cube, noise_power: float, rng: np.random.Generator) -> None:
+    """Gaussian noise by the Box-Muller method, which numpy vectorises better than its own."""
+    values = cube.reshape(-1).view(np.float32)
+    variance = noise_power / 2 if np.iscomplexobj(cube) else noise_power
+    for start in range(0, len(values), 2**15):  # blocks that stay in the cache
+        block = values[start : start + 2**15]
+        half = (len(block) + 1) // 2
+        radius, angle = rng.random((2, half), np.float32)
+        radius = np.sqrt(np.log(1 - radius) * np.float32(-2 * variance))
+        angle *= np.float32(2 * np.pi)
+        block[:half] += radius * np.cos(angle)
+        block[half:] += (radius * np.sin(angle))[: len(block) - half]
+
+
+def _add_burst(cube: Cube, amplitude: float, rng: np.random.Generator) -> None:
+    """Another radar's chirp sweeps through the band, in a quarter of each of a few ramps."""
+    ramps, rx, samples = cube.shape
+    length = samples // 4
+    sweep = np.pi * (np.arange(length) - length / 2) ** 2 / length
+    first = rng.integers(ramps)
+    for ramp in range(first, min(first + rng.integers(1, 2 + ramps // 32), ramps)):
+        start = rng.integers(samples - length)
+        burst = amplitude * np.exp(1j * (sweep + rng.uniform(0, 2 * np.pi, (rx, 1))))
+        cube[ramp, :, start : start + length] += burst if np.iscomplexobj(cube) else burst.real

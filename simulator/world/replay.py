@@ -1,0 +1,54 @@
+"""A real recording without DDM in place of the scene: each Tx sends some of its channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from simulator.captures import Capture
+from simulator.phases import Complexes, Cube, power
+
+_MOST_RX = 4
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A recording as the echo of each Tx. Every Tx brings the noise of its channels along."""
+
+    capture: Capture
+
+    @property
+    def ramps(self) -> int:
+        return self.capture.ramps
+
+    def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]:
+        """A cube, and the energy of one Tx's echo over the noise. Axes of `sent`: Tx, ramp."""
+        recorded = _analytic(self.capture.frame(int(rng.integers(self.capture.frames))))
+        channels = recorded.shape[1]
+        rx = min(channels, _MOST_RX)
+        routing = np.zeros((len(sent), rx, channels), np.complex64)
+        for own in routing:
+            # The path of each Tx has its own phase, even where there is only one channel.
+            own[np.arange(rx), rng.permutation(channels)[:rx]] = np.exp(2j * np.pi * rng.random())
+        mixing = (sent.T @ routing.reshape(len(sent), -1)).reshape(self.ramps, rx, channels)
+        return mixing @ recorded, _energy(recorded) * rx / channels / len(sent)
+
+
+def _analytic(cube: Cube) -> Complexes:
+    """Complex samples. Real ones lose their mirror image, which would take the code mirrored."""
+    if np.iscomplexobj(cube):
+        return np.asarray(cube, np.complex64)
+    return np.asarray(fft.ifft(fft.rfft(cube), cube.shape[-1]), np.complex64)
+
+
+def _energy(recorded: Complexes) -> float:
+    """The strongest echo of each range bin over the floor across Doppler there, summed.
+
+    That floor holds the recording's phase noise as well as its thermal noise.
+    """
+    ramps, channels, samples = recorded.shape
+    window = np.outer(np.hanning(ramps + 2)[1:-1], np.hanning(samples + 2)[1:-1])[:, None]
+    level = power(fft.fft2(recorded * window, axes=(0, 2))).mean(axis=1)
+    floor = np.median(level, axis=0) / (1 - 1 / (3 * channels)) + 1e-14 * level.max() + 1e-30
+    ratio = level.max(axis=0) / floor
+    return float(channels * ratio[ratio > 30].sum())

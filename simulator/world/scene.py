@@ -1,0 +1,133 @@
+"""What the radar looks at: targets drawn anew for each frame, or placed by the user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.inputs import MAX_RAMPS, MAX_SAMPLES, InputError, number, shown, whole
+from simulator.phases import Complexes, Reals
+
+_MOST_TARGETS = 256
+_PARTS = 12  # scatterers of a spread target
+
+
+@dataclass(frozen=True)
+class Target:
+    """A target. Range and speed are in FFT bins, and need not be whole.
+
+    `strength_db` is relative to the echo that the SNR refers to. With `spread_bins` it is a
+    cloud of scatterers over that many Doppler bins and two range bins, as a cyclist is.
+    """
+
+    range_bin: float
+    doppler_bin: float = 0.0
+    angle_deg: float = 0.0
+    strength_db: float = 0.0
+    spread_bins: float = 0.0
+
+    def __post_init__(self) -> None:
+        number("range_bin", self.range_bin, 0, MAX_SAMPLES)
+        number("doppler_bin", self.doppler_bin, -MAX_RAMPS, MAX_RAMPS)
+        number("angle_deg", self.angle_deg, -90, 90)
+        number("strength_db", self.strength_db, -200, 60)
+        number("spread_bins", self.spread_bins, 0, MAX_RAMPS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """The scene of each frame. `targets` is a count to draw anew each frame, or fixed targets.
+
+    Of the drawn ones, `shared` lie in the range cell of another and `spread` are spread. The
+    first has 0 dB and the others up to 10 dB less. `clutter_db` is the total power of static
+    clutter at all ranges. `empty` and `bursts` are the shares of frames that have no target and
+    that have a burst of interference.
+    """
+
+    targets: int | Sequence[Target] = 4
+    shared: int = 0
+    spread: int = 0
+    clutter_db: float | None = None
+    empty: float = 0.0
+    bursts: float = 0.0
+
+    def __post_init__(self) -> None:
+        drawn = 0
+        if isinstance(self.targets, Sequence):
+            if not all(isinstance(target, Target) for target in self.targets):
+                raise InputError(f"targets is {shown(self.targets)}; give a count or Targets.")
+            object.__setattr__(self, "targets", tuple(self.targets))
+        else:
+            drawn = whole("targets", self.targets, 0, _MOST_TARGETS)
+        whole(f"shared, with {drawn} drawn targets,", self.shared, 0, max(drawn - 1, 0))
+        whole(f"spread, with {drawn} drawn targets,", self.spread, 0, drawn)
+        if self.clutter_db is not None:
+            number("clutter_db", self.clutter_db, -200, 60)
+        number("empty", self.empty, 0, 1)
+        number("bursts", self.bursts, 0, 1)
+
+
+@dataclass(frozen=True)
+class Scatterers:
+    """Point scatterers. Axis of each array: scatterer."""
+
+    range_bins: Reals
+    doppler_bins: Reals
+    sines: Reals  # of the angle
+    amplitudes: Complexes
+
+
+def draw_scatterers(
+    scene: Scene, ramps: int, range_bins: int, rng: np.random.Generator
+) -> Scatterers:
+    """The scatterers of one frame, within the `range_bins` that the ADC resolves."""
+    rows = [np.empty((0, 4))]
+    if rng.random() >= scene.empty:
+        rows += [_parts(target, rng) for target in _targets(scene, ramps, range_bins, rng)]
+        if scene.clutter_db is not None:
+            rows.append(_clutter(scene.clutter_db, range_bins, rng))
+    ranges, dopplers, sines, sizes = np.vstack(rows).T
+    return Scatterers(ranges, dopplers, sines, sizes * np.exp(2j * np.pi * rng.random(len(sizes))))
+
+
+def _targets(
+    scene: Scene, ramps: int, range_bins: int, rng: np.random.Generator
+) -> Sequence[Target]:
+    if isinstance(scene.targets, Sequence):
+        return scene.targets
+    targets = [
+        Target(
+            range_bin=rng.uniform(2.5, range_bins - 2.5),
+            doppler_bin=rng.uniform(-ramps / 2, ramps / 2),
+            angle_deg=rng.uniform(-60, 60),
+            strength_db=rng.uniform(-10, 0) if index else 0.0,
+            spread_bins=rng.uniform(2, 8) if index >= scene.targets - scene.spread else 0.0,
+        )
+        for index in range(scene.targets)
+    ]
+    for index in range(1, scene.shared + 1):
+        targets[index] = replace(targets[index], range_bin=targets[0].range_bin)
+    return targets
+
+
+def _parts(target: Target, rng: np.random.Generator) -> Reals:
+    """Rows of range, Doppler, sine and size."""
+    size = 10 ** (target.strength_db / 20)
+    row = np.array([target.range_bin, target.doppler_bin, np.sin(np.radians(target.angle_deg)), 0])
+    if not target.spread_bins:
+        return np.array([[*row[:3], size]])
+    rows = row + rng.uniform(-0.5, 0.5, (_PARTS, 4)) * [2, target.spread_bins, 0.05, 0]
+    rows[:, 3] = size * np.sqrt(rng.dirichlet(np.ones(_PARTS)))
+    return rows
+
+
+def _clutter(power_db: float, range_bins: int, rng: np.random.Generator) -> Reals:
+    count = min(range_bins, 128)
+    return np.column_stack(
+        [
+            rng.uniform(1, range_bins - 1, count),
+            rng.normal(0, 0.1, count),  # leaves in the wind
+            rng.uniform(-0.9, 0.9, count),
+            10 ** (power_db / 20) * np.sqrt(rng.dirichlet(np.ones(count))),
+        ]
+    )
