@@ -1,0 +1,104 @@
+"""One radar on the bench: shifters, a source of cubes, the receiver and the predistortion."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.loop.descent import Descent
+from simulator.loop.plan import Plan, Source, Step
+from simulator.loop.trackers import FixedRate, Kalman, Tracker
+from simulator.phases import Complexes, Reals
+from simulator.receiver.chain import Reception, receive_cells
+from simulator.receiver.lines import lines_of
+from simulator.receiver.spectrum import Cells, range_cells
+from simulator.shifter_table import commanded_deg
+from simulator.world.echo import modulation
+from simulator.world.shifter import Errors, Shifter
+
+
+class Shot(NamedTuple):
+    """One frame as the receiver had it, and beside it what was truly sent, by Tx and point."""
+
+    cells: Cells
+    reception: Reception
+    phasors: list[Complexes]
+    energy: float
+
+
+class Bench:
+    """The state of a run. Only cubes pass from the shifters to the trackers."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        source: Source,
+        errors: Errors,
+        learning_rate: float | None,
+        seed: np.random.SeedSequence,
+    ) -> None:
+        self.plan, self.source, self.errors = plan, source, errors
+        scene_seed, *seeds = seed.spawn(1 + len(plan.required))
+        self._rng = np.random.default_rng(scene_seed)
+        codes = [step.code for step in plan.steps] + [plan.operational] * bool(plan.operational)
+        self.shifters = [
+            Shifter(
+                errors,
+                tx,
+                plan.bits,
+                {code[tx].denominator for code in codes if code},
+                plan.judged_order(tx) or 1,
+                np.random.default_rng(own),
+            )
+            for tx, own in enumerate(seeds)
+        ]
+        self.trackers: dict[int, dict[int, Tracker]] = defaultdict(dict)
+        for step in plan.steps:
+            for tx in step.calibrates:
+                order = step.code[tx].denominator
+                self.trackers[tx][order] = self._tracker(tx, order, learning_rate)
+        self._sent: dict[int, dict[int, Complexes]] = defaultdict(dict)
+
+    def tracker(self, tx: int, order: int) -> Tracker | None:
+        """The tracker of the largest constellation of a Tx that holds the one of this order."""
+        holders = [own for own in self.trackers[tx] if own % order == 0]
+        return self.trackers[tx][max(holders)] if holders else None
+
+    def commanded_deg(self, tx: int, order: int) -> Reals:
+        """The phases that a Tx uses outside its calibration frames. Axis: point."""
+        if tracker := self.tracker(tx, order):
+            return tracker.resting_deg[:: len(tracker.resting_deg) // order]
+        return commanded_deg(order, self.plan.bits)
+
+    def phasors(self, tx: int, order: int) -> Complexes:
+        """What the Tx truly sends with those phases. Axis: point."""
+        if order not in self._sent[tx]:
+            self._sent[tx][order] = self.shifters[tx].transmit(self.commanded_deg(tx, order))
+        return self._sent[tx][order]
+
+    def run_frame(self, step: Step, last: bool) -> Shot:
+        """Send one frame and learn from it. A frame with no estimate changes nothing."""
+        if self.errors.drift_deg:
+            for shifter in self.shifters:
+                shifter.drift()
+            self._sent.clear()
+        phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(step.code)]
+        trackers = {tx: self.trackers[tx][step.code[tx].denominator] for tx in step.calibrates}
+        for tx, tracker in trackers.items():
+            phasors[tx] = self.shifters[tx].transmit(tracker.command(last))
+        sent = modulation(step.code, phasors, self.source.ramps)
+        cube, energy = self.source.frame(sent, self._rng)
+
+        cells = range_cells(cube)
+        reception = receive_cells(cells, lines_of(step.code), step.calibrates)
+        for tx, estimate in reception.estimates.items():
+            trackers[tx].update(estimate)
+            self._sent[tx].clear()
+        return Shot(cells, reception, phasors, energy)
+
+    def _tracker(self, tx: int, order: int, learning_rate: float | None) -> Tracker:
+        if learning_rate is not None:
+            return FixedRate(order, self.plan.bits, learning_rate)
+        if self.plan.bits:
+            return Descent(order, self.plan.bits, self.plan.judged_order(tx) or order)
+        return Kalman(order)

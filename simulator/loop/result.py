@@ -1,0 +1,99 @@
+"""What a run of the closed loop reports."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from simulator.loop.bench import Shot
+from simulator.loop.plan import Source, Step
+from simulator.phases import Complexes
+from simulator.plain import plain
+
+
+@dataclass(frozen=True, kw_only=True)
+class TxResult:
+    """One Tx. Errors are rms over the judged constellation, of this `order`.
+
+    `initial_deg` and `residual_deg` are the truth. `estimated_deg` is what the receiver saw in
+    the last frame that gave an estimate, and `bound_deg` the least error that one typical frame
+    allows. `no_spur_frame` is the first frame, counted from 1, in which no spur was detected.
+    `correction_deg` is the commanded less the ideal phase for each point of the calibrated
+    constellation, and `states` the same table in states.
+    """
+
+    order: int | None = None
+    initial_deg: float | None = None
+    residual_deg: float | None = None
+    estimated_deg: float | None = None
+    bound_deg: float | None = None
+    no_spur_frame: int | None = None
+    correction_deg: tuple[float, ...] | None = None
+    states: tuple[int, ...] | None = None
+    fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Many runs. Percentiles, keyed `p50`, `p90` and `p100`, are of each run's worst Tx."""
+
+    count: int
+    converged_share: float
+    residual_deg: Mapping[str, float]
+    frames_to_converge: Mapping[str, float]
+
+
+class Reading(NamedTuple):
+    """A Tx after one of its calibration frames, counted from 1 through all passes."""
+
+    frame: int
+    residual_deg: float
+    estimated_deg: float | None
+    spur_detected: bool | None
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What the plots draw: the first and last frames of one step, and each Tx over time.
+
+    `before` and `after` hold what the operational code truly sends, by Tx and point.
+    """
+
+    source: Source
+    step: Step | None
+    shots: Sequence[Shot]
+    readings: Mapping[int, Sequence[Reading]]
+    operational: Sequence[Fraction] | None
+    before: Sequence[Complexes]
+    after: Sequence[Complexes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """The outcome of the closed loop. With `trials`, the figures are those of the first.
+
+    `limited_by` names what keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`,
+    the learning `rate`, or a `scene` whose targets overlap the lines.
+    """
+
+    confirmed: bool
+    reason: str | None
+    passes: int
+    frames_to_converge: int | None
+    threshold_deg: float
+    limited_by: tuple[str, ...]
+    spur_before_dbc: float | None
+    spur_after_dbc: float | None
+    ramps: int
+    snr_db: float | None = None
+    seed: int = 0
+    notes: tuple[str, ...] = ()
+    trials: Trials | None = None
+    tx: tuple[TxResult, ...]
+    _trace: Trace = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal simulate --json` prints it: one list by Tx for each figure."""
+        whole = plain(self)
+        by_tx = whole.pop("tx")
+        return {**whole, **{f.name: [tx[f.name] for tx in by_tx] for f in fields(TxResult)}}

@@ -1,0 +1,184 @@
+"""One run of the closed loop, pass after pass, with the truth noted beside it."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+
+from simulator.bound import bound_deg
+from simulator.loop import verdict
+from simulator.loop.bench import Bench, Shot
+from simulator.loop.plan import Step
+from simulator.loop.result import Reading, Simulation, Trace, TxResult
+from simulator.loop.trackers import FixedRate
+from simulator.phases import Complexes, centred, points_deg, rms, wrap_deg
+from simulator.receiver.lines import lines_of, obstacle
+
+
+class Trial:
+    """A run in progress. It stops by the receiver's own view, and is judged on the truth."""
+
+    def __init__(self, bench: Bench, recorded: bool) -> None:
+        self.bench, self.plan, self.recorded = bench, bench.plan, recorded
+        orders = {tx: self.plan.judged_order(tx) for tx in range(len(self.plan.required))}
+        self.orders = {tx: order for tx, order in orders.items() if order}
+        self.obstacles = {
+            tx: obstacle(lines_of(step.code), tx, bench.source.ramps)
+            for tx, step in self.plan.calibrated.items()
+        }
+        self.readings = {
+            tx: [Reading(0, verdict.residual_deg(bench, tx, order), None, None)]
+            for tx, order in self.orders.items()
+        }
+        self.shortfalls: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self.energies: list[float] = []
+        self.pictured = next((step for step in self.plan.steps if step.calibrates), None)
+        self.shots: list[Shot] = []
+        self.frames = self.passes = 0
+
+    def run(self, passes: int | None, tick: Callable[[int, int, int], None]) -> Simulation:
+        """Run so many passes, or each frame until its Tx have settled.
+
+        `tick` gets the pass, the frames done in it, and their total.
+        """
+        spur_before_dbc, before = verdict.operational_spur_dbc(self.bench), self._operational()
+        most = passes or verdict.MOST_PASSES
+        steps = self.plan.steps
+        while self.passes < most and steps:
+            self.passes += 1
+            for index, step in enumerate(steps):
+                tick(self.passes, index, len(steps))
+                self._note(step, self.bench.run_frame(step, last=self.passes == most))
+            if passes is None and not self.bench.errors.drift_deg:
+                steps = [step for step in steps if not self._settled(step)]
+
+        bounds = {tx: self._bound_deg(tx) for tx in self.plan.calibrated}
+        threshold_deg = verdict.TOLERANCE_DEG
+        if self.recorded:
+            threshold_deg = verdict.recording_tolerance_deg(
+                max(filter(None, bounds.values()), default=0)
+            )
+        results = tuple(
+            self._result(tx, bounds.get(tx), threshold_deg) for tx in range(len(self.plan.required))
+        )
+        faults = [f"Tx{tx}: {result.fault}" for tx, result in enumerate(results) if result.fault]
+        if not self.orders and any(self.plan.required):
+            faults = ["no frame calibrates any Tx"]
+        operational = self.plan.operational
+        return Simulation(
+            confirmed=not faults,
+            reason=faults[0] + f" ({len(faults)} Tx fail)" * (len(faults) > 1) if faults else None,
+            passes=self.passes,
+            frames_to_converge=None if faults else self._converged_at(threshold_deg),
+            threshold_deg=threshold_deg,
+            limited_by=self._limits(results, threshold_deg),
+            spur_before_dbc=spur_before_dbc,
+            spur_after_dbc=verdict.operational_spur_dbc(self.bench),
+            ramps=self.bench.source.ramps,
+            tx=results,
+            _trace=Trace(
+                self.bench.source, self.pictured, self.shots, self.readings,
+                operational, before, self._operational(),
+            ),
+        )  # fmt: skip
+
+    def _note(self, step: Step, shot: Shot) -> None:
+        self.frames += 1
+        if shot.energy:
+            self.energies.append(shot.energy)
+        if step is self.pictured and len(shot.reception.range_bins):
+            self.shots[1:] = [shot]
+        for tx in step.calibrates:
+            order, estimate = self.orders[tx], shot.reception.estimates.get(tx)
+            residual_deg = verdict.residual_deg(self.bench, tx, order)
+            if estimate is None or len(estimate.error_deg) % order:
+                self.readings[tx].append(Reading(self.frames, residual_deg, None, None))
+                continue
+            seen_deg = rms(centred(estimate.error_deg[:: len(estimate.error_deg) // order]))
+            self.readings[tx].append(
+                Reading(self.frames, residual_deg, seen_deg, estimate.spur_detected)
+            )
+            self.shortfalls[tx].append((self.frames, verdict.shortfall_deg(self.bench, tx, order)))
+
+    def _settled(self, step: Step) -> bool:
+        return all(
+            self.obstacles[tx] or self.bench.trackers[tx][step.code[tx].denominator].settled
+            for tx in step.calibrates
+        )
+
+    def _operational(self) -> list[Complexes]:
+        code = self.plan.operational or ()
+        return [self.bench.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
+
+    def _bound_deg(self, tx: int) -> float | None:
+        energy = median(self.energies) if self.energies else 0.0
+        return bound_deg(self.plan.calibrated[tx].code, tx, self.bench.source.ramps, energy)
+
+    def _result(self, tx: int, bound: float | None, threshold_deg: float) -> TxResult:
+        if tx not in self.orders:
+            return TxResult()
+        fault = self._fault(tx, threshold_deg)
+        if tx not in self.plan.calibrated:
+            return TxResult(order=self.orders[tx], fault=fault)
+        order, bits = self.plan.calibrated[tx].code[tx].denominator, self.plan.bits
+        commanded_deg = self.bench.commanded_deg(tx, order)
+        states = (
+            np.rint(commanded_deg / 360 * (1 << bits)).astype(int) % (1 << bits) if bits else None
+        )
+        seen = [reading for reading in self.readings[tx] if reading.estimated_deg is not None]
+        return TxResult(
+            order=self.orders[tx],
+            initial_deg=self.readings[tx][0].residual_deg,
+            residual_deg=verdict.residual_deg(self.bench, tx, self.orders[tx]),
+            estimated_deg=seen[-1].estimated_deg if seen else None,
+            bound_deg=bound,
+            no_spur_frame=next((r.frame for r in seen if not r.spur_detected), None),
+            correction_deg=tuple(wrap_deg(commanded_deg - points_deg(order)).tolist()),
+            states=None if states is None else tuple(states.tolist()),
+            fault=fault,
+        )
+
+    def _fault(self, tx: int, threshold_deg: float) -> str | None:
+        order = self.orders[tx]
+        if self.bench.tracker(tx, order) is None:
+            return f"no frame calibrates it at a multiple of order {order}"
+        if not self.shortfalls[tx]:
+            return "no estimate, because " + (self.obstacles[tx] or "no frame had a usable target")
+        if (shortfall_deg := verdict.shortfall_deg(self.bench, tx, order)) > threshold_deg:
+            what = "its states or their estimate are off by" if self.plan.bits else "its error is"
+            return f"{what} {shortfall_deg:.2f} deg, above the threshold of {threshold_deg:.2f}"
+        first = next((at for at, deg in self.shortfalls[tx] if deg <= threshold_deg), self.frames)
+        if first > verdict.MOST_PASSES * len(self.plan.steps):
+            return f"it took more than {verdict.MOST_PASSES} passes"
+        return None
+
+    def _converged_at(self, threshold_deg: float) -> int:
+        """The frame from which on every Tx stayed within the threshold."""
+
+        def since(shortfalls: list[tuple[int, float]]) -> int:
+            last_bad = max((at for at, deg in shortfalls if deg > threshold_deg), default=0)
+            return next((at for at, _ in shortfalls if at > last_bad), self.frames)
+
+        return max(map(since, self.shortfalls.values()), default=0)
+
+    def _limits(self, results: tuple[TxResult, ...], threshold_deg: float) -> tuple[str, ...]:
+        """What holds up the Tx that got estimates and still fail or have a notable error."""
+        found = set()
+        for tx, result in enumerate(results):
+            tracker = self.bench.tracker(tx, self.orders[tx]) if self.shortfalls.get(tx) else None
+            if not tracker or not (
+                result.fault or (result.residual_deg or 0) > verdict.TOLERANCE_DEG
+            ):
+                continue
+            drift_deg = self.bench.errors.drift_deg * np.sqrt(len(self.plan.steps))
+            causes = {
+                "quantisation": bool(self.plan.bits),
+                "amplitude": verdict.amplitude_bias_deg(self.bench, tx) > threshold_deg / 2,
+                "drift": drift_deg > threshold_deg / 5,
+                "noise": tracker.sigma_deg > verdict.TOLERANCE_DEG / 2
+                and (result.bound_deg or 0) > verdict.TOLERANCE_DEG / 3,
+            }
+            named = {name for name, holds in causes.items() if holds}
+            found |= named or {"rate" if isinstance(tracker, FixedRate) else "scene"}
+        return tuple(sorted(found))

@@ -1,0 +1,61 @@
+"""The truth about a Tx: whether it is calibrated, and what keeps its error from zero."""
+
+import numpy as np
+
+from simulator.loop.bench import Bench
+from simulator.phases import Reals, centred, errors_deg, rms, worst_spur_dbc, wrap_deg
+from simulator.receiver.lines import clean_counts, lines_of
+
+TOLERANCE_DEG = 0.1
+MOST_PASSES = 20
+_LOOSEST_DEG = 1.0  # however noisy a recording is, a verdict must be able to fail
+
+
+def recording_tolerance_deg(bound_deg: float) -> float:
+    """The threshold for a recording that allows no better than this from one frame."""
+    return min(max(TOLERANCE_DEG, 3 * bound_deg), _LOOSEST_DEG)
+
+
+def residual_deg(bench: Bench, tx: int, order: int) -> float:
+    """The true rms error of a constellation as it is now commanded."""
+    return rms(errors_deg(bench.phasors(tx, order)))
+
+
+def shortfall_deg(bench: Bench, tx: int, order: int) -> float:
+    """The figure that must be within the threshold.
+
+    With states, the error itself cannot vanish. Then it is the larger of the rms by which the
+    loop misjudges the errors, and the most that a neighbouring state would bring a point closer.
+    """
+    truth_deg = errors_deg(bench.phasors(tx, order))
+    tracker = bench.tracker(tx, order)
+    if not bench.plan.bits or tracker is None:
+        return rms(truth_deg)
+    believed_deg = centred(tracker.believed_deg[:: len(tracker.believed_deg) // order])
+    gain_deg = np.abs(truth_deg) - np.abs(truth_deg + _neighbours_deg(bench, tx, order))
+    return max(rms(believed_deg - truth_deg), float(gain_deg.max()))
+
+
+def _neighbours_deg(bench: Bench, tx: int, order: int) -> Reals:
+    """What one state down and one up would truly add to each phase. Axes: side, point."""
+    step_deg = 360 / (1 << (bench.plan.bits or 0))
+    commanded_deg, now = bench.commanded_deg(tx, order), bench.phasors(tx, order)
+    others = [bench.shifters[tx].transmit(commanded_deg + side * step_deg) for side in (-1, 1)]
+    return wrap_deg(np.degrees(np.angle(np.array(others) / now)))
+
+
+def operational_spur_dbc(bench: Bench) -> float | None:
+    """The worst true spur of the operational code; None if it has none."""
+    orders = [shift.denominator for shift in bench.plan.operational or ()]
+    spurs = (worst_spur_dbc(bench.phasors(tx, n)) for tx, n in enumerate(orders) if n > 1)
+    return max(spurs, default=None)
+
+
+def amplitude_bias_deg(bench: Bench, tx: int) -> float:
+    """The rms phase error that the amplitude errors pass for, where a pair has one clean line."""
+    code = bench.plan.calibrated[tx].code
+    log_gain = np.log(np.abs(bench.phasors(tx, code[tx].denominator)))
+    if np.ptp(log_gain) < 1e-9:
+        return 0.0
+    one_sided = clean_counts(lines_of(code).clean(tx, bench.source.ramps)) == 1
+    return float(np.degrees(np.linalg.norm(np.fft.fft(log_gain, norm="forward")[1:][one_sided])))

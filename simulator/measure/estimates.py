@@ -1,0 +1,151 @@
+"""The phase errors of each Tx in a capture, pooled over its frames."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simulator.captures import Capture
+from simulator.files import PathLike
+from simulator.inputs import InputError
+from simulator.loop.plan import Plan
+from simulator.measure.survey import match
+from simulator.phases import points_deg, wrap_deg
+from simulator.plain import plain
+from simulator.progress import Progress
+from simulator.receiver.chain import receive_cells
+from simulator.receiver.fit import Estimate
+from simulator.receiver.lines import lines_of, obstacle
+from simulator.receiver.pool import pool
+from simulator.receiver.spectrum import Cells, range_cells
+from simulator.shifter_csv import write_corrections
+from simulator.shifter_table import ErrorTable, commanded_deg
+
+_NOTABLE_RIPPLE_DB = 0.02
+
+
+@dataclass(frozen=True)
+class TxEstimate:
+    """One Tx: its transmitted less its ideal phase by point u, with zero mean, or a `reason`.
+
+    `sigma_deg` is one standard deviation of each point's error. `frames` counts those pooled.
+    """
+
+    order: int
+    phase_error_deg: tuple[float, ...] | None = None
+    sigma_deg: float | None = None
+    frames: int = 0
+    reason: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimation:
+    """The errors in a capture. `reason` says why there are none for any Tx."""
+
+    tx: tuple[TxEstimate, ...]
+    frames: int
+    sign: str | None
+    sign_known: bool
+    reason: str | None
+    notes: tuple[str, ...]
+    _bits: int | None = field(repr=False)
+    _applied: ErrorTable | None = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal estimate --json` prints it."""
+        return dict(plain(self))
+
+    def save(self, path: PathLike) -> None:
+        """Write the correction table, which `export` and `simulate` read."""
+        points = {}
+        for tx, own in enumerate(self.tx):
+            if own.phase_error_deg is not None:
+                applied = self._applied.tx.get(tx) if self._applied else None
+                sent_deg = commanded_deg(own.order, self._bits, applied)
+                error_deg = wrap_deg(points_deg(own.order) + own.phase_error_deg - sent_deg)
+                points[tx] = sent_deg, error_deg, np.full(own.order, own.sigma_deg)
+        if not points:
+            raise InputError("no Tx has an estimate, so there is no table to write.")
+        write_corrections(path, points, self._bits)
+
+
+def each_frame(capture: Capture, sign: str, progress: Progress) -> Iterator[Cells]:
+    """The cells of each frame in turn, in the commanded sense of phase."""
+    for index in range(capture.frames):
+        progress("Reading frames", index, capture.frames)
+        cells = range_cells(capture.frame(index))
+        yield cells.mirrored() if sign == "-" else cells
+
+
+def estimate_errors(
+    capture: Capture,
+    plan: Plan,
+    *,
+    first: int,
+    sign: str,
+    applied: ErrorTable | None,
+    progress: Progress,
+) -> Estimation:
+    """Estimate from a capture that cycles through the steps of a plan, from step `first` on."""
+    found: dict[int, list[Estimate]] = defaultdict(list)
+    notes, spoilt, idle = list(capture.notes), 0, 0
+    with threadpool_limits(1):
+        fit = match(capture, [step.code for step in plan.steps], first, sign)
+        notes += fit.notes
+        for index, cells in enumerate(each_frame(capture, fit.sign, progress) if fit.sign else ()):
+            step = plan.steps[(first + index) % len(plan.steps)]
+            reception = receive_cells(cells, lines_of(step.code), step.calibrates)
+            spoilt += int((~cells.usable).sum())
+            idle += not len(reception.range_bins)
+            for tx, estimate in reception.estimates.items():
+                if step.code[tx].denominator == plan.calibrated[tx].code[tx].denominator:
+                    found[tx].append(estimate)
+    if spoilt:
+        notes.append(f"Ramps left out for interference or lost packets: {spoilt}.")
+    if idle:
+        notes.append(f"{idle} of {capture.frames} frames have no target that shows their code.")
+    notes += _ripple_notes(found)
+
+    def answer(tx: int) -> TxEstimate:
+        code = plan.calibrated.get(tx, plan.steps[0]).code
+        if found.get(tx):
+            return _pooled(found[tx])
+        if tx not in plan.calibrated:
+            return TxEstimate(code[tx].denominator, reason="no frame calibrates it")
+        reason = fit.reason or obstacle(lines_of(code), tx, capture.ramps)
+        none = "the capture has no frame that calibrates it and has a usable target"
+        return TxEstimate(code[tx].denominator, reason=reason or none)
+
+    return Estimation(
+        tx=tuple(map(answer, range(len(plan.required)))),
+        frames=capture.frames,
+        sign=fit.sign,
+        sign_known=fit.sign_known,
+        reason=fit.reason or (None if found else "No Tx can be estimated from this capture."),
+        notes=tuple(notes),
+        _bits=plan.bits,
+        _applied=applied,
+    )
+
+
+def _pooled(estimates: Sequence[Estimate]) -> TxEstimate:
+    harmonics = np.fft.fft(np.radians([own.error_deg for own in estimates]), norm="forward")
+    variances = np.array([own.variance_deg2 for own in estimates]) * np.radians(1) ** 2
+    mean, variance = pool(harmonics[:, 1:], variances[:, 1:])
+    error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
+    sigma_deg = float(np.degrees(np.sqrt(variance.sum())))
+    return TxEstimate(len(error_deg), tuple(error_deg.tolist()), sigma_deg, len(estimates))
+
+
+def _ripple_notes(found: dict[int, list[Estimate]]) -> list[str]:
+    ripple_db = {tx: np.median([own.ripple_db for own in found[tx]]) for tx in found}
+    worst = max(ripple_db, key=ripple_db.__getitem__, default=None)
+    if worst is None or ripple_db[worst] < _NOTABLE_RIPPLE_DB:
+        return []
+    return [
+        f"Tx{worst} shows amplitude errors of at least {ripple_db[worst]:.2f} dB rms. Where one "
+        "line of a pair is dirty they pass for phase errors, which sigma does not include."
+    ]

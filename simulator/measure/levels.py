@@ -1,0 +1,73 @@
+"""The level of each line of a code, at the strongest target of each frame of a capture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simulator.captures import Capture
+from simulator.measure.estimates import each_frame
+from simulator.phases import Mask, Reals, power
+from simulator.progress import Progress
+from simulator.receiver.detect import coarse_doppler
+from simulator.receiver.extract import check_size, extract
+from simulator.receiver.lines import Lines, lines_of
+from simulator.receiver.ratios import noise_around, noise_floor, shows_code
+from simulator.receiver.spectrum import cut_power
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Powers against the strongest peak, summed over Rx and frames. Axis of each array: line.
+
+    `cut` is the Doppler spectrum of those targets, brought to rest (axis: quarter bin). The first
+    of them lies in frame `frame` at `range_bin`.
+    """
+
+    lines: Lines
+    level_dbc: Reals
+    noise_dbc: Reals
+    detected: Mask
+    cut: Reals
+    frame: int
+    range_bin: float
+
+
+def line_levels(
+    capture: Capture, code: Sequence[Fraction], sign: str, progress: Progress
+) -> Levels | None:
+    """The levels; None if no frame has a target that shows the code."""
+    lines = lines_of(code)
+    check_size(lines, capture.ramps)
+    # Axes: without and with a window in Doppler, line.
+    level, noise = np.zeros((2, 2, len(lines.turns)))
+    first, looks, cut = None, 0, np.zeros(1)
+    with threadpool_limits(1):
+        for index, cells in enumerate(each_frame(capture, sign, progress)):
+            if not len(cells.range_bins):
+                continue
+            samples, thermal = cells.tapered[:4], 1.5 * cells.thermal[:4]
+            start = coarse_doppler(samples, lines.turns[lines.peaks])
+            both = [extract(samples, cells.usable, lines, start, taper) for taper in (False, True)]
+            shown = shows_code(both[1], lines, noise_floor(both[1], thermal))
+            if not shown.any():
+                continue
+            cell = int(shown.argmax())
+            for row, groups in enumerate(both):
+                floor = noise_floor(groups, thermal)
+                around = noise_around(groups.residual, groups.design, lines.turns, floor)
+                level[row] += power(groups.amplitude[cell]).sum(axis=0)
+                noise[row] += around[cell] * groups.design.gain * capture.rx
+            looks += capture.rx
+            rest = np.exp(-2j * np.pi * both[1].doppler_turns[cell] * np.arange(capture.ramps))
+            cut = cut + cut_power(samples[cell] * rest)
+            first = first or (index, float(cells.range_bins[cell]))
+    if first is None:
+        return None
+    quieter = noise.argmin(axis=0), np.arange(len(lines.turns))
+    level, noise = level[quieter] + 1e-300, noise[quieter]
+    top = level[lines.peaks].max()
+    detected = level > noise * (3 + 9 / looks)
+    return Levels(lines, 10 * np.log10(level / top), 10 * np.log10(noise / top), detected, cut, *first)

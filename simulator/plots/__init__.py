@@ -1,0 +1,1 @@
+"""Pictures of runs and captures: the only part of the simulator that imports matplotlib."""
