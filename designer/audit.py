@@ -87,16 +87,14 @@ def _lowest_terms(factor: int, order: int) -> _Terms:
     return int(shift.p), int(shift.q)
 
 
-@lru_cache(maxsize=512)
-def _lines(factor: int, order: int) -> tuple[Rational, ...]:
-    return tuple(Rational(h * factor % order, order) for h in range(order))
-
-
 @lru_cache(maxsize=2**14)
 def _shared_lines(own: _Terms, other_order: int) -> frozenset[int]:
-    # Any factor in lowest terms runs through the same set of lines, so factor 1 stands for all.
-    theirs = set(_lines(1, other_order))
-    return frozenset(h for h, line in enumerate(_lines(*own)) if line in theirs)
+    # Lines are counted in steps of a grid that holds both sets. Any factor in lowest terms runs
+    # through the same set of lines, so the other Tx's factor does not matter.
+    factor, order = own
+    grid = int(ilcm(order, other_order))
+    theirs, step = range(0, grid, grid // other_order), factor * grid // order
+    return frozenset(h for h in range(order) if h * step % grid in theirs)
 
 
 def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:

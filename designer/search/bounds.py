@@ -11,27 +11,25 @@ def seat_orders(rules: Rules, need: Need, cap: int) -> Iterator[int]:
     """The orders up to `cap` at which a Tx with this need might be calibrated."""
     if rules.problem.tx * rules.gap_turns > 1:
         return
-    orders = rules.orders(cap)
-    for order in orders:
-        if order > 2 and need.met_by(order) and _has_room(rules, order, orders):
+    for order in filter(rules.makes, range(need.order, cap + 1, need.order)):
+        if order > 2 and need.met_by(order) and _has_room(rules, order, cap):
             yield order
 
 
-def _has_room(rules: Rules, calibrated: int, orders: list[int]) -> bool:
+def _has_room(rules: Rules, calibrated: int, cap: int) -> bool:
     """False if, by counting alone, too few shifts are left for the other Tx."""
     # Under the relaxed rule each Tx that shares a factor at least doubles the product.
     relaxed = rules.problem.criterion == "relaxed"
     sharers = (calibrated - 1).bit_length() - 2 if relaxed else rules.problem.tx
     missing = rules.problem.tx - 1
-    for order in orders:
+    for order in rules.companions(calibrated, cap):
         if missing <= 0:
             break
-        if rules.tolerates(calibrated, order):
-            usable = shift_count(order)
-            if gcd(calibrated, order) > 1:
-                usable = min(usable, sharers)
-                sharers -= usable
-            missing -= usable
+        usable = shift_count(order)
+        if gcd(calibrated, order) > 1:
+            usable = min(usable, sharers)
+            sharers -= usable
+        missing -= usable
     return missing <= 0
 
 

@@ -40,8 +40,12 @@ class Coverer:
     def unserved(self, cap: int) -> Need | None:
         """A need that no frame up to this order serves, if there is one."""
         for need in self.rules.demand:
-            served = any(layout.pattern[need] for layout in self._known(cap))
-            if not served and not self._guess(cap, need) and not self._find(cap, {need: 1}, 1, []):
+            if any(layout.pattern[need] for layout in self._known(cap)):
+                continue
+            seats = list(islice(seat_orders(self.rules, need, cap), _GUESSES))
+            if not seats or not (
+                self._guess(cap, need, seats) or self._find(cap, {need: 1}, 1, [])
+            ):
                 return need
         return None
 
@@ -70,9 +74,9 @@ class Coverer:
                 best.append(layout)
         return best
 
-    def _guess(self, cap: int, need: Need) -> bool:
+    def _guess(self, cap: int, need: Need, seats: list[int]) -> bool:
         """Try for a frame with one seat without the solver, whose models grow with the order."""
-        for order in islice(seat_orders(self.rules, need, cap), _GUESSES):
+        for order in seats:
             self.solver.check_time()
             if found := place(self.rules, Plan({order: need}, {order: 1}), cap):
                 self._found.append(found)

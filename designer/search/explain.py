@@ -1,7 +1,7 @@
 """Why a problem has no schedule, and what to change, in words."""
 
+import time
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from designer.codes import format_tx
@@ -9,7 +9,7 @@ from designer.schedule import Remedy
 from designer.search.bounds import most_seats, rivals
 from designer.search.remedies import Prober, find_remedies
 from designer.search.rules import Need, Rules
-from designer.search.solver import OutOfTime, Solver
+from designer.search.solver import Solver
 from simulator.inputs import MAX_ORDER
 
 _ADVICE = {
@@ -29,31 +29,28 @@ def explain(rules: Rules, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
     """The reason and the remedies for a problem that is proven infeasible."""
     prober = Prober(rules, solver)
     remedies = find_remedies(prober)
-    cause = f"No schedule calibrates every Tx {_limits(rules)}"
-    if rules.goal.max_frames:
-        cause += f" in {_count(rules.goal.max_frames, 'frame')}"
-    with suppress(OutOfTime):
-        cause = _cause(prober, {k: v for r in remedies for k, v in _single(r).items()}) or cause
+    singles = [remedy.changes for remedy in remedies if len(remedy.changes) == 1]
+    cause = _cause(prober, {name: single[name] for single in singles for name in single})
     advice = "; or ".join(
         " and ".join(_ADVICE[name].format(value) for name, value in remedy.changes.items())
         for remedy in remedies
     )
     if not advice:
-        return f"{cause}. No remedy was found; try fewer Tx or a code of lower orders.", ()
+        late = time.monotonic() >= solver.deadline
+        hint = "give the search more time" if late else "try fewer Tx or a code of lower orders"
+        return f"{cause}. No remedy was found; {hint}.", ()
     return f"{cause}. A schedule exists if you {advice}.", remedies
 
 
-def _single(remedy: Remedy) -> Mapping[str, Any]:
-    return remedy.changes if len(remedy.changes) == 1 else {}
-
-
-def _cause(prober: Prober, enough: Mapping[str, Any]) -> str | None:
+def _cause(prober: Prober, enough: Mapping[str, Any]) -> str:
     """The most telling cause that can be proven. `enough` holds the single changes that work."""
     rules, problem = prober.rules, prober.rules.problem
     for need in rules.demand:
         if obstacle := _out_of_reach(rules, need):
             return f"{_who_needs(rules, need)}, {obstacle}"
-    if _unserved(prober, {}) is None:
+    obvious = len(rules.demand) == 1 and rules.goal.max_frames is None
+    blocked = next(iter(rules.demand)) if obvious else prober.unserved({})
+    if blocked is None and problem.tx * rules.gap_turns <= 1:
         return _too_few_frames(rules)
     beside = f" beside {problem.tx - 1} other Tx" if problem.tx > 1 else ""
     # What is still unserved one step short of a remedy is what makes that remedy necessary.
@@ -62,24 +59,15 @@ def _cause(prober: Prober, enough: Mapping[str, Any]) -> str | None:
         ("max_order", "a highest order of at least {}", rules.goal.max_order),
         ("bits", "at least {} bits", problem.bits),
     ):
-        if name in enough and (hardest := _unserved(prober, {name: enough[name] - 1})):
+        if name in enough and (hardest := prober.unserved({name: enough[name] - 1})):
             least = takes.format(enough[name])
             return f"{_who_needs(rules, hardest)}, which takes {least}{beside}; you gave {given}"
-    if problem.tx * rules.gap_turns > 1:
+    if blocked is None or problem.tx * rules.gap_turns > 1:
         return (
             f"With a guard of {problem.guard}, the peaks of {problem.tx} Tx alone take "
             f"{problem.tx * problem.guard} ramps; you gave {problem.ramps}"
         )
-    blocked = _unserved(prober, {})
-    return (
-        blocked and f"{_who_needs(rules, blocked)}, which no frame gives{beside} {_limits(rules)}"
-    )
-
-
-def _unserved(prober: Prober, changes: Mapping[str, Any]) -> Need | None:
-    """A need that no frame serves, however many frames there may be."""
-    search = prober.search({**changes, "max_frames": None})
-    return None if search.feasible(first_cap=64) else search.coverer.unserved(search.rules.ceiling)
+    return f"{_who_needs(rules, blocked)}, which no frame gives{beside} {_limits(rules)}"
 
 
 def _out_of_reach(rules: Rules, need: Need) -> str | None:
@@ -94,23 +82,23 @@ def _out_of_reach(rules: Rules, need: Need) -> str | None:
     return f"above your limit of {most}" if most and need.order > most else None
 
 
-def _too_few_frames(rules: Rules) -> str | None:
-    clique, most = rivals(rules, rules.ceiling), rules.goal.max_frames
-    if most is None:
-        return None
-    if len(clique) <= most:
-        seats = most_seats(rules, rules.ceiling)
-        if seats * most >= len(rules.needs):
-            return None
+def _too_few_frames(rules: Rules) -> str:
+    general = f"No schedule calibrates every Tx {_limits(rules)}"
+    if (most := rules.goal.max_frames) is None:
+        return general
+    clique, seats = rivals(rules, rules.ceiling), most_seats(rules, rules.ceiling)
+    if len(clique) > most:
+        why = "in a sequential schedule" if rules.goal.sequential else _limits(rules)
+        return (
+            f"No two of {format_tx(clique)} can share a frame {why}, so it takes at least "
+            f"{len(clique)} frames; you allowed {most}"
+        )
+    if seats * most < len(rules.needs):
         return (
             f"A frame calibrates at most {seats} Tx {_limits(rules)}, so {len(rules.needs)} Tx "
             f"do not fit into {_count(most, 'frame')}"
         )
-    why = "in a sequential schedule" if rules.goal.sequential else _limits(rules)
-    return (
-        f"No two of {format_tx(clique)} can share a frame {why}, so it takes at least "
-        f"{len(clique)} frames; you allowed {most}"
-    )
+    return f"{general} in {_count(most, 'frame')}"
 
 
 def _who_needs(rules: Rules, need: Need) -> str:

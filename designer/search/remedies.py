@@ -1,18 +1,19 @@
 """Changes that make an infeasible problem feasible. A search has found a schedule for each."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from designer.schedule import Remedy
 from designer.search.optimise import Search
-from designer.search.rules import Rules
+from designer.search.rules import Need, Rules
 from designer.search.solver import OutOfTime, Solver
 from simulator.inputs import MAX_BITS, MAX_ORDER, MAX_RAMPS
 
-# For one question. Packing Tx into few frames can be very hard, and such advice is left out.
-_EFFORT = 5.0
-_EFFORT_WITH_FRAME_LIMIT = 0.15
+_EFFORT = 0.2  # for one question; advice that would take longer is left out
+_MOST_UNDECIDED = 2
+_FIRST_CAP = 64
 
 
 @dataclass(frozen=True)
@@ -22,35 +23,43 @@ class Prober:
     rules: Rules
     solver: Solver
 
-    def search(self, changes: Mapping[str, Any]) -> Search:
+    def _search(self, changes: Mapping[str, Any]) -> Search:
         """A fresh search of the problem with these fields changed."""
         problem, goal = self.rules.problem, self.rules.goal
         rules = Rules(
             replace(problem, **{k: v for k, v in changes.items() if hasattr(problem, k)}),
             replace(goal, **{k: v for k, v in changes.items() if hasattr(goal, k)}),
         )
-        packed = (rules.goal.max_frames or len(rules.needs)) < len(rules.needs)
-        effort = _EFFORT_WITH_FRAME_LIMIT if packed else _EFFORT
-        return Search(rules, Solver(self.solver.deadline, effort_left=effort))
+        return Search(rules, Solver(self.solver.deadline, effort_left=_EFFORT))
 
-    def works(self, changes: Mapping[str, Any]) -> bool:
-        """True if a schedule was found. False proves nothing."""
+    def works(self, changes: Mapping[str, Any]) -> bool | None:
+        """Whether a schedule exists; None if the budget did not suffice to tell."""
         self.solver.progress("Looking for remedies", 0, None)
         try:
             self.solver.check_time()
-            return self.search(changes).feasible(first_cap=64)
+            return self._search(changes).feasible(first_cap=_FIRST_CAP)
         except OutOfTime:
-            return False
+            return None
+
+    def unserved(self, changes: Mapping[str, Any]) -> Need | None:
+        """A need that provably no frame serves, however many frames there may be."""
+        search = self._search({**changes, "max_frames": None})
+        with suppress(OutOfTime):
+            if not search.feasible(first_cap=_FIRST_CAP):
+                return search.coverer.unserved(search.rules.ceiling)
+        return None
 
     def mildest(self, name: str, values: Sequence[Any], beside: Mapping[str, Any]) -> Any:
-        """The first value that works, given that the last does. It is mostly near the start."""
-        low, high = -1, len(values) - 1
-        while high - low > 1:
+        """The first value that works, given that the last does. It is mostly near the start.
+
+        Where the questions grow too hard, a value that works and is not far off will do.
+        """
+        low, high, undecided = -1, len(values) - 1, 0
+        while high - low > 1 and (undecided < _MOST_UNDECIDED or high > 2 * low):
             middle = min((low + high) // 2, 4 * low + 7)
-            if self.works({**beside, name: values[middle]}):
-                high = middle
-            else:
-                low = middle
+            verdict = self.works({**beside, name: values[middle]})
+            low, high = (low, middle) if verdict else (middle, high)
+            undecided += verdict is None
         return values[high]
 
 

@@ -1,18 +1,20 @@
 """What a problem asks of one frame, with no Tx named: Tx with equal needs are interchangeable."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache
 from math import gcd, lcm
 from typing import NamedTuple
 
-from sympy import factorint, totient
+from sympy import divisors, factorint, totient
 
 from designer.criteria import threshold
 from designer.problem import Goal, Problem
 from simulator.inputs import MAX_ORDER
+
+_divisors = cache(divisors)
 
 
 class Need(NamedTuple):
@@ -99,6 +101,15 @@ class Rules:
     def tolerates(self, calibrated: int, other: int) -> bool:
         """Whether a calibrated Tx bears even one Tx of the other order, under either criterion."""
         return calibrated > 2 * gcd(calibrated, other) and self.resolves(calibrated, other)
+
+    def companions(self, calibrated: int, cap: int) -> Iterator[int]:
+        """The orders up to `cap` that a calibrated Tx tolerates, rising."""
+        orders: Sequence[int] = range(1, cap + 1)
+        if self.span is not None and (room := self.span // calibrated) < cap // 8:
+            # The lcm is a small multiple of the calibrated order, which leaves few to try.
+            few = {shared * k for shared in _divisors(calibrated) for k in range(1, room + 1)}
+            orders = sorted(order for order in few if order <= cap)
+        return (n for n in orders if self.makes(n) and self.tolerates(calibrated, n))
 
     def holds(self, calibrated: int, counts: Mapping[int, int]) -> bool:
         """Whether the criterion holds in a frame with these counts of each order, its own too."""

@@ -1,0 +1,98 @@
+"""Hypothesis strategies for codes, problems and frames. Install `ddmcal[strategies]` for them.
+
+They let you test your own firmware's table generator on frames that you did not think of:
+
+>>> from hypothesis import given
+>>> def my_states(order, factor, bits):
+...     return [round((factor * m % order) / order * 2**bits) % 2**bits for m in range(order)]
+>>> @given(valid_frames(ramps=256))
+... def test_each_ramp_is_within_half_a_state(frame):
+...     for shift in frame.shifts:
+...         for ramp, state in enumerate(my_states(shift.denominator, shift.numerator, bits=6)):
+...             error_turns = (Fraction(state, 64) - ramp * shift) % 1
+...             assert min(error_turns, 1 - error_turns) <= Fraction(1, 128)
+>>> test_each_ramp_is_within_half_a_state()
+"""
+
+from fractions import Fraction
+from functools import lru_cache
+from math import gcd, lcm
+
+from hypothesis import strategies as st
+
+from designer.codes import Code
+from designer.criteria import CRITERIA, passes
+from designer.inspection import check_code
+from designer.problem import Problem
+from designer.schedule import Frame
+from simulator.inputs import MAX_RAMPS, MAX_TX, one_of, whole
+
+__all__ = ["codes", "problems", "valid_frames"]
+
+_HIGHEST_ORDER = 256  # each draw chooses from a list of all shifts, of which there are 20,000 here
+
+
+def codes(*, min_tx: int = 1, max_tx: int = 6, max_order: int = 16) -> st.SearchStrategy[Code]:
+    """Codes of distinct shifts, whether or not they calibrate any Tx."""
+    shifts = _shifts(whole("max_order", max_order, 1, _HIGHEST_ORDER))
+    whole("min_tx", min_tx, 1, min(whole("max_tx", max_tx, 1, MAX_TX), len(shifts)))
+    most = min(max_tx, len(shifts))
+    return st.lists(st.sampled_from(shifts), min_size=min_tx, max_size=most, unique=True).map(tuple)
+
+
+@st.composite
+def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem:
+    """Problems over all options, feasible or not. `max_order` limits the operational code."""
+    code = draw(codes(max_tx=max_tx, max_order=max_order))
+    bits = draw(st.none() | st.integers(2, 7))
+    return Problem(
+        tx=len(code),
+        code=draw(st.sampled_from([code, None])),
+        calibrate_order=draw(st.none() | st.integers(1, 4)),
+        criterion=draw(st.sampled_from(["relaxed", "exact"])),
+        ramps=draw(st.none() | st.integers(8, 256)),
+        guard=draw(st.integers(1, 3)),
+        bits=bits,
+        on_grid=bits is not None and draw(st.booleans()),
+    )
+
+
+@st.composite
+def valid_frames(
+    draw: st.DrawFn,
+    criterion: str = "exact",
+    ramps: int | None = None,
+    max_tx: int = 6,
+    max_order: int = 16,
+    guard: int = 2,
+) -> Frame:
+    """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`."""
+    one_of("criterion", criterion, CRITERIA)
+    whole("max_order", max_order, 3, _HIGHEST_ORDER)
+    whole("guard", guard, 1, MAX_RAMPS // 3)
+    span = max_order**2 if ramps is None else whole("ramps", ramps, 3 * guard, MAX_RAMPS) // guard
+    gap_turns = Fraction(guard, ramps) if ramps else Fraction(1, span)
+    order = draw(st.integers(3, min(max_order, span)))
+    factor = draw(st.sampled_from([a for a in range(order) if gcd(a, order) == 1]))
+    code = [Fraction(factor, order)]
+    free = [shift for shift in _shifts(max_order) if lcm(order, shift.denominator) <= span]
+    for _ in range(draw(st.integers(0, whole("max_tx", max_tx, 1, MAX_TX) - 1))):
+        others = [shift.denominator for shift in code[1:]]
+        borne = {n for n in range(1, max_order + 1) if passes(criterion, order, [*others, n])}
+        free = [
+            shift
+            for shift in free
+            if shift.denominator in borne and gap_turns <= (shift - code[-1]) % 1 <= 1 - gap_turns
+        ]
+        if free:
+            code.append(draw(st.sampled_from(free)))
+    mixed = tuple(draw(st.permutations(code)))
+    verdict = check_code(mixed, ramps=ramps, guard=guard, criterion=criterion)
+    return Frame.from_code(mixed, verdict.calibratable)
+
+
+@lru_cache(maxsize=16)
+def _shifts(max_order: int) -> tuple[Fraction, ...]:
+    """By rising order, so that examples shrink towards simple codes."""
+    orders = range(1, max_order + 1)
+    return tuple(Fraction(a, n) for n in orders for a in range(n) if gcd(a, n) == 1)
