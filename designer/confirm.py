@@ -7,12 +7,12 @@ from designer.problem import Radar
 from designer.schedule import Schedule
 from simulator.captures import Capture, open_capture
 from simulator.files import PathLike
-from simulator.phases import Cube
-from simulator.measure.survey import survey
 from simulator.inputs import MAX_RAMPS, InputError, number, whole
 from simulator.loop.plan import Plan, Source, Step
 from simulator.loop.result import Simulation
 from simulator.loop.run import ample_snr_db, run_loop
+from simulator.measure.survey import survey
+from simulator.phases import Cube
 from simulator.progress import Progress, silent
 from simulator.world.echo import Synthetic
 from simulator.world.replay import Replay

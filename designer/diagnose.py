@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from designer.codes import Code, format_code, parse_code
 from designer.inspection import check_code
+from designer.profiles import Mode
 from designer.schedule import Schedule
 from simulator.captures import Capture, open_capture
 from simulator.files import PathLike
@@ -14,11 +17,11 @@ from simulator.loop.plan import Plan, Step
 from simulator.measure.estimates import Estimation, estimate_errors
 from simulator.measure.levels import Levels, line_levels
 from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_note
-from simulator.phases import Cube
+from simulator.phases import Cube, Reals
 from simulator.plain import plain
 from simulator.progress import Progress, silent
 from simulator.shifter_csv import read_errors
-from simulator.shifter_table import ErrorTable
+from simulator.shifter_table import ErrorTable, commanded_deg
 
 _ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is which. "
 
@@ -59,7 +62,7 @@ class SpurReport:
 
 def estimate(
     capture: Capture | PathLike | Cube,
-    code: Schedule | Code | str,
+    code: Schedule | Mode | Code | str,
     *,
     first_frame: int = 0,
     sign: str = "auto",
@@ -67,12 +70,11 @@ def estimate(
     corrections: ErrorTable | PathLike | None = None,
     progress: Progress = silent,
 ) -> Estimation:
-    """The phase errors in a capture of one code, or of a schedule's frames in turn.
+    """The phase errors in a capture of one code or mode, or of a schedule's frames in turn.
 
     The capture begins with frame `first_frame` of the schedule. `bits` makes the table that
     `save` writes one of states. `corrections` is the table that the radar already used, if any.
 
-    >>> import numpy as np
     >>> ramp, sample = np.arange(96)[:, None], np.arange(32)
     >>> sent = np.exp(1j * np.radians([2, 90, 178, 270]))[ramp % 4]
     >>> sent += 1 + np.exp(2j * np.pi * ramp / 3)
@@ -80,21 +82,30 @@ def estimate(
     >>> found.to_dict()["tx"][0]["phase_error_deg"]
     [2.0, 0.0, -2.0, 0.0]
     """
+    states = code.states if isinstance(code, Mode) else None
     if isinstance(code, Schedule):
         steps = [Step(frame.shifts, frame.calibrates) for frame in code.frames]
         if not steps:
             raise InputError("the schedule has no frames; design one that has.")
         required, bits = code.problem.required_orders, bits or code.problem.bits
     else:
-        code = parse_code(code)
+        code = parse_code(code.code if isinstance(code, Mode) else code)
         steps, required = [Step(code, range(len(code)))], (None,) * len(code)
     first = whole("the first frame", first_frame, 0, len(steps) - 1)
     bits = None if bits is None else whole("bits", bits, 1, MAX_BITS)
     if not isinstance(corrections, ErrorTable | None):
         corrections = read_errors(corrections, bits)
+    applied = corrections.tx if corrections else {}
+
+    def commanded(tx: int, order: int) -> Reals:
+        if states and bits:
+            return np.array([state * 360 / (1 << bits) for state in states[tx]])
+        table = applied.get(tx)
+        return commanded_deg(order, bits, table if table and table.covers(order) else None)
+
     plan = Plan(steps, required, bits=bits)
     return estimate_errors(
-        _opened(capture), plan, first=first, sign=sign, applied=corrections, progress=progress
+        _opened(capture), plan, first=first, sign=sign, commanded_deg=commanded, progress=progress
     )
 
 

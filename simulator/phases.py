@@ -18,6 +18,11 @@ def points_deg(order: int) -> Reals:
     return 360.0 * np.arange(order) / order
 
 
+def states_of(phase_deg: Reals, bits: int) -> Integers:
+    """The states of a phase shifter that are nearest to these phases."""
+    return np.asarray(np.rint(phase_deg / 360 * (1 << bits)) % (1 << bits), int)
+
+
 def wrap_deg(phase_deg: Reals) -> Reals:
     """Phases brought into -180 to 180."""
     return (phase_deg + 180.0) % 360.0 - 180.0

@@ -8,7 +8,7 @@ measurably closer. Each move lowers the rms error, so the loop cannot hop.
 import numpy as np
 
 from simulator.loop.trackers import SETTLED_DEG, surprise
-from simulator.phases import Reals, centred, points_deg, wrap_deg
+from simulator.phases import Reals, centred, points_deg, states_of, wrap_deg
 from simulator.receiver.fit import Estimate
 from simulator.shifter_table import commanded_deg
 
@@ -30,7 +30,7 @@ class Descent:
         self._lever = np.zeros(order)
         self._lever[self._judged] = 1 / max(len(self._lever[self._judged]) - 1, 1)
         self.resting_deg = commanded_deg(order, bits)
-        self._states = np.rint(self.resting_deg / self._step_deg).astype(int) % states
+        self._states = states_of(self.resting_deg, bits)
         self._sent = self._states
         self._jumps = np.zeros(order, int)
         # What is known of each state, with an offset common to all. Axis: state.

@@ -12,7 +12,7 @@ from simulator.loop.bench import Bench, Shot
 from simulator.loop.plan import Step
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.loop.trackers import FixedRate
-from simulator.phases import Complexes, centred, points_deg, rms, wrap_deg
+from simulator.phases import Complexes, centred, points_deg, rms, states_of, wrap_deg
 from simulator.receiver.lines import lines_of, obstacle
 
 
@@ -123,9 +123,6 @@ class Trial:
             return TxResult(order=self.orders[tx], fault=fault)
         order, bits = self.plan.calibrated[tx].code[tx].denominator, self.plan.bits
         commanded_deg = self.bench.commanded_deg(tx, order)
-        states = (
-            np.rint(commanded_deg / 360 * (1 << bits)).astype(int) % (1 << bits) if bits else None
-        )
         seen = [reading for reading in self.readings[tx] if reading.estimated_deg is not None]
         return TxResult(
             order=self.orders[tx],
@@ -135,7 +132,7 @@ class Trial:
             bound_deg=bound,
             no_spur_frame=next((r.frame for r in seen if not r.spur_detected), None),
             correction_deg=tuple(wrap_deg(commanded_deg - points_deg(order)).tolist()),
-            states=None if states is None else tuple(states.tolist()),
+            states=tuple(states_of(commanded_deg, bits).tolist()) if bits else None,
             fault=fault,
         )
 

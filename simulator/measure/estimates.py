@@ -1,7 +1,7 @@
 """The phase errors of each Tx in a capture, pooled over its frames."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from simulator.files import PathLike
 from simulator.inputs import InputError
 from simulator.loop.plan import Plan
 from simulator.measure.survey import match
-from simulator.phases import points_deg, wrap_deg
+from simulator.phases import Reals, points_deg, wrap_deg
 from simulator.plain import plain
 from simulator.progress import Progress
 from simulator.receiver.chain import receive_cells
@@ -22,7 +22,6 @@ from simulator.receiver.lines import lines_of, obstacle
 from simulator.receiver.pool import pool
 from simulator.receiver.spectrum import Cells, range_cells
 from simulator.shifter_csv import write_corrections
-from simulator.shifter_table import ErrorTable, commanded_deg
 
 _NOTABLE_RIPPLE_DB = 0.02
 
@@ -52,7 +51,7 @@ class Estimation:
     reason: str | None
     notes: tuple[str, ...]
     _bits: int | None = field(repr=False)
-    _applied: ErrorTable | None = field(repr=False)
+    _commanded_deg: Callable[[int, int], Reals] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal estimate --json` prints it."""
@@ -63,8 +62,7 @@ class Estimation:
         points = {}
         for tx, own in enumerate(self.tx):
             if own.phase_error_deg is not None:
-                applied = self._applied.tx.get(tx) if self._applied else None
-                sent_deg = commanded_deg(own.order, self._bits, applied)
+                sent_deg = self._commanded_deg(tx, own.order)
                 error_deg = wrap_deg(points_deg(own.order) + own.phase_error_deg - sent_deg)
                 points[tx] = sent_deg, error_deg, np.full(own.order, own.sigma_deg)
         if not points:
@@ -86,10 +84,13 @@ def estimate_errors(
     *,
     first: int,
     sign: str,
-    applied: ErrorTable | None,
+    commanded_deg: Callable[[int, int], Reals],
     progress: Progress,
 ) -> Estimation:
-    """Estimate from a capture that cycles through the steps of a plan, from step `first` on."""
+    """Estimate from a capture that cycles through the steps of a plan, from step `first` on.
+
+    `commanded_deg` gives the phases that the radar commanded, by Tx and order.
+    """
     found: dict[int, list[Estimate]] = defaultdict(list)
     notes, spoilt, idle = list(capture.notes), 0, 0
     with threadpool_limits(1):
@@ -127,7 +128,7 @@ def estimate_errors(
         reason=fit.reason or (None if found else "No Tx can be estimated from this capture."),
         notes=tuple(notes),
         _bits=plan.bits,
-        _applied=applied,
+        _commanded_deg=commanded_deg,
     )
 
 

@@ -70,4 +70,6 @@ def line_levels(
     level, noise = level[quieter] + 1e-300, noise[quieter]
     top = level[lines.peaks].max()
     detected = level > noise * (3 + 9 / looks)
-    return Levels(lines, 10 * np.log10(level / top), 10 * np.log10(noise / top), detected, cut, *first)
+    return Levels(
+        lines, 10 * np.log10(level / top), 10 * np.log10(noise / top), detected, cut, *first
+    )

@@ -104,6 +104,6 @@ def _design(orders: frozenset[int], usable: bytes, taper: bool) -> Design:
 
     # The residual is the data less the fit: its power is theirs less twice what they share.
     fitted = fft.fft(weighted, PAD * ramps)
-    shared = np.vecdot(fft.fft(solver.conj().T * window, PAD * ramps), fitted, axis=0).real
-    leftover = window @ window - 2 * shared + np.vecdot(fitted, covariance @ fitted, axis=0).real
+    shared = np.vecdot(fft.fft(solver.conj().T * window, PAD * ramps).T, fitted.T).real
+    leftover = window @ window - 2 * shared + np.vecdot(fitted.T, (covariance @ fitted).T).real
     return Design(window, tones, solver, power(solver).sum(axis=0), np.maximum(leftover, 0))

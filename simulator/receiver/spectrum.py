@@ -42,7 +42,7 @@ def range_spectra(cube: Cube) -> Complexes:
     tapered = cube * hann(cube.shape[-1]).astype(np.float32)
     if np.iscomplexobj(cube):
         return fft.fft(tapered, overwrite_x=True)
-    return fft.rfft(tapered)
+    return fft.rfft(tapered.real)
 
 
 def range_doppler_power(cube: Cube) -> Reals:
@@ -94,7 +94,7 @@ def _apply(filters: Complexes, rows: Cube) -> Complexes:
 def _usable_ramps(by_ramp: Reals) -> Mask:
     """False for lost ramps, and for those whose floor across range a burst has raised."""
     total = by_ramp.sum(axis=1)
-    alive = total > 0
+    alive: Mask = total > 0
     if not alive.any():
         return alive
     floor = np.exp(np.log(by_ramp + np.float32(_TINY)).mean(axis=1))

@@ -70,6 +70,7 @@ class Synthetic:
         rows = slow[:, None, :] * tones(self.rx, scatterers.sines / 2)
         rows = rows.reshape(self.ramps * self.rx, len(scatterers.sines))
         fast = tones(self.samples, scatterers.range_bins / self.samples)
+        cube: Cube
         if self.real:  # the real part of the product, at the power of the complex echo
             cube = rows.view(np.float32) @ (fast.conj() * np.float32(2**0.5)).view(np.float32).T
         else:

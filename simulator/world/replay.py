@@ -38,7 +38,7 @@ def _analytic(cube: Cube) -> Complexes:
     """Complex samples. Real ones lose their mirror image, which would take the code mirrored."""
     if np.iscomplexobj(cube):
         return np.asarray(cube, np.complex64)
-    return np.asarray(fft.ifft(fft.rfft(cube), cube.shape[-1]), np.complex64)
+    return np.asarray(fft.ifft(fft.rfft(cube.real), cube.shape[-1]), np.complex64)
 
 
 def _energy(recorded: Complexes) -> float:

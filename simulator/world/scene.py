@@ -81,7 +81,7 @@ def draw_scatterers(
     scene: Scene, ramps: int, range_bins: int, rng: np.random.Generator
 ) -> Scatterers:
     """The scatterers of one frame, within the `range_bins` that the ADC resolves."""
-    rows = [np.empty((0, 4))]
+    rows: list[Reals] = [np.empty((0, 4))]
     if rng.random() >= scene.empty:
         rows += [_parts(target, rng) for target in _targets(scene, ramps, range_bins, rng)]
         if scene.clutter_db is not None:
@@ -116,7 +116,7 @@ def _parts(target: Target, rng: np.random.Generator) -> Reals:
     row = np.array([target.range_bin, target.doppler_bin, np.sin(np.radians(target.angle_deg)), 0])
     if not target.spread_bins:
         return np.array([[*row[:3], size]])
-    rows = row + rng.uniform(-0.5, 0.5, (_PARTS, 4)) * [2, target.spread_bins, 0.05, 0]
+    rows: Reals = row + rng.uniform(-0.5, 0.5, (_PARTS, 4)) * [2, target.spread_bins, 0.05, 0]
     rows[:, 3] = size * np.sqrt(rng.dirichlet(np.ones(_PARTS)))
     return rows
 

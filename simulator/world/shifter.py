@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.inputs import InputError, number, one_of, shown
-from simulator.phases import Complexes, Reals, centred, points_deg, rms
+from simulator.phases import Complexes, Integers, Reals, centred, points_deg, rms, states_of
 from simulator.shifter_table import ErrorTable
 
 MODELS = ("random", "harmonic", "iq")
@@ -99,9 +99,7 @@ class Shifter:
         real, imaginary = self._rng.normal(0, self._drift_deg / 2, (2, len(_HARMONICS)))
         self._smooth_deg = self._smooth_deg + real + 1j * imaginary
 
-    def _site(self, commanded_deg: Reals) -> np.ndarray:
+    def _site(self, commanded_deg: Reals) -> Integers:
         if self._bits:
-            return np.asarray(np.rint(commanded_deg / 360 * len(self._sites)), int) % len(
-                self._sites
-            )
+            return states_of(commanded_deg, self._bits)
         return np.searchsorted(self._sites, np.arange(len(commanded_deg)) / len(commanded_deg))

@@ -1,0 +1,113 @@
+"""A catalog made, or resumed where an earlier build stopped."""
+
+import os
+import shlex
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from importlib.metadata import version
+from pathlib import Path
+
+from designer.catalog.cases import Case, count_cases, documents, profile_cases
+from designer.catalog.folder import (
+    INDEX,
+    SUMMARY,
+    Index,
+    claim,
+    read_index,
+    store,
+    stored_digest,
+    write_index,
+)
+from designer.catalog.summary import summary
+from designer.catalog.verify import CatalogCheck, verify_catalog
+from designer.catalog.workers import for_each
+from designer.codes import format_tx
+from designer.formats.document import load_schedule
+from designer.problem import Goal
+from designer.profiles import load_profile
+from simulator.files import PathLike, label
+from simulator.inputs import MAX_TX, InputError, shown, whole
+from simulator.progress import Progress, silent
+
+_LIBRARIES = ("ddmcal", "ortools", "networkx", "sympy", "numpy", "scipy")
+
+
+def build_catalog(
+    subject: PathLike | Iterable[int],
+    folder: PathLike,
+    *,
+    max_order: int | None = None,
+    resume: bool = True,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> CatalogCheck:
+    """Write the catalog of a profile (a built-in name or a file), or of some Tx counts.
+
+    Cases run on `executor`, or else in `jobs` processes; the bytes are the same either way.
+    With `resume`, cases that an earlier build of the same library versions finished are kept.
+    """
+    whole("jobs", jobs, 1, 1024)
+    folder, index = Path(folder), _planned(subject, Goal(max_order=max_order))
+    if os.path.lexists(folder / INDEX):
+        _adopt(read_index(folder), index, folder, resume)
+    for name in {SUMMARY, *index.digests}:
+        claim(folder, name, index)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot make {label(folder)}: {cause}. Choose another folder.") from None
+
+    def take(case: Case, files: dict[str, str]) -> None:
+        try:
+            store(folder, files, index)
+            index.done[case.name] = list(files)
+        finally:
+            write_index(folder, index)
+        progress("Building the catalog", len(index.done), len(index.cases))
+
+    progress("Building the catalog", len(index.done), len(index.cases))
+    for_each(documents, [c for c in index.cases if c.name not in index.done], take, jobs, executor)
+
+    schedules = {n: load_schedule(folder / n) for names in index.done.values() for n in names}
+    try:
+        store(folder, {SUMMARY: summary(index, schedules)}, index)
+        for name in set(index.digests) - {SUMMARY, *schedules}:  # of cases that are gone
+            claim(folder, name, index)
+            (folder / name).unlink(missing_ok=True)
+            del index.digests[name]
+    finally:
+        write_index(folder, index)
+    return verify_catalog(folder, progress=progress)
+
+
+def _planned(subject: PathLike | Iterable[int], goal: Goal) -> Index:
+    if isinstance(subject, str | os.PathLike):
+        profile = load_profile(subject)
+        name, cases = profile.name, tuple(profile_cases(profile, goal))
+        words = shlex.quote(Path(subject).name)
+    else:
+        counts = sorted({whole("a Tx count", tx, 2, MAX_TX) for tx in subject})
+        whole("the number of Tx counts", len(counts), 1, MAX_TX)
+        listed = format_tx(counts).replace("Tx", "").replace(" ", "")
+        name, cases, words = f"{listed} Tx", tuple(count_cases(counts, goal)), f"--tx {listed}"
+    if goal.max_order:
+        words += f" --max-order {goal.max_order}"
+    versions = {library: version(library) for library in _LIBRARIES}
+    return Index(name, f"ddmcal catalog build {words} -o DIR", versions, cases)
+
+
+def _adopt(old: Index, index: Index, folder: Path, resume: bool) -> None:
+    """Take over the files of an earlier build, and the cases in it that still stand."""
+    if old.name != index.name:
+        raise InputError(
+            f"{label(folder)} holds the catalog of {shown(old.name)}, not of {shown(index.name)}. "
+            "Choose another folder."
+        )
+    index.digests = dict(old.digests)
+    if resume and old.versions == index.versions:
+        for case in index.cases:
+            names = old.done.get(case.name, []) if case in old.cases else []
+            if names and all(stored_digest(folder / n) == old.digests.get(n, "") for n in names):
+                index.done[case.name] = names

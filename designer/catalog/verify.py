@@ -1,0 +1,133 @@
+"""A catalog checked again: digests, audits, and on request the searches and simulations too."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from designer.catalog.cases import Case, confirmation, solve
+from designer.catalog.folder import INDEX, SUMMARY, Index, read_index, stored_digest
+from designer.catalog.workers import for_each
+from designer.formats.document import from_document
+from designer.formats.jsontext import loads
+from designer.schedule import Schedule
+from simulator.files import PathLike, label, read_text
+from simulator.inputs import InputError, printable
+from simulator.progress import Progress, silent
+
+_Entries = tuple[Case, dict[str, Schedule]]
+
+
+@dataclass(frozen=True)
+class CatalogCheck:
+    """How many entries a catalog has, and what is wrong with it."""
+
+    entries: int
+    faults: tuple[str, ...]
+
+    @property
+    def valid(self) -> bool:
+        """Whether every entry is there, unedited, sound and confirmed."""
+        return not self.faults
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal catalog verify --json` prints it."""
+        return {"valid": self.valid, "entries": self.entries, "faults": list(self.faults)}
+
+
+def verify_catalog(
+    folder: PathLike,
+    *,
+    deep: bool = False,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> CatalogCheck:
+    """Audit every entry again. Only `deep` proves optimality and infeasibility anew."""
+    folder = Path(folder)
+    if not (folder / INDEX).is_file():
+        raise InputError(f"{label(folder)} has no {INDEX}; give the folder that a build wrote.")
+    index = read_index(folder)
+    faults = list(_file_faults(folder, index))
+    stored: list[_Entries] = []
+    for done, case in enumerate(index.cases):
+        progress("Auditing", done, len(index.cases))
+        schedules = {}
+        for name in index.done.get(case.name, ()):
+            try:
+                document = loads(read_text(folder / name))
+                schedules[name] = from_document(document)
+            except InputError as error:
+                faults += [f"{name}: {error}"] * (folder / name).exists()
+                continue
+            faults += [f"{name}: {f}" for f in _entry_faults(case, schedules[name], document)]
+        if not _is_front(list(schedules.values())):
+            faults.append(f"{printable(case.name)}: its entries do not trade order for frames")
+        stored.append((case, schedules))
+
+    found: dict[str, list[str]] = {}
+
+    def take(entries: _Entries, own: list[str]) -> None:
+        found[entries[0].name] = own
+        progress("Solving and simulating again", len(found), len(stored))
+
+    for_each(_deep_faults, stored if deep else [], take, jobs, executor)
+    faults += [fault for case in index.cases for fault in found.get(case.name, ())]
+    return CatalogCheck(sum(map(len, index.done.values())), tuple(faults))
+
+
+def _file_faults(folder: Path, index: Index) -> Iterator[str]:
+    if open_cases := sum(case.name not in index.done for case in index.cases):
+        yield f"{open_cases} of {len(index.cases)} cases are not built; build it again to resume"
+    listed = [name for names in index.done.values() for name in names]
+    for name in listed + [SUMMARY] * (not open_cases):
+        if not (folder / name).exists():
+            yield f"{name}: it is missing"
+        elif stored_digest(folder / name) != index.digests.get(name, ""):
+            yield f"{name}: it has been edited since it was built"
+    if not open_cases:
+        for name in sorted(set(index.digests) - {SUMMARY, *listed}):
+            yield f"{name}: no case of the index lists it"
+
+
+def _entry_faults(case: Case, schedule: Schedule, document: Any) -> Iterator[str]:
+    from designer.audit import check_schedule
+
+    if schedule.problem != case.asked.problem:
+        yield "its problem is not that of its case"
+    if schedule.status == "infeasible":
+        if schedule.frames or not schedule.reason:
+            yield "an infeasible entry has a reason and no frames"
+        return
+    yield from check_schedule(schedule).faults
+    if schedule.status != "optimal":
+        yield f"its status is {schedule.status}, not optimal"
+    for key in ("max_order", "min_ramps"):
+        if document.get(key) != getattr(schedule, key):
+            yield f"its {key} is not what its frames give, {getattr(schedule, key)}"
+    if schedule.frames and not (run := schedule.simulation or {}).get("confirmed"):
+        yield f"it is not confirmed: {printable(str(run.get('reason')))}"
+
+
+def _sizes(schedules: Sequence[Schedule]) -> list[tuple[int, int]]:
+    return [(schedule.max_order or 0, len(schedule.frames)) for schedule in schedules]
+
+
+def _is_front(schedules: Sequence[Schedule]) -> bool:
+    return all(one[0] < two[0] and one[1] > two[1] for one, two in pairwise(_sizes(schedules)))
+
+
+def _deep_faults(entries: _Entries) -> list[str]:
+    case, schedules = entries
+    faults = [
+        f"{name}: a new simulation does not confirm it: {run['reason']}"
+        for name, schedule in schedules.items()
+        if schedule.frames and not (run := confirmation(schedule))["confirmed"]
+    ]
+    if (fresh := _sizes(solve(case))) != (kept := _sizes(list(schedules.values()))):
+        faults.append(
+            f"{printable(case.name)}: a new search gives the orders and frames {fresh}, not {kept}"
+        )
+    return faults

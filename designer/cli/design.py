@@ -1,0 +1,56 @@
+"""`ddmcal design`"""
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from designer.cli.console import NO, answer, example, progress_bar, search_status, warn
+from designer.cli.flags import FULL, JSON, PROBLEM, search_of
+from simulator.files import check_writable
+from simulator.inputs import InputError
+
+
+@click.command("design", epilog=example("ddmcal design --profile awr2944 -o schedule.json"))
+@PROBLEM
+@click.option("--minimize", metavar="order|frames", help="What comes first (default: order).")
+@click.option("--no-simulate", is_flag=True, help="Search and audit only.")
+@click.option("-o", "--output", metavar="FILE", help="Save the schedule as JSON.")
+@FULL
+@JSON
+def command(no_simulate: bool, output: str | None, full: bool, as_json: bool, **flags: Any) -> int:
+    """Find a minimal schedule, audit it, and confirm it in the simulator."""
+    problem, goal, radar = search_of(flags)
+    if output is not None:
+        check_writable(output)
+    from designer import design, save_schedule
+    from designer.text.layout import blocks
+    from designer.text.schedules import schedule_text
+
+    run, limit_s, notes = None, flags["time_limit"], []
+    with progress_bar() as progress:
+        schedule = design(problem, goal, radar=radar, time_limit_s=limit_s, progress=progress)
+        if schedule.frames and not no_simulate:
+            from designer import simulate
+
+            try:
+                run = simulate(schedule, progress=progress)
+                schedule = replace(schedule, simulation=run.to_dict())
+            except InputError as error:
+                notes.append(f"the schedule is not simulated: {error}")
+    warn(notes)
+    if output is not None:
+        save_schedule(schedule, output)
+
+    def text() -> str:
+        said = schedule_text(schedule, full)
+        if schedule.frames:
+            said += "\nAudit passed: criterion, lines, gaps and coverage, in exact arithmetic."
+        if run is None:
+            return said
+        from designer.text.runs import run_text
+
+        return blocks(said, run_text(run, corrections=False, full=full))
+
+    answer(schedule, as_json, text)
+    return NO if run and not run.confirmed else search_status(schedule.status)

@@ -1,0 +1,32 @@
+"""`ddmcal report`"""
+
+import click
+
+from designer.cli.console import NO, YES, example, progress_bar, warn
+from simulator.files import check_writable, write_atomically
+from simulator.inputs import InputError
+
+
+@click.command("report", epilog=example("ddmcal report schedule.json -o review.html"))
+@click.argument("path", metavar="SCHEDULE")
+@click.option("-o", "--output", required=True, metavar="FILE", help="The HTML page to write.")
+@click.option("--no-simulate", is_flag=True, help="Leave the simulation out.")
+def command(path: str, output: str, no_simulate: bool) -> int:
+    """Write one self-contained HTML page for a design review."""
+    from designer import load_schedule
+
+    check_writable(output)
+    schedule = load_schedule(path)
+    from designer import check_schedule, render_report, simulate
+
+    run, notes = None, []
+    if schedule.frames and not no_simulate:
+        with progress_bar() as progress:
+            try:
+                run = simulate(schedule, progress=progress)
+            except InputError as error:
+                notes.append(f"the schedule is not simulated: {error}")
+    write_atomically(output, render_report(schedule, run))
+    sound = check_schedule(schedule).valid and (run is None or run.confirmed)
+    warn(notes + ["the schedule fails; the page says why."] * (not sound))
+    return YES if sound else NO
