@@ -28,7 +28,10 @@ class Row:
 def split_rows(text: str, columns: int) -> list[Row]:
     """The rows of a table of at least so many columns, in lower case and without empty ones."""
     head = text.lstrip()[:20_000].split("\n")[:100]
-    delimiter = max(_DELIMITERS, key=lambda mark: _table_lines(head, mark, columns))
+    # A table that lacks a column must still split, so that the message can name that column.
+    delimiter = max(
+        _DELIMITERS, key=lambda mark: [_table_lines(head, mark, n) for n in (columns, columns - 1)]
+    )
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:

@@ -1,10 +1,11 @@
-"""Which column of an errors table holds what, by its header."""
+"""Where the errors table lies among the rows of a file, and which column holds what."""
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from simulator.inputs import InputError, shown
-from simulator.sheets import Row
+from simulator.sheets import Row, parse_number
 
 # The first role that a word of the name belongs to wins: "phase error" is an error, and "gain
 # error" a gain. None marks a column that only looks like one of ours.
@@ -18,6 +19,7 @@ _ROLES: tuple[tuple[str | None, str], ...] = (
     ("tx", "tx|transmitter|channel|ch|antenna|txid|txindex"),
     ("point", "point"),
 )
+_REMARKS = ("#", "```")
 _WANTED = "tx, state or phase_deg, error_deg, and if you wish gain_db"
 
 
@@ -29,7 +31,60 @@ class Column:
     unit: str | None = None
 
 
-def named_columns(row: Row) -> dict[str, list[Column]]:
+def find_table(rows: list[Row]) -> tuple[list[Row], dict[str, Column]]:
+    """The rows of numbers below any titles and the header, and the column of each role.
+
+    Without a header the second column has the role "either": it holds states or phases.
+    """
+    start = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
+    width = len(rows[start].cells) if start < len(rows) else None
+    # A title has one cell or, if it was split, is unlikely to be as wide as the table.
+    headers = [
+        row
+        for row in rows[:start]
+        if len(_missing_roles(row)) <= (width is None) or len(row.cells) == width
+    ]
+    if headers:
+        header = min(reversed(headers), key=lambda row: len(_missing_roles(row)))
+        body = [row for row in rows if row.line > header.line and row.cells != header.cells]
+        if body and not re.search("[0-9]", "".join(body[0].cells)):  # units, on a row of their own
+            pairs = zip_longest(header.cells, body.pop(0).cells, fillvalue="")
+            header = Row(header.line, tuple(map(" ".join, pairs)))
+        columns, width = _header_columns(header), len(header.cells)
+    else:
+        body = rows[start:]
+        columns = _nameless_columns(body[0]) if body else {}
+    body = [row for row in body if not row.cells[0].startswith(_REMARKS)]
+    if not body or width is None:
+        raise InputError(f"there are no rows of errors. Give a table with the columns {_WANTED}.")
+    for row in body:
+        if len(row.cells) > width:
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns. "
+                "With decimal commas, separate the cells by semicolons."
+            )
+    return body, columns
+
+
+def _is_data(row: Row) -> bool:
+    bare = (re.sub(r"^tx[ _#-]?| ?(°|deg|db)$", "", cell) for cell in row.cells)
+    numbers = sum(parse_number(cell) is not None for cell in bare)
+    filled = sum(map(bool, row.cells))
+    return numbers >= 2 and filled >= 3 and not row.cells[0].startswith(_REMARKS)
+
+
+def _nameless_columns(row: Row) -> dict[str, Column]:
+    first = next(index for index, cell in enumerate(row.cells) if cell)
+    if (count := len(row.cells) - first) > 4:
+        raise InputError(
+            f"line {row.line} has {count} columns, and no header says which is which. "
+            f"Add one that names {_WANTED}."
+        )
+    roles = ("tx", "either", "error", "gain")[:count]
+    return {role: Column(first + index) for index, role in enumerate(roles)}
+
+
+def _named_columns(row: Row) -> dict[str, list[Column]]:
     """The columns that a row names, by role."""
     found: dict[str, list[Column]] = {}
     for index, cell in enumerate(row.cells):
@@ -47,21 +102,21 @@ def named_columns(row: Row) -> dict[str, list[Column]]:
     return found
 
 
-def missing_roles(row: Row) -> list[str]:
+def _missing_roles(row: Row) -> list[str]:
     """What a row would have to name besides, to be the header."""
-    named = named_columns(row).keys()
+    named = _named_columns(row).keys()
     needs = {"Tx": {"tx"}, "state or commanded phase": {"state", "phase"}, "error": {"error"}}
     return [need for need, roles in needs.items() if not roles & named]
 
 
-def header_columns(row: Row) -> dict[str, Column]:
+def _header_columns(row: Row) -> dict[str, Column]:
     """The column of each role in a header."""
-    if missing := missing_roles(row):
+    if missing := _missing_roles(row):
         raise InputError(
             f"line {row.line}: the header {shown(', '.join(row.cells))} has no column for the "
             f"{' or the '.join(missing)}. Name the columns {_WANTED}."
         )
-    named = named_columns(row)
+    named = _named_columns(row)
     for role, columns in named.items():
         if len(columns) > 1:
             one, two = (shown(row.cells[column.index]) for column in columns[:2])
@@ -70,8 +125,3 @@ def header_columns(row: Row) -> dict[str, Column]:
                 f"with a row per Tx and phase: {_WANTED}."
             )
     return {role: columns[0] for role, columns in named.items()}
-
-
-def no_table() -> InputError:
-    """The message for a file without a row of numbers."""
-    return InputError(f"there are no rows of errors. Give a CSV table with the columns {_WANTED}.")

@@ -11,7 +11,7 @@ from simulator.files import PathLike, label, read_text, write_atomically
 from simulator.inputs import MAX_BITS, MAX_TX, InputError, shown, whole
 from simulator.phases import Reals, wrap_deg
 from simulator.sheets import Row, parse_number, split_rows
-from simulator.shifter_columns import Column, header_columns, missing_roles, no_table
+from simulator.shifter_columns import Column, find_table
 from simulator.shifter_table import ErrorTable, TxErrors, commanded_deg, within_turn
 
 _HEADER = "tx,order,point,state,phase_deg,error_deg,sigma_deg,corrected_state,corrected_phase_deg"
@@ -52,7 +52,7 @@ def read_errors(path: PathLike, bits: int | None = None) -> ErrorTable:
     try:
         if "\0" in text:
             raise InputError("this is a workbook or another binary file. Save the table as CSV.")
-        sheet = _find_table(split_rows(text, columns=3))
+        sheet = _Sheet(*find_table(split_rows(text, columns=3)))
         tx = sheet.numbers("tx")
         phase_deg, notes = _phases_deg(sheet, tx, bits)
         values = np.stack([phase_deg, sheet.numbers("error"), _gains_db(sheet)], axis=1)
@@ -85,44 +85,6 @@ def write_corrections(
             for point, (phase, error, sigma, better) in enumerate(columns)
         ]
     write_atomically(path, "\n".join(lines) + "\n")
-
-
-def _find_table(rows: list[Row]) -> _Sheet:
-    """The rows of numbers, below any titles and the header."""
-    start = next((i for i, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
-        raise no_table()
-    # A title has one cell or, if it was split, is unlikely to be as wide as the table.
-    width = len(rows[start].cells)
-    headers = [row for row in rows[:start] if not missing_roles(row) or len(row.cells) == width]
-    if headers:
-        header = min(reversed(headers), key=lambda row: len(missing_roles(row)))
-        columns, width = header_columns(header), len(header.cells)
-        body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-    else:
-        first = next(index for index, cell in enumerate(rows[start].cells) if cell)
-        if width - first > 4:
-            raise InputError(
-                f"line {rows[start].line} has {width - first} columns and no header says which "
-                "is which. Add one that names tx, state or phase_deg, and error_deg."
-            )
-        roles = ("tx", "either", "error", "gain")[: width - first]
-        columns = {role: Column(first + index) for index, role in enumerate(roles)}
-        body = rows[start:]
-    body = [row for row in body if not row.cells[0].startswith("#")]
-    for row in body:
-        if len(row.cells) > width:
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns. "
-                "With decimal commas, separate the cells by semicolons."
-            )
-    return _Sheet(body, columns)
-
-
-def _is_data(row: Row) -> bool:
-    bare = (re.sub(r"^tx[ _#-]?| ?(°|deg|db)$", "", cell) for cell in row.cells)
-    numbers = sum(parse_number(cell) is not None for cell in bare)
-    return numbers >= 2 and sum(map(bool, row.cells)) >= 3 and not row.cells[0].startswith("#")
 
 
 def _number(row: Row, column: Column, role: str) -> float:

@@ -18,6 +18,7 @@ _LONGEST_KNOWN_LUT = 6
 _CFG_HEAD = """\
 % DDM phases for a TI radar, written by ddmcal. Not tried on hardware.
 % Radar: {name}
+% Tx k of the schedule is set on the chip's Tx k, by parameter 7 + k.
 % Put ONE block below into your own .cfg: its first line in place of your
 % dfeDataOutputMode, the rest in place of your chirpCfg lines. The loop count of
 % your frameCfg must be {ramps}. Capture raw samples: the demo's
@@ -27,6 +28,7 @@ _CFG_HEAD = """\
 _LUA = Template("""\
 -- DDM phases for mmWave Studio, written by ddmcal. Not tried on hardware.
 -- Radar: $name
+-- Tx k of the schedule is set on the chip's Tx k.
 -- Run this once the radar is connected and profile 0 is set up. Capture raw samples.
 
 local CHIP_TX = $chip_tx       -- 3 or 4: how many Tx the chip has, used or not

@@ -15,7 +15,7 @@ MASK_PARAMETER = 5
 FIRST_PHASE_PARAMETER = 7
 STEP_DEG = 360 / 2**TI_BITS
 _BPM_PARAMETER = 6
-_SLACK_DEG = 40.0  # room for rounding and corrections, yet far less than any other pattern needs
+_SLACK_DEG = 30.0  # room for rounding, and for twice the corrections of a bad shifter
 
 
 @dataclass(frozen=True)

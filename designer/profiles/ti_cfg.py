@@ -76,7 +76,7 @@ def _modes(config: Config) -> tuple[list[Mode], list[str]]:
         if coding.tx != tuple(range(len(coding.tx))):
             notes.append(
                 f"Tx are counted among the enabled ones: {format_tx(range(len(coding.tx)))} here "
-                f"and in every export stand for the chip's {format_tx(coding.tx)}"
+                f"are the chip's {format_tx(coding.tx)}; renumber them in an export"
             )
     if not modes:
         raise InputError(str(refusals[0]))

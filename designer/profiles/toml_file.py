@@ -1,5 +1,6 @@
 """The TOML form of a profile."""
 
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -34,13 +35,11 @@ def parse_toml(text: str, default_name: str) -> Profile:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"this is not valid TOML: {str(error)[:200]}. Put text and fractions in straight "
-            'quotes, as in code = "0, 1/4", and write true and false in lower case.'
+            f"this is not valid TOML: {str(error)[:200]}{_quoted_line(text, error)}. Put text and "
+            'fractions in straight quotes, as in code = "0, 1/4", and use plain spaces.'
         ) from None
-    if (version := table.get("version", 1)) != 1:
-        raise InputError(
-            f"version is {shown(version)}, and this ddmcal reads version 1. Upgrade ddmcal."
-        )
+    if (version := whole("version", table.get("version", 1), 1, 9999)) != 1:
+        raise InputError(f"version is {version}, and this ddmcal reads version 1. Upgrade ddmcal.")
     _check_keys(table, _KEYS, ("tx", "rx", "samples", "modes"), "below a [[modes]] line")
     tx = whole("tx", table["tx"], 1, MAX_TX)
     real, capture = _receiver(table)
@@ -62,6 +61,12 @@ def parse_toml(text: str, default_name: str) -> Profile:
     if profile.adc_bits not in ADC_BITS:
         raise InputError(f"adc_bits is {profile.adc_bits}; give 12, 14 or 16.")
     return profile
+
+
+def _quoted_line(text: str, error: Exception) -> str:
+    place = re.search(r"\(at line ([0-9]+), column [0-9]+\)$", str(error))
+    lines = text.split("\n")
+    return f", in {shown(lines[int(place[1]) - 1])}" if place else ""
 
 
 def _check_keys(

@@ -11,7 +11,8 @@ import numpy as np
 
 from simulator.captures.axes import array_source
 from simulator.captures.bin_files import open_bin
-from simulator.captures.mat_files import open_mat5, open_mat73
+from simulator.captures.mat5_files import open_mat5
+from simulator.captures.mat73_files import open_mat73
 from simulator.captures.numpy_files import open_npy, open_npz
 from simulator.captures.repairs import find_repair, lost_ramps
 from simulator.captures.source import Array, Source, in_memory

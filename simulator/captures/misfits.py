@@ -47,7 +47,8 @@ def check_layout(words: Array, layout: Dca1000) -> tuple[str, ...]:
     if period is not None and period != samples and period % ramp:
         raise InputError(
             f"read as {layout.kind} with {rx} Rx, its ramps break off every {period} samples, "
-            f"not every {samples}. Try --samples {period}, or check --layout and --rx."
+            f"not every {samples}. Try --samples {period} or a divisor of it, and check "
+            "--layout and --rx."
         )
     return ()
 

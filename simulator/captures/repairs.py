@@ -72,7 +72,8 @@ def lost_ramps(frame: Array) -> Mask:
     """The ramps that a run of zeros touches, as a lost packet leaves. Axis: ramp."""
     zero = frame == 0
     lost = np.zeros(len(frame), dtype=bool)
-    if np.count_nonzero(zero) < _EDGE_RUN:
+    triples = zero[..., :-2] & zero[..., 1:-1] & zero[..., 2:]
+    if not (triples.any() or zero[0, 0, 0] or zero[-1, -1, -1]):  # by far the usual case
         return lost
     # The Rx were sent in blocks or by turns, and an array no longer says which.
     for ordered in (zero, zero.transpose(0, 2, 1)):

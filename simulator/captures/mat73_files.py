@@ -1,42 +1,17 @@
-"""MATLAB files. Either version gives its axes in the order that MATLAB shows."""
+"""MATLAB files of v7.3, which are HDF5."""
 
-import math
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from simulator.captures.source import (
-    Array,
-    Stored,
-    check_loadable,
-    choose_variable,
-    in_memory,
-    parsing,
-)
+from simulator.captures.source import Array, Stored, choose_variable, parsing
 from simulator.inputs import InputError
 
-_CLASS_BYTES = {"double": 8, "single": 4} | {
-    f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-
-
-def open_mat5(path: Path, variable: str | None) -> Stored:
-    """One array of a file up to v7, loaded whole."""
-    from scipy.io import loadmat, whosmat
-
-    with parsing(".mat"), warnings.catch_warnings(action="ignore"):
-        listed = whosmat(str(path), appendmat=False)
-        found = {name: (shape, kind) for name, shape, kind in listed if kind in _CLASS_BYTES}
-        name, notes = choose_variable({key: tuple(found[key][0]) for key in found}, variable)
-        check_loadable(math.prod(found[name][0]) * _CLASS_BYTES[found[name][1]])
-        return in_memory(
-            np.asarray(loadmat(str(path), appendmat=False, variable_names=[name])[name]), notes
-        )
+_CLASSES = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 
 def open_mat73(path: Path, variable: str | None) -> Stored:
-    """One array of a v7.3 file, read in parts. It is HDF5, which holds the axes reversed."""
+    """One array, read in parts, with its axes as MATLAB shows them: the file has them reversed."""
     try:
         import h5py
     except ImportError:
@@ -51,7 +26,7 @@ def open_mat73(path: Path, variable: str | None) -> Stored:
         # A struct is a group; MATLAB keeps its own records in groups that begin with #.
         if isinstance(item, h5py.Dataset) and not name.startswith("#") and item.shape:
             kind = item.attrs.get("MATLAB_class", "double")
-            if (kind.decode() if isinstance(kind, bytes) else kind) in _CLASS_BYTES:
+            if (kind.decode() if isinstance(kind, bytes) else kind) in _CLASSES:
                 shapes[name.replace("/", ".")] = item.shape[::-1]
                 members[name.replace("/", ".")] = name
 
