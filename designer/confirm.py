@@ -5,14 +5,12 @@ from dataclasses import replace
 from designer.codes import format_code, format_tx
 from designer.problem import Radar
 from designer.schedule import Schedule
-from simulator.captures import Capture, open_capture
-from simulator.files import PathLike
+from simulator.captures import Capture, CaptureSource, open_capture
 from simulator.inputs import MAX_RAMPS, InputError, number, whole
 from simulator.loop.plan import Plan, Source, Step
 from simulator.loop.result import Simulation
 from simulator.loop.run import ample_snr_db, run_loop
 from simulator.measure.survey import survey
-from simulator.phases import Cube
 from simulator.progress import Progress, silent
 from simulator.world.echo import Synthetic
 from simulator.world.replay import Replay
@@ -27,7 +25,7 @@ def simulate(
     *,
     errors: Errors | None = None,
     scene: Scene | None = None,
-    recording: Capture | PathLike | Cube | None = None,
+    recording: Capture | CaptureSource | None = None,
     radar: Radar | None = None,
     snr_db: float | None = None,
     passes: int | None = None,
@@ -98,7 +96,7 @@ def _synthetic(
 ) -> Synthetic:
     radar = radar or schedule.radar or Radar()
     ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
-    whole("the number of ramps to simulate", ramps, 4, MAX_RAMPS)
+    whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS)
     source = Synthetic(
         scene=scene, ramps=ramps, rx=radar.rx, samples=radar.samples, real=radar.real, snr_db=None
     )

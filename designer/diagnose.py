@@ -10,14 +10,14 @@ from designer.codes import Code, format_code, parse_code
 from designer.inspection import check_code
 from designer.profiles import Mode
 from designer.schedule import Schedule
-from simulator.captures import Capture, open_capture
+from simulator.captures import Capture, CaptureSource, open_capture
 from simulator.files import PathLike
 from simulator.inputs import MAX_BITS, InputError, one_of, whole
 from simulator.loop.plan import Plan, Step
 from simulator.measure.estimates import Estimation, estimate_errors
 from simulator.measure.levels import Levels, line_levels
 from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_note
-from simulator.phases import Cube, Reals
+from simulator.phases import Reals
 from simulator.plain import plain
 from simulator.progress import Progress, silent
 from simulator.shifter_csv import read_errors
@@ -61,7 +61,7 @@ class SpurReport:
 
 
 def estimate(
-    capture: Capture | PathLike | Cube,
+    capture: Capture | CaptureSource,
     code: Schedule | Mode | Code | str,
     *,
     first_frame: int = 0,
@@ -110,7 +110,7 @@ def estimate(
 
 
 def find_spurs(
-    capture: Capture | PathLike | Cube,
+    capture: Capture | CaptureSource,
     code: Code | str | None = None,
     *,
     sign: str = "auto",
@@ -153,7 +153,7 @@ def find_spurs(
     )
 
 
-def _opened(capture: Capture | PathLike | Cube) -> Capture:
+def _opened(capture: Capture | CaptureSource) -> Capture:
     return capture if isinstance(capture, Capture) else open_capture(capture)
 
 

@@ -24,7 +24,7 @@ from simulator.inputs import InputError
 
 @click.command(
     "simulate",
-    epilog=example("ddmcal simulate schedule.json --model harmonic --clutter-db 0 --plot run.png"),
+    epilog=example("ddmcal simulate schedule.json --model harmonic --plot run.png"),
 )
 @click.argument("path", metavar="SCHEDULE")
 @real("--error-deg", "RMS", "Phase error of each Tx (default 3).")
@@ -72,6 +72,8 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
         settings["scene"] = Scene(**scene)
     if flags["recording"] is not None:
+        if flags["real"] is not None:
+            raise InputError("a recording is real or complex by itself; leave out that flag.")
         settings["recording"] = capture_of(flags["recording"], flags, profile)
     elif idle := given(flags, "axes", "variable", "layout", "adc_bits", "sample_swap"):
         flag = next(iter(idle)).replace("_", "-")

@@ -1,6 +1,7 @@
 """One self-contained HTML page about a schedule, for a design review."""
 
 import base64
+from dataclasses import replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -33,7 +34,7 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
     return pages.get_template("page.html").render(
         schedule=schedule,
         problem=problem_sentence(schedule),
-        claim=claim_sentence(schedule),
+        claim=claim_sentence(schedule if audit.valid else replace(schedule, status=None)),
         frames=frame_rows(schedule, schedule.frames, grid=schedule.problem.tx <= _MOST_COLUMNS),
         audit=audit,
         verdict=audit_sentence(audit),

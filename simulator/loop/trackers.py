@@ -31,7 +31,7 @@ class Tracker(Protocol):
 def surprise(innovation_power: Reals, variance: Reals) -> float:
     """The variance to add to each term where measurements stray more than their noise allows."""
     count = len(variance)
-    if float((innovation_power / variance).sum()) <= count + 2.5 * np.sqrt(2 * count):
+    if float((innovation_power / variance).sum()) <= count + 4.5 * np.sqrt(2 * count):
         return 0.0
     return max(float(np.average(innovation_power - variance, weights=1 / variance)), 0.0)
 

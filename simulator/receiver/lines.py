@@ -79,6 +79,8 @@ def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:
         return "it has order 1: one phase, so no error and no spur"
     if order == 2:
         return "it has order 2: its only spur falls on line 0, which every Tx shares"
+    if order == ramps:
+        return f"each of its points comes once in {ramps} ramps, so a target's speed mimics errors"
     lost = np.flatnonzero(clean_counts(clean) == 0) + 1
     if clean[1] and not len(lost):
         return None

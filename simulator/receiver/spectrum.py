@@ -62,6 +62,9 @@ def range_cells(cube: Cube) -> Cells:
     """The cells of a frame that stand out of its noise; there may be none."""
     ramps, rx, samples = cube.shape
     real = not np.iscomplexobj(cube)
+    size = float(np.abs(cube[:: max(ramps // 8, 1) | 1, 0]).max())
+    if size and not 1e-6 < size < 1e9:  # the powers would leave the range of single precision
+        cube = cube / size
     parts = range_spectra(cube).astype(np.complex64, copy=False).view(np.float32)
     squares = np.einsum("mrn,mrn->mn", parts, parts)
     by_ramp = squares[:, 0::2] + squares[:, 1::2]
