@@ -106,7 +106,9 @@ def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:
         shared = {1, *(igcd(order, n) for n in others)}
         loss = max(ilcm(one, two) for one in shared for two in shared)
     # Line 0 carries the target's own Doppler, so it says nothing even of a lone Tx.
-    dirty = {0}.union(*(_shared_lines(terms[tx], n) for n in others))
+    # Orders with the same gcd share the same lines with this Tx, so one of each is enough.
+    distinct = {igcd(order, n): n for n in others}.values()
+    dirty = {0}.union(*(_shared_lines(terms[tx], n) for n in distinct))
     lost = [h for h in range(1, order // 2 + 1) if {(1 + h) % order, (1 - h) % order} <= dirty]
     spacing = max(int(ilcm(order, n)) for n in (1, *others))
     return Proof(index, tx, order, 2 * int(loss), tuple(sorted(dirty)), tuple(lost), spacing)
@@ -114,7 +116,7 @@ def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:
 
 def _calibration_faults(proof: Proof, problem: Problem) -> Iterator[str]:
     if proof.order <= proof.threshold:
-        limit = proof.threshold if proof.threshold < 10**9 else "a threshold of over 10^9"
+        limit = proof.threshold if proof.threshold <= 10**9 else "a threshold of over 10^9"
         yield (
             f"Tx{proof.tx} fails the {problem.criterion} criterion: "
             f"its order {proof.order} is not above {limit}"

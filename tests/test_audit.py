@@ -52,6 +52,7 @@ def test_a_blocked_tx_fails_by_the_rule_and_by_its_lines():
         ((3,), (0,), ()),
         ((6, 3), (0, 2, 4), (1, 3)),
         ((12, 3, 4), (0, 3, 4, 6, 8, 9), (5,)),
+        ((100, 4), (0, 25, 50, 75), ()),
         ((5, 10), (0, 1, 2, 3, 4), (1, 2)),
     ],
 )
@@ -78,8 +79,12 @@ def test_exact_admits_what_relaxed_rejects():
 
 
 def test_a_huge_threshold_is_not_spelt_out():
-    frame = Frame((64,) * 32, tuple(range(1, 64, 2)), (0,))
-    assert frame_faults(frame)[0].endswith("a threshold of over 10^9")
+    assert frame_faults(ones(1000, 500, 1000, 1000))[0].endswith("not above 1000000000")
+    assert frame_faults(ones(1024, 512, 1024, 1024))[0].endswith("a threshold of over 10^9")
+
+
+def test_the_lowest_lost_harmonic_is_named():
+    assert "loses harmonic 1 " in frame_faults(ones(6, 3))[1]
 
 
 def test_orders_count_in_lowest_terms():

@@ -54,6 +54,10 @@ def test_the_papers_code_ends_on_bin_128_not_96():
     assert [shift * 256 for shift in code_from_orders("1,8,4,2", "1,1,1,1")] == [0, 32, 64, 128]
 
 
+def test_order_6_at_256_ramps_lies_on_bin_42_67_not_46_67():
+    assert round(float(code_from_orders("6", "1")[0] * 256), 2) == 42.67
+
+
 def test_orders_and_factors_must_pair_up():
     with pytest.raises(InputError, match="3 orders and 2 factors"):
         code_from_orders("1,2,3", "1,1")

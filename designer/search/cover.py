@@ -40,7 +40,7 @@ class Coverer:
     def unserved(self, cap: int) -> Need | None:
         """A need that no frame up to this order serves, if there is one."""
         for need in self.rules.demand:
-            if any(layout.pattern[need] for layout in self._known(cap)):
+            if any(layout.pattern[need] and layout.max_order <= cap for layout in self._found):
                 continue
             seats = list(islice(seat_orders(self.rules, need, cap), _GUESSES))
             if not seats or not (
@@ -70,7 +70,7 @@ class Coverer:
         """The frames found so far up to this order, less those that another one outdoes."""
         best: list[Layout] = []
         for layout in sorted(self._found, key=lambda x: (-len(x.seats), x.max_order)):
-            if layout.max_order <= cap and not any(layout.pattern <= b.pattern for b in best):
+            if layout.max_order <= cap and not any(_contains(b, layout) for b in best):
                 best.append(layout)
         return best
 
@@ -125,6 +125,10 @@ class Coverer:
         if (solution := self.solver.decide(model)) is None:
             return None
         return [x for n, x in zip(uses, known, strict=True) for _ in range(solution.value(n))]
+
+
+def _contains(one: Layout, two: Layout) -> bool:
+    return all(one.pattern[need] >= count for need, count in two.pattern.items())
 
 
 def _weight(counts: Mapping[Need, int], weights: Mapping[Need, int]) -> int:

@@ -50,6 +50,7 @@ class Polisher:
         group = list(seating)
         kinds = tuple(sorted(map(self.kind, group)))
         if kinds not in self._plans:
+            self.solver.check_time()
             plans = [
                 self._plan(kinds) if self.cap <= _HIGHEST_SOLVED else None,
                 self._greedy(seating),
