@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from simulator.receiver.lines import clean_counts, lines_of, obstacle
+from simulator.receiver.lines import clean_counts, lines_of, tells_errors
 
 
 def bound_deg(code: Sequence[Fraction], tx: int, ramps: int, energy: float) -> float | None:
@@ -16,7 +16,7 @@ def bound_deg(code: Sequence[Fraction], tx: int, ramps: int, energy: float) -> f
     >>> round(bound_deg([Fraction(1, 4), Fraction(0)], 0, ramps=64, energy=1e6), 4)
     0.0906
     """
-    lines = lines_of(code)
-    if energy <= 0 or obstacle(lines, tx, ramps):
+    clean = lines_of(code).clean(tx, ramps)
+    if energy <= 0 or not tells_errors(clean, ramps):
         return None
-    return math.degrees(math.sqrt((1 / clean_counts(lines.clean(tx, ramps))).sum() / energy))
+    return math.degrees(math.sqrt((1 / clean_counts(clean)).sum() / energy))

@@ -173,6 +173,24 @@ def test_targets_in_one_range_cell_are_kept_apart_by_the_window():
     assert trials(PAPER, 0, 40, make)[0] < 3 * fisher_bound_deg(PAPER, 0, np.prod(shape) * 100)
 
 
+def test_a_spread_target_serves_nearly_as_well_as_a_point():
+    shape = (256, 2, 32)
+
+    def make(errors, rng):
+        seed = rng.integers(2**32)  # all parts lie at one angle
+
+        def part(doppler_bin):
+            same = np.random.default_rng(seed)
+            return echo(PAPER, errors, same, range_bin=9.3, doppler_bin=doppler_bin)
+
+        parts = [part(at) * np.exp(2j * np.pi * rng.random()) for at in rng.uniform(40, 45, 9)]
+        return sum(parts) / 3 + noise(shape, 30, rng)
+
+    error_deg, scatter = trials(PAPER, 0, 40, make)
+    assert error_deg < 3 * fisher_bound_deg(PAPER, 0, np.prod(shape) * 1000)
+    assert 0.7 < scatter < 1.3
+
+
 @pytest.mark.parametrize("damage", ["burst", "lost"])
 def test_spoilt_ramps_are_left_out(damage):
     shape = (256, 2, 64)

@@ -14,7 +14,7 @@ from simulator.progress import Progress
 from simulator.receiver.detect import coarse_doppler
 from simulator.receiver.extract import check_size, extract
 from simulator.receiver.lines import Lines, lines_of
-from simulator.receiver.ratios import noise_around, noise_floor, shows_code
+from simulator.receiver.ratios import bins_near, noise_floor, noise_in, shows_code
 from simulator.receiver.spectrum import cut_power
 
 
@@ -57,7 +57,8 @@ def line_levels(
             cell = int(shown.argmax())
             for row, groups in enumerate(both):
                 floor = noise_floor(groups, thermal)
-                around = noise_around(groups.residual, groups.design, lines.turns, floor)
+                near = bins_near(groups, lines.turns)
+                around = noise_in(groups.residual[:, :, near], near, groups.design, floor)
                 level[row] += power(groups.amplitude[cell]).sum(axis=0)
                 noise[row] += around[cell] * groups.design.gain * capture.rx
             looks += capture.rx

@@ -10,7 +10,7 @@ from simulator.phases import Cube, Reals
 from simulator.receiver.detect import coarse_doppler
 from simulator.receiver.extract import check_size, extract
 from simulator.receiver.fit import Estimate, fit_errors
-from simulator.receiver.lines import Lines, lines_of, obstacle
+from simulator.receiver.lines import Lines, lines_of, tells_errors
 from simulator.receiver.pool import pool
 from simulator.receiver.ratios import noise_floor, shows_code, spur_ratios
 from simulator.receiver.spectrum import Cells, range_cells
@@ -39,8 +39,8 @@ def receive_cells(cells: Cells, lines: Lines, wanted: Iterable[int] | None = Non
     if not len(cells.range_bins):
         return Reception({}, np.empty(0), np.empty(0))
     wanted = range(len(lines.code)) if wanted is None else wanted
-    own = {tx: lines.of_tx(tx) for tx in wanted if obstacle(lines, tx, ramps) is None}
-    clean = {tx: lines.clean(tx, ramps) for tx in own}
+    clean = {tx: lines.clean(tx, ramps) for tx in wanted}
+    own = {tx: lines.of_tx(tx) for tx in clean if tells_errors(clean[tx], ramps)}
 
     start = coarse_doppler(cells.tapered, lines.turns[lines.peaks])
     bare = extract(cells.bare, cells.usable, lines, start, taper=False)

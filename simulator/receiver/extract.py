@@ -28,6 +28,7 @@ class Design:
     amplitude has the variance `gain`, and the residual spectrum has the power `leftover`.
     """
 
+    tapered: bool
     window: Reals
     tones: Complexes
     solver: Complexes
@@ -106,4 +107,5 @@ def _design(orders: frozenset[int], usable: bytes, taper: bool) -> Design:
     fitted = fft.fft(weighted, PAD * ramps)
     shared = np.vecdot(fft.fft(solver.conj().T * window, PAD * ramps).T, fitted.T).real
     leftover = window @ window - 2 * shared + np.vecdot(fitted.T, (covariance @ fitted).T).real
-    return Design(window, tones, solver, power(solver).sum(axis=0), np.maximum(leftover, 0))
+    gain = power(solver).sum(axis=0)
+    return Design(taper, window, tones, solver, gain, np.maximum(leftover, 0))

@@ -71,9 +71,16 @@ def clean_counts(clean: Mask) -> Integers:
     return np.asarray(upper.astype(int) + lower)[1:]
 
 
+def tells_errors(clean: Mask, ramps: int) -> bool:
+    """Whether a Tx with these clean lines shows its peak and every harmonic of its error."""
+    return bool(2 < len(clean) != ramps and clean[1] and clean_counts(clean).all())
+
+
 def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:
     """Why the spurs of a Tx do not tell its errors; None if they do."""
     own, clean = lines.of_tx(tx), lines.clean(tx, ramps)
+    if tells_errors(clean, ramps):
+        return None
     order = len(own)
     if order == 1:
         return "it has order 1: one phase, so no error and no spur"
@@ -82,8 +89,6 @@ def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:
     if order == ramps:
         return f"each of its points comes once in {ramps} ramps, so a target's speed mimics errors"
     lost = np.flatnonzero(clean_counts(clean) == 0) + 1
-    if clean[1] and not len(lost):
-        return None
     spoilt = [(1 + lost[0]) % order, (1 - lost[0]) % order] if clean[1] else [1]
     what = f"each line that shows harmonic {lost[0]} of its error" if clean[1] else "its peak"
     if any(h and lines.sharers[own[h]] == 1 for h in spoilt):

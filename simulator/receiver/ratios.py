@@ -9,6 +9,7 @@ from simulator.receiver.extract import PAD, Design, Groups
 from simulator.receiver.lines import Lines
 
 _REACH_BINS = 3  # either side of a line, for the noise around it
+_WIDTH_BINS = 0.7  # the deviation of a bell as wide as the main lobe of a Hann window
 _LEAST_SNR = 30.0  # of a peak; below it the ratio is biased and Doppler is unsure
 _WEAKEST_TX = 0.01  # in power, against the median Tx; anything lower is a spur in its place
 _STRONGEST_SPUR = 0.5  # in power, against its peak
@@ -56,30 +57,49 @@ def spur_ratios(groups: Groups, lines: Lines, own: Integers, floor: Reals) -> Ra
     beam = (amplitude[:, :, 1].conj() / np.sqrt(peak_power))[:, None, :]
     along = (beam @ amplitude)[:, 0]
 
-    noise = np.maximum(
-        noise_around(groups.residual, groups.design, lines.turns[own], floor),
-        noise_around(beam @ groups.residual, groups.design, lines.turns[own], floor),
-    )
+    signal = np.maximum(peak_power - rx * gain[1] * floor[:, None], peak_power / 2)
+    value = along * np.sqrt(peak_power) / signal
+
+    turns = lines.turns[own]
+    near = bins_near(groups, turns)
+    around = groups.residual[:, :, near]
+    if groups.design.tapered:
+        # The spurs of a spread target are spread like its peak, which is no noise.
+        from_peak = near - (turns - turns[1])[:, None] * groups.residual.shape[2]
+        around = around - value[:, None, :, None] * _between(groups.residual, from_peak)
+    towards = (beam @ around.reshape(len(floor), rx, -1)).reshape(len(floor), 1, *near.shape)
+    noise = np.maximum(*(noise_in(part, near, groups.design, floor) for part in (around, towards)))
     if rx > 1:  # a true spur comes from the direction of its peak; a second target does not
         aside = (power(amplitude).sum(axis=1) - power(along)) / ((rx - 1) * gain)
         noise = np.maximum(noise, _beyond_chance(aside, np.full(len(own), rx - 1.0), floor))
-
-    signal = np.maximum(peak_power - rx * gain[1] * floor[:, None], peak_power / 2)
-    value = along * np.sqrt(peak_power) / signal
     variance = np.where(power(value) < _STRONGEST_SPUR, noise * gain / signal, np.inf)
     return Ratios(value, variance, noise)
 
 
-def noise_around(residual: Complexes, design: Design, turns: Reals, floor: Reals) -> Reals:
-    """The power per sample that the fit leaves near each line. Axes: cell, line."""
-    _, rx, size = residual.shape
+def bins_near(groups: Groups, turns: Reals) -> Integers:
+    """The points of the residual spectrum around each line. Axes: line, point."""
+    size = groups.residual.shape[2]
     reach = np.arange(-_REACH_BINS * PAD, _REACH_BINS * PAD + 1)
-    near = (np.rint(turns * size).astype(int)[:, None] + reach) % size
-    leftover = design.leftover[near].sum(axis=1) + 1e-9
-    window = design.window
-    looks = rx * leftover / PAD * window.sum() ** 2 / (window @ window) ** 2 / len(window)
-    level = power(residual[:, :, near]).mean(axis=1).sum(axis=2) / leftover
-    return _beyond_chance(level, looks, floor)
+    return np.asarray((np.rint(turns * size).astype(int)[:, None] + reach) % size)
+
+
+def noise_in(around: Complexes, near: Integers, design: Design, floor: Reals) -> Reals:
+    """The power per sample in the residual at those points. Axes: cell, rx, line, point in."""
+    # Under a window, only what lies within its main lobe reaches a line.
+    width_bins = _WIDTH_BINS if design.tapered else _REACH_BINS
+    weight = np.exp(-0.5 * ((np.arange(near.shape[1]) / PAD - _REACH_BINS) / width_bins) ** 2)
+    window, leftover = design.window, design.leftover[near] @ weight + 1e-9
+    bins = leftover**2 / (design.leftover[near] @ weight**2 + 1e-9) / PAD / (window @ window)
+    looks = around.shape[1] * bins * window.sum() ** 2 / (window @ window) / len(window)
+    return _beyond_chance(power(around).mean(axis=1) @ weight / leftover, looks, floor)
+
+
+def _between(spectrum: Complexes, points: Reals) -> Complexes:
+    """A padded spectrum between its points, less the turning that the window's delay adds."""
+    below, part = np.divmod(points, 1)
+    size, delay = spectrum.shape[-1], np.exp(-1j * np.pi / PAD * part)
+    low, high = (spectrum[..., (below.astype(int) + step) % size] for step in (0, 1))
+    return np.asarray(low * ((1 - part) * delay) + high * (part * delay * np.exp(1j * np.pi / PAD)))
 
 
 def _beyond_chance(level: Reals, looks: Reals, floor: Reals) -> Reals:

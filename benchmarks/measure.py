@@ -1,0 +1,41 @@
+"""Timing side by side, so that a ratio holds on a machine whose speed wanders."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+from typing import NamedTuple
+
+# A child inherits its parent's peak memory, so a small process stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Row(NamedTuple):
+    name: str
+    result: str
+    goal: str = ""
+    missed: bool = False
+
+
+def side_by_side(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The median seconds of each call. They take turns, after one round that is not timed."""
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(rounds + 1):
+        for own, call in zip(times, calls, strict=True):
+            start = time.perf_counter()
+            call()
+            own.append(time.perf_counter() - start)
+    return [median(own[1:]) for own in times]
+
+
+def python_process(*arguments: str) -> tuple[float, float]:
+    """The seconds and the peak MB of a whole process."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
+    seconds, peak = map(float, subprocess.check_output(command).split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
