@@ -1,4 +1,4 @@
-"""Hypothesis strategies for codes, problems and frames. Install `ddmcal[strategies]` for them.
+"""Hypothesis strategies for codes, problems and frames. They need the extra `strategies`.
 
 They let you test your own firmware's table generator on frames that you did not think of:
 

@@ -5,7 +5,7 @@ from simulator.loop.result import Simulation, Trials
 
 _MOST_ROWS = 16
 _LIMITS = {
-    "quantisation": "quantisation: the shifter has no state nearer to the points",
+    "quantisation": "quantisation: the points fall between the states of the shifter",
     "amplitude": "amplitude errors: beside a dirty line they pass for phase errors",
     "noise": "noise: a stronger scene or more frames would lower the error",
     "drift": "drift: the errors move between a Tx's calibration frames",
@@ -26,7 +26,7 @@ def run_sentences(run: Simulation) -> list[str]:
     else:
         goal = "the true error of each Tx is within"
         if any(tx.states for tx in run.tx):
-            goal = "each Tx is on its best states and knows its true error within"
+            goal = "no neighbouring state is better, and each Tx's true error is known within"
         said = [
             f"Confirmed ({setting}): from frame {run.frames_to_converge} on, {goal} {threshold}."
         ]

@@ -16,7 +16,7 @@ def open_mat73(path: Path, variable: str | None) -> Stored:
         import h5py
     except ImportError:
         raise InputError(
-            "a v7.3 .mat file needs h5py. Run pip install 'ddmcal[mat]', or save it with -v7."
+            "a v7.3 .mat file needs h5py. Run pip install h5py, or save it with -v7."
         ) from None
 
     shapes: dict[str, tuple[int, ...]] = {}

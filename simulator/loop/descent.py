@@ -93,7 +93,7 @@ class Descent:
         return gains, np.sqrt(self._variance[others] + self._variance[self._states])
 
     def _move(self) -> bool:
-        reach = np.arange(-1, 2)[:, None]
+        reach = np.arange(-3, 4)[:, None]
         others = np.vstack([self._states + reach, self._sent + reach]) % len(self._looks)
         gains, sigmas = self._gains_deg(others)
         gains[gains <= np.maximum(sigmas, _LEAST_GAIN_DEG)] = 0
