@@ -10,6 +10,7 @@ from designer.search.bounds import most_seats, rivals
 from designer.search.remedies import Prober, find_remedies
 from designer.search.rules import Need, Rules
 from designer.search.solver import Solver
+from designer.text.layout import counted
 from simulator.inputs import MAX_ORDER
 
 _ADVICE = {
@@ -77,7 +78,7 @@ def _out_of_reach(rules: Rules, need: Need) -> str | None:
         return f"above the limit of {MAX_ORDER:,}"
     if bits and need.order > 1 << bits:
         return f"but a {bits}-bit phase shifter has only {1 << bits} states"
-    if bits and rules.problem.on_grid and need.order.bit_count() > 1:
+    if bits and rules.problem.on_grid and need.order.bitcounted() > 1:
         return f"which is off the grid of {1 << bits} states"
     return f"above your limit of {most}" if most and need.order > most else None
 
@@ -96,9 +97,9 @@ def _too_few_frames(rules: Rules) -> str:
     if seats * most < len(rules.needs):
         return (
             f"A frame calibrates at most {seats} Tx {_limits(rules)}, so {len(rules.needs)} Tx "
-            f"do not fit into {_count(most, 'frame')}"
+            f"do not fit into {counted(most, 'frame')}"
         )
-    return f"{general} in {_count(most, 'frame')}"
+    return f"{general} in {counted(most, 'frame')}"
 
 
 def _who_needs(rules: Rules, need: Need) -> str:
@@ -112,9 +113,5 @@ def _limits(rules: Rules) -> str:
     problem = rules.problem
     top = min(rules.goal.max_order or MAX_ORDER, 1 << problem.bits if problem.bits else MAX_ORDER)
     orders = "powers of two" if problem.on_grid else "orders"
-    ramps = f" at {_count(problem.ramps, 'ramp')}" if problem.ramps else ""
+    ramps = f" at {counted(problem.ramps, 'ramp')}" if problem.ramps else ""
     return f"under the {problem.criterion} criterion with {orders} up to {top}{ramps}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -24,12 +24,11 @@ def run_sentences(run: Simulation) -> list[str]:
     if not run.confirmed:
         said = [f"Not confirmed ({setting}). {run.reason}. The threshold is {threshold}."]
     else:
+        frames = counted(run.frames_to_converge or 0, "frame")
         goal = "the true error of each Tx is within"
         if any(tx.states for tx in run.tx):
             goal = "no neighbouring state is better, and each Tx's true error is known within"
-        said = [
-            f"Confirmed ({setting}): from frame {run.frames_to_converge} on, {goal} {threshold}."
-        ]
+        said = [f"Confirmed ({setting}): after {frames}, {goal} {threshold}."]
     if run.spur_before_dbc is not None:
         said.append(
             f"Worst spur of the operational code: {run.spur_before_dbc:.1f} dBc before, "
@@ -59,10 +58,10 @@ def error_rows(run: Simulation, most: int | None) -> tuple[list[str], list[list[
     rows: list[list[object]] = []
     for tx in judged:
         own = run.tx[tx]
-        quiet = own.no_spur_frame and f"frame {own.no_spur_frame}"
+        quiet = counted(own.no_spur_frame, "frame") if own.no_spur_frame else "-"
         figures = (own.initial_deg, own.residual_deg, own.estimated_deg, own.bound_deg)
         rows.append([f"Tx{tx}", own.order, *map(figure, figures), quiet])
-    names = ["Tx", "Order", "True before", "True after", "Last estimate", "Bound", "No spur in"]
+    names = ["Tx", "Order", "True before", "True after", "Last estimate", "Bound", "No spur after"]
     return names, rows
 
 

@@ -48,8 +48,9 @@ class Reading(NamedTuple):
 
     frame: int
     residual_deg: float
-    estimated_deg: float | None
-    spur_detected: bool | None
+    estimated_deg: float | None = None
+    sigma_deg: float | None = None
+    spur_detected: bool | None = None
 
 
 @dataclass(frozen=True)

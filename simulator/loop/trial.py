@@ -28,7 +28,7 @@ class Trial:
             for tx, step in self.plan.calibrated.items()
         }
         self.readings = {
-            tx: [Reading(0, verdict.residual_deg(bench, tx, order), None, None)]
+            tx: [Reading(0, verdict.residual_deg(bench, tx, order))]
             for tx, order in self.orders.items()
         }
         self.shortfalls: dict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -93,11 +93,13 @@ class Trial:
             order, estimate = self.orders[tx], shot.reception.estimates.get(tx)
             residual_deg = verdict.residual_deg(self.bench, tx, order)
             if estimate is None or len(estimate.error_deg) % order:
-                self.readings[tx].append(Reading(self.frames, residual_deg, None, None))
+                self.readings[tx].append(Reading(self.frames, residual_deg))
                 continue
             seen_deg = rms(centred(estimate.error_deg[:: len(estimate.error_deg) // order]))
             self.readings[tx].append(
-                Reading(self.frames, residual_deg, seen_deg, estimate.spur_detected)
+                Reading(
+                    self.frames, residual_deg, seen_deg, estimate.sigma_deg, estimate.spur_detected
+                )
             )
             self.shortfalls[tx].append((self.frames, verdict.shortfall_deg(self.bench, tx, order)))
 
@@ -130,7 +132,7 @@ class Trial:
             residual_deg=verdict.residual_deg(self.bench, tx, self.orders[tx]),
             estimated_deg=seen[-1].estimated_deg if seen else None,
             bound_deg=bound,
-            no_spur_frame=next((r.frame for r in seen if not r.spur_detected), None),
+            no_spur_frame=_first_without_spur(seen),
             correction_deg=tuple(wrap_deg(commanded_deg - points_deg(order)).tolist()),
             states=tuple(states_of(commanded_deg, bits).tolist()) if bits else None,
             fault=fault,
@@ -179,3 +181,10 @@ class Trial:
             named = {name for name, holds in causes.items() if holds}
             found |= named or {"rate" if isinstance(tracker, FixedRate) else "scene"}
         return tuple(sorted(found))
+
+
+def _first_without_spur(readings: list[Reading]) -> int | None:
+    """A frame with a poor scene detects no spur either, so only the keener ones count."""
+    keen_deg = 5 * min((reading.sigma_deg or 0 for reading in readings), default=0)
+    keen = (reading for reading in readings if (reading.sigma_deg or 0) <= keen_deg)
+    return next((reading.frame for reading in keen if not reading.spur_detected), None)

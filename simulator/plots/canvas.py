@@ -3,6 +3,7 @@
 import io
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 GREY = "#9a9a9a"
@@ -23,6 +24,11 @@ def colour(index: int) -> str:
 def new_figure(width: float, height: float) -> Figure:
     """A figure of this size in inches."""
     return Figure(figsize=(width, height), dpi=100, layout="constrained")
+
+
+def add_legend(axes: Axes) -> None:
+    """A legend below the axes, where it hides no data."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, fontsize=8, frameon=False)
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

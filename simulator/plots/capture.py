@@ -39,7 +39,7 @@ def draw_capture(capture: Capture, levels: Levels | None) -> Figure:
     axes, lines, spectrum_db = panels[1], levels.lines, in_db(levels.cut)
     draw_spectrum(axes, spectrum_db, "#444444")
     mark_lines(axes, spectrum_db, lines.code, range(len(lines.code)))
-    axes.set_title("Doppler cut of the strongest target, summed over frames")
+    axes.set_title("Strongest target, summed over frames")
     spurs = np.setdiff1d(np.flatnonzero(levels.detected), lines.peaks)
     for line in spurs[np.argsort(-levels.level_dbc[spurs])][:_MOST_LABELS]:
         turns = float(lines.turns[line])

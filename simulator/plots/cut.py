@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simulator.phases import Reals
-from simulator.plots.canvas import GREY, MOST_COLOURS, colour
+from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
 
 
 def in_db(level: Reals) -> Reals:
@@ -20,7 +20,7 @@ def draw_spectrum(axes: Axes, level_db: Reals, shade: str, label: str | None = N
     """One spectrum, from a little below the target's Doppler once around."""
     lead = len(level_db) // 32
     turns = (np.arange(len(level_db)) - lead) / len(level_db)
-    low_db = min(float(np.quantile(level_db, 0.1)) - 6, axes.get_ylim()[0])
+    low_db = min(float(np.quantile(level_db, 0.02)) - 4, axes.get_ylim()[0])
     axes.plot(turns, np.roll(level_db, lead), color=shade, linewidth=0.9, label=label)
     axes.set(xlim=(turns[0], turns[-1]), ylim=(max(low_db, -130), 8), ylabel="dB against the top")
     axes.set_xlabel("Doppler from the target's own, in turns per ramp")
@@ -51,4 +51,4 @@ def mark_lines(
                 mark(line, "o", shade, 6 + 3.5 * rings[line], None)
                 rings[line] += 1
     axes.set_ylim(top=14)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, fontsize=8, frameon=False)
+    add_legend(axes)

@@ -13,7 +13,7 @@ from simulator.loop.bench import Shot
 from simulator.loop.plan import Step
 from simulator.loop.result import Simulation, Trace
 from simulator.phases import Complexes, points_deg, power
-from simulator.plots.canvas import GREY, MOST_COLOURS, colour, new_figure
+from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour, new_figure
 from simulator.plots.cut import draw_spectrum, in_db, mark_lines
 from simulator.receiver.chain import Reception, receive_cells
 from simulator.receiver.extract import extract
@@ -32,7 +32,7 @@ def draw_run(run: Simulation) -> Figure:
             _say(axes, "No calibration frame had a target.")
         return figure
     first = trace.shots[0]
-    level_db = in_db(cut_power(_at_rest(first.cells, first.reception)))
+    level_db = in_db(cut_power(_at_rest(first.cells, first.reception, trace.step.code)))
     draw_spectrum(cut, level_db, "#444444")
     mark_lines(cut, level_db, trace.step.code, trace.step.calibrates)
     cut.set_title("Doppler cut of the first frame: peaks ▼ and spur lines ○")
@@ -46,11 +46,15 @@ def _say(axes: Axes, text: str) -> None:
     axes.set_axis_off()
 
 
-def _at_rest(cells: Cells, reception: Reception) -> Complexes:
-    """The samples of the strongest target without its Doppler. Axes: rx, ramp."""
-    cell = int(np.argmax(cells.range_bins == reception.range_bins[0]))
+def _at_rest(cells: Cells, reception: Reception, code: Sequence[Fraction]) -> Complexes:
+    """The samples of the clearest target without its Doppler. Axes: rx, ramp."""
+    samples = cells.tapered[np.isin(cells.range_bins, reception.range_bins)]
+    groups = extract(samples, cells.usable, lines_of(code), reception.doppler_turns, taper=True)
+    cell = (
+        power(groups.amplitude).sum(axis=(1, 2)) / power(groups.residual).sum(axis=(1, 2))
+    ).argmax()
     ramp = np.arange(len(cells.usable))
-    return np.asarray(cells.tapered[cell] * np.exp(-2j * np.pi * reception.doppler_turns[0] * ramp))
+    return np.asarray(samples[cell] * np.exp(-2j * np.pi * groups.doppler_turns[cell] * ramp))
 
 
 def _draw_constellation(axes: Axes, shot: Shot, step: Step) -> None:
@@ -59,7 +63,7 @@ def _draw_constellation(axes: Axes, shot: Shot, step: Step) -> None:
     if order == 1:
         _say(axes, f"Tx{tx} has order 1, and so no constellation.")
         return
-    samples = _at_rest(shot.cells, shot.reception)[None]
+    samples = _at_rest(shot.cells, shot.reception, step.code)[None]
     group = extract(samples, usable, lines, np.zeros(1), taper=True).amplitude[0][
         :, lines.of_tx(tx)
     ]
@@ -79,7 +83,7 @@ def _draw_constellation(axes: Axes, shot: Shot, step: Step) -> None:
     axes.margins(0.12)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="I", ylabel="Q", title=f"Super-constellation of Tx{tx} in the first frame")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize=8, frameon=False)
+    add_legend(axes)
 
 
 def _draw_convergence(axes: Axes, run: Simulation) -> None:
@@ -97,14 +101,15 @@ def _draw_convergence(axes: Axes, run: Simulation) -> None:
             axes.plot(*quiet[0], "*", color=shade, mec="black", mew=0.5, ms=14 if few else 7)
     if not few:
         axes.plot([], [], color=colour(0), label="each Tx")
-    axes.plot([], [], "x", color="black", label="estimated in the frame")
-    axes.plot([], [], "*", color="black", ms=10, label="first with no spur detected")
-    axes.axhline(run.threshold_deg, color="black", ls="--", lw=0.8, label="threshold")
+    axes.plot([], [], "x", color="black", label="estimated")
+    axes.plot([], [], "*", color="black", ms=10, label="no spur detected")
+    if not any(tx.states for tx in run.tx):  # with states the threshold is on other figures
+        axes.axhline(run.threshold_deg, color="black", ls="--", lw=0.8, label="threshold")
     if bounds := [tx.bound_deg for tx in run.tx if tx.bound_deg]:
         axes.axhline(max(bounds), color="black", ls=":", lw=0.8, label="bound of one frame")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(yscale="log", xlabel="Frame", ylabel="deg rms", title="True error after each frame")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, fontsize=8, frameon=False)
+    add_legend(axes)
 
 
 def _draw_spurs(axes: Axes, run: Simulation, trace: Trace) -> None:
@@ -122,9 +127,7 @@ def _draw_spurs(axes: Axes, run: Simulation, trace: Trace) -> None:
         if cuts[0] is not None and cuts[1] is not None:
             draw_spectrum(axes, in_db(cut_power(cuts[0])), colour(1), "before")
             draw_spectrum(axes, in_db(cut_power(cuts[1])), colour(0), "after")
-            axes.legend(
-                loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=8, frameon=False
-            )
+            add_legend(axes)
             axes.set_title(title)
             return
     _say(axes, "No operational frame had a target.")
@@ -136,4 +139,4 @@ def _operational_cut(
     sent = modulation(code, phasors, trace.source.ramps)
     cells = range_cells(trace.source.frame(sent, np.random.default_rng(seed))[0])
     reception = receive_cells(cells, lines_of(code), ())
-    return _at_rest(cells, reception) if len(reception.range_bins) else None
+    return _at_rest(cells, reception, code) if len(reception.range_bins) else None
