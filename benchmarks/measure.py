@@ -1,5 +1,6 @@
 """Timing side by side, so that a ratio holds on a machine whose speed wanders."""
 
+import os
 import subprocess
 import sys
 import time
@@ -37,5 +38,7 @@ def side_by_side(*calls: Callable[[], object], rounds: int) -> list[float]:
 def python_process(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak MB of a whole process."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
-    seconds, peak = map(float, subprocess.check_output(command).split())
+    # Without cached bytecode the imports take several times as long, which flatters each ratio.
+    caching = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    seconds, peak = map(float, subprocess.check_output(command, env=caching).split())
     return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
