@@ -181,7 +181,7 @@ def test_a_mat_file_may_hold_other_things_and_a_damaged_type(tmp_path):
 def test_a_missing_h5py_is_named(tmp_path, monkeypatch):
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"ddmcal\[mat\]"):
+    with pytest.raises(InputError, match="pip install h5py"):
         open_capture(tmp_path / "new.mat")
 
 

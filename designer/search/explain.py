@@ -78,7 +78,7 @@ def _out_of_reach(rules: Rules, need: Need) -> str | None:
         return f"above the limit of {MAX_ORDER:,}"
     if bits and need.order > 1 << bits:
         return f"but a {bits}-bit phase shifter has only {1 << bits} states"
-    if bits and rules.problem.on_grid and need.order.bitcounted() > 1:
+    if bits and rules.problem.on_grid and need.order.bit_count() > 1:
         return f"which is off the grid of {1 << bits} states"
     return f"above your limit of {most}" if most and need.order > most else None
 
