@@ -14,7 +14,7 @@ from typing import Any
 from sympy import Mul, Pow, Rational, igcd, ilcm
 
 from designer.problem import Problem
-from designer.schedule import Frame, Schedule
+from designer.schedule import Frame, Schedule, given_schedule
 
 _Terms = tuple[int, int]  # a shift's factor and order, in lowest terms
 
@@ -61,7 +61,7 @@ def check_schedule(schedule: Schedule) -> Audit:
     >>> check_schedule(Schedule(problem=Problem(tx=4), frames=[frame])).faults[0]
     'frame 0: Tx0 fails the relaxed criterion: its order 4 is not above 4'
     """
-    problem = schedule.problem
+    problem = given_schedule(schedule).problem
     faults: list[str] = []
     proofs: list[Proof] = []
     for index, frame in enumerate(schedule.frames):
@@ -162,7 +162,7 @@ def _order_faults(terms: list[_Terms], schedule: Schedule) -> Iterator[str]:
     bits, most = schedule.problem.bits, schedule.goal.max_order
     for tx, (_, order) in enumerate(terms):
         if bits is not None and order > 2**bits:
-            yield f"Tx{tx} has order {order}, but {bits} bits give only {2**bits} states"
+            yield f"Tx{tx} has order {order}, but a {bits}-bit shifter has only {2**bits} states"
         elif bits is not None and schedule.problem.on_grid and 2**bits % order:
             yield f"Tx{tx} has order {order}, which is off the grid of {2**bits} states"
         if most is not None and order > most:

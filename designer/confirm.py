@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from designer.codes import format_code, format_tx
 from designer.problem import Radar
-from designer.schedule import Schedule
+from designer.schedule import Schedule, given_schedule
 from simulator.captures import Capture, CaptureSource, open_capture
-from simulator.inputs import MAX_RAMPS, InputError, number, whole
+from simulator.inputs import MAX_RAMPS, InputError, number, typed, whole
 from simulator.loop.plan import Plan, Source, Step
 from simulator.loop.result import Simulation
 from simulator.loop.run import ample_snr_db, run_loop
@@ -47,7 +47,10 @@ def simulate(
     >>> run.confirmed, round(run.tx[0].initial_deg, 1), run.tx[0].residual_deg < 0.1
     (True, 3.0, True)
     """
-    problem, errors = schedule.problem, errors or Errors()
+    typed("errors", errors, Errors | None, "Errors, such as Errors(rms_deg=3)")
+    typed("scene", scene, Scene | None, "a Scene")
+    typed("radar", radar, Radar | None, "a Radar")
+    problem, errors = given_schedule(schedule).problem, errors or Errors()
     if schedule.status in ("infeasible", "unknown") and not schedule.frames:
         raise InputError(
             f"the schedule's status is {schedule.status!r}, so it has no frames to simulate. "
@@ -56,9 +59,8 @@ def simulate(
     steps = [Step(frame.shifts, frame.calibrates) for frame in schedule.frames]
     plan = Plan(steps, problem.required_orders, problem.code, problem.bits)
     notes = _table_notes(errors, problem.tx)
-    if left_out := [
-        tx for tx, n in enumerate(plan.required) if n == 1 and tx not in plan.calibrated
-    ]:
+    left_out = [tx for tx, n in enumerate(plan.required) if n == 1 and tx not in plan.calibrated]
+    if left_out and plan.calibrated:
         notes.append(f"No frame calibrates {format_tx(left_out)}; the verdict is on the others.")
 
     source: Source

@@ -1,6 +1,6 @@
 """The two questions to a user's capture: what are the errors, and whence come the spurs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from designer.codes import Code, format_code, parse_code
 from designer.inspection import check_code
-from designer.profiles import Mode
+from designer.profiles import Mode, Profile
 from designer.schedule import Schedule
 from simulator.captures import Capture, CaptureSource, open_capture
 from simulator.files import PathLike
@@ -82,12 +82,15 @@ def estimate(
     >>> found.to_dict()["tx"][0]["phase_error_deg"]
     [2.0, 0.0, -2.0, 0.0]
     """
-    states = code.states if isinstance(code, Mode) else None
+    if isinstance(code, Profile):
+        raise InputError("the code is a whole profile; give one of its modes, as profile.mode().")
+    states, ramps = (code.states, code.ramps) if isinstance(code, Mode) else (None, None)
     if isinstance(code, Schedule):
         steps = [Step(frame.shifts, frame.calibrates) for frame in code.frames]
         if not steps:
             raise InputError("the schedule has no frames; design one that has.")
         required, bits = code.problem.required_orders, bits or code.problem.bits
+        ramps = code.problem.ramps
     else:
         code = parse_code(code.code if isinstance(code, Mode) else code)
         steps, required = [Step(code, range(len(code)))], (None,) * len(code)
@@ -104,9 +107,14 @@ def estimate(
         return commanded_deg(order, bits, table if table and table.covers(order) else None)
 
     plan = Plan(steps, required, bits=bits)
-    return estimate_errors(
-        _opened(capture), plan, first=first, sign=sign, commanded_deg=commanded, progress=progress
+    capture = _opened(capture)
+    found = estimate_errors(
+        capture, plan, first=first, sign=sign, commanded_deg=commanded, progress=progress
     )
+    if ramps not in (None, capture.ramps):
+        note = f"The capture has {capture.ramps} ramps a frame, where {ramps} were planned."
+        return replace(found, notes=(note, *found.notes))
+    return found
 
 
 def find_spurs(
@@ -160,7 +168,10 @@ def _opened(capture: Capture | CaptureSource) -> Capture:
 def _found_code(capture: Capture, sign: str) -> tuple[Code, str | None, tuple[str, ...]]:
     found = survey(capture)
     if len(found.code) < 2:
-        no_ddm = "The capture shows no DDM: its targets have no pattern of peaks in common."
+        no_ddm = (
+            "The capture shows no DDM: its targets have no pattern of peaks in common. If it has "
+            "a code that you know, give it."
+        )
         return (), no_ddm if found.code else NO_TARGET, ()
     code = tuple(sorted(-shift % 1 for shift in found.code)) if sign == "-" else found.code
     if found.static:

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 def picture_kind(path: PathLike) -> str:
     """The format that a path asks for, so that a bad one is refused before long work."""
+    check_writable(path)
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"cannot draw {label(path)}: end its name in .png, .svg or .pdf.")
-    check_writable(path)
     return kind
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from designer.orders import OrderRow, OrderTable
 from designer.problem import Goal, Problem, Radar
 from designer.schedule import Remedy, Schedule
-from simulator.inputs import MAX_TX, InputError, number, whole
+from simulator.inputs import MAX_TX, InputError, number, typed, whole
 from simulator.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -89,7 +89,8 @@ def tradeoff(
     >>> [(s.max_order, len(s.frames)) for s in tradeoff(Problem(tx=4)).schedules]
     [(4, 4), (5, 2), (7, 1)]
     """
-    blank = Schedule(problem=problem, goal=replace(goal or Goal(), minimize="order"), radar=radar)
+    blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    blank = replace(blank, goal=replace(blank.goal, minimize="order"))
     search = _start(blank, time_limit_s, progress)
     from designer.search.solver import OutOfTime
 
@@ -122,6 +123,7 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
     >>> row.strict, row.relaxed, row.not_minimal
     (128, 4, ('strict', 'relaxed'))
     """
+    typed("tx", tx, Iterable, "several Tx counts, such as range(2, 17)")
     counts = sorted({whole("a Tx count", count, 2, MAX_TX) for count in tx})
     if not counts:
         raise InputError("there is no Tx count; give at least one, or a rising range such as 2-16.")

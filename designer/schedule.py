@@ -10,7 +10,7 @@ from typing import Any
 
 from designer.codes import Code
 from designer.problem import Goal, Problem, Radar
-from simulator.inputs import MAX_ORDER, MAX_TX, InputError, one_of, whole
+from simulator.inputs import MAX_ORDER, MAX_TX, InputError, one_of, typed, whole
 
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
@@ -121,10 +121,14 @@ class Schedule:
     simulation: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        typed("the problem", self.problem, Problem, "a Problem, or a profile's problem()")
+        typed("the goal", self.goal, Goal, "a Goal")
+        typed("the radar", self.radar, Radar | None, "a Radar")
         object.__setattr__(self, "frames", tuple(self.frames))
         if self.status is not None:
             one_of("status", self.status, STATUSES)
         for index, frame in enumerate(self.frames):
+            typed(f"frame {index}", frame, Frame, "a Frame")
             if len(frame.orders) != self.problem.tx:
                 raise InputError(
                     f"frame {index} has {len(frame.orders)} orders, but tx is {self.problem.tx}; "
@@ -147,3 +151,9 @@ class Schedule:
         from designer.formats.document import to_document
 
         return to_document(self)
+
+
+def given_schedule(schedule: Schedule) -> Schedule:
+    """A caller's argument, if it is a schedule."""
+    typed("the schedule", schedule, Schedule, "what design or load_schedule returns")
+    return schedule

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from simulator.inputs import InputError, printable
+from simulator.inputs import InputError, printable, typed
 
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 64 * 2**20
@@ -34,6 +34,7 @@ def read_text(path: PathLike, *, legacy: bool = False, limit: int = MAX_TEXT_BYT
 
     `legacy` also accepts an 8-bit code page, for formats in which only ASCII carries meaning.
     """
+    typed("the file to read", path, str | os.PathLike, "its path")
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
@@ -67,10 +68,17 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if data[0:4:2] == b"\0\0" else "utf-8"
 
 
-def check_writable(path: PathLike) -> None:
-    """Refuse an output path before long work is spent on it."""
+def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse an output path before long work is spent on it, or if it is one of the `inputs`."""
+    typed("the file to write", path, str | os.PathLike, "its path")
     target = Path(path)
-    if os.path.isdir(target):  # noqa: PTH112 - unlike Path.is_dir, this never raises
+    # Unlike those of Path, these tests never raise.
+    if os.path.isfile(target) and any(  # noqa: PTH113
+        own and os.path.isfile(own) and target.samefile(own)  # noqa: PTH113
+        for own in inputs
+    ):
+        raise InputError(f"cannot write {label(path)}: it is an input. Choose another name.")
+    if os.path.isdir(target):  # noqa: PTH112
         raise InputError(f"cannot write {label(path)}: it is a folder. Give a file name.")
     if not os.path.isdir(target.parent):  # noqa: PTH112
         raise InputError(f"cannot write {label(path)}: its folder does not exist. Create it first.")

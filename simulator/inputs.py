@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from types import UnionType
 
 MAX_TX = 1024
 MAX_ORDER = 4096
@@ -24,6 +25,12 @@ def shown(value: object) -> str:
         return "a number of more than 38 digits"
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some(items: Sequence[object], most: int = 4) -> str:
+    """The first few items for a message, and how many more there are."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
 
 
 def printable(text: str) -> str:
@@ -56,6 +63,12 @@ def boolean(name: str, value: object) -> bool:
     if isinstance(value, bool):
         return value
     raise InputError(f"{name} is {shown(value)}; give true or false.")
+
+
+def typed(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse an argument of another type, such as a path in place of what is loaded from it."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is {shown(value)}; give {wanted}.")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

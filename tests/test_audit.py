@@ -131,7 +131,7 @@ def test_the_shifter_limits_the_orders():
     assert frame_faults(ones(8, 5), bits=3) == []
     assert frame_faults(ones(8, 2), bits=3, on_grid=True) == []
     assert frame_faults(ones(8, 9), bits=3) == [
-        "frame 0: Tx1 has order 9, but 3 bits give only 8 states"
+        "frame 0: Tx1 has order 9, but a 3-bit shifter has only 8 states"
     ]
     assert frame_faults(ones(8, 6), bits=3, on_grid=True) == [
         "frame 0: Tx1 has order 6, which is off the grid of 8 states"

@@ -185,6 +185,18 @@ def test_a_missing_h5py_is_named(tmp_path, monkeypatch):
         open_capture(tmp_path / "new.mat")
 
 
+@pytest.mark.parametrize("rail", [2047, 1500, 900])
+def test_clipping_is_noted_with_its_share(rail):
+    rng = np.random.default_rng(0)
+    words = np.rint(1800 * np.cos(rng.uniform(0, 2 * np.pi, (32, 2, 256))) + rng.normal(0, 2, 256))
+    notes = open_capture(words.clip(-rail, rail).astype(np.int16)).notes
+    if rail > 1800:
+        assert not notes
+    else:
+        share = float(notes[0].partition("% of the samples are clipped")[0]) / 100
+        assert share == pytest.approx(np.arccos(rail / 1800) / (np.pi / 2), abs=0.02)
+
+
 def test_nothing_is_unpickled(tmp_path):
     class Trap:
         def __reduce__(self):

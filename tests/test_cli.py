@@ -139,6 +139,10 @@ def test_a_cfg_describes_a_dca1000_capture(cli):
     by_flags = cli(f"spurs c.bin {flags} --code {','.join(map(str, code))} --json")
     assert by_cfg["spurs"] == by_flags["spurs"] and len(by_cfg["spurs"]) == 2
 
+    suggested = by_cfg["design_command"].removeprefix("ddmcal ")
+    assert cli(f"{suggested} --no-simulate -o s.json --json") == problem
+    assert "does not fit" in cli("estimate c.bin --schedule s.json --layout real", 1)
+
 
 @pytest.mark.parametrize(
     ("kind", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
@@ -192,6 +196,11 @@ def test_a_run_is_drawn_whatever_its_outcome(cli, flags, status):
         ("spurs c.npy --layout real --rx 4", "--ramps, --samples"),
         ("spurs c.npy --ramps 32", "array has 16"),
         ("export s.json --format pdf", "ti-cfg"),
+        ("export s.json --format csv -o ./s.json", "it is an input"),
+        ("estimate c.npy --code 0,1/4 -o c.npy", "it is an input"),
+        ("estimate c.npy --schedule s.json -o s.json", "it is an input"),
+        ("report s.json -o s.json", "it is an input"),
+        ("report s.json -o review.pdf", ".html"),
         ("catalog build -o out", "either"),
         ("catalog verify .", "index.json"),
     ],

@@ -120,6 +120,77 @@ def test_frames_without_a_target_or_with_lost_ramps_are_noted():
     assert "2 of 6 frames" in " ".join(found.notes) and "packets: 3" in " ".join(found.notes)
 
 
+def scaled(*factors):
+    """One frame of the paper's code for each factor on its errors."""
+    left = iter(factors)
+
+    def errors(code):
+        factor = next(left)
+        return [factor * own for own in smooth(code)]
+
+    return capture([PAPER] * len(factors), errors, targets=1)
+
+
+def test_a_frame_that_disagrees_is_left_out_and_named():
+    found = estimate(scaled(1, 1, -1, 1), PAPER)
+    assert found.tx[0].frames == 3 and found.notes[0].endswith("disagree: 2.")
+    assert found.tx[0].phase_error_deg == pytest.approx(smooth(PAPER)[0], abs=0.05)
+
+
+def test_drifting_errors_give_their_mean_and_their_scatter():
+    factors = np.linspace(1, 1.5, 9)
+    found = estimate(scaled(*factors), PAPER)
+    assert found.tx[0].phase_error_deg == pytest.approx(1.25 * smooth(PAPER)[0], abs=0.05)
+    assert found.tx[0].sigma_deg == pytest.approx(factors.std() * rms(smooth(PAPER)[0]), rel=0.05)
+    assert found.tx[0].frames == 9 and "drift" in found.notes[0]
+
+
+def test_frames_with_no_majority_give_no_numbers():
+    found = estimate(scaled(1, 1, 1, -1, -1, -1), PAPER)
+    assert found.reason and found.tx[0].phase_error_deg is None
+    assert "disagree" in found.tx[0].reason
+
+
+def test_a_ramp_counter_that_runs_on_spoils_only_orders_that_do_not_divide_the_ramps():
+    code, rng = code_of("0,1/8,1/3,2/5"), np.random.default_rng(0)
+    cube = echo(code, smooth(code), rng, shape=(9 * 128, 2, 32))
+    found = estimate((cube + noise(cube.shape, 30, rng)).reshape(9, 128, 2, 32), code)
+    assert found.tx[1].phase_error_deg == pytest.approx(smooth(code)[1], abs=0.05)
+    assert all("point 0" in own.reason for own in found.tx[2:])
+
+
+@pytest.mark.parametrize("lost", [None, 1, 2, 5, 9, 12])
+def test_a_lost_frame_among_frames_that_look_alike_is_noticed(lost):
+    schedule = design(Problem(tx=4))
+    codes = [frame.shifts for frame in schedule.frames] * 5
+    found = estimate(capture([c for k, c in enumerate(codes) if k != lost], smooth), schedule)
+    if lost is None:
+        assert [own.frames for own in found.tx] == [5] * 4
+    else:
+        assert "a frame was lost" in found.reason
+
+
+def test_other_ramps_than_were_planned_are_noted():
+    found = estimate(capture([PAPER], smooth), Mode("m", tuple(PAPER), 256))
+    assert "128 ramps a frame, where 256" in found.notes[0]
+
+
+def test_a_tx_that_is_off_is_named_as_a_cause():
+    assert "a Tx may be off" in estimate(capture([PAPER[:3]], smooth), PAPER).reason
+    assert "may be off" not in estimate(capture([code_of("0,1/5")], smooth), PAPER).reason
+
+
+@pytest.mark.parametrize("text", ["0,1/8,1/3,2/5", "0,1/5"])
+@pytest.mark.parametrize(("offset", "image"), [(1, 0), (0, 0.07), (1, 0.07)])
+def test_an_adc_offset_and_iq_imbalance_beside_one_target_do_no_harm(text, offset, image):
+    code = code_of(text)
+    frames = capture([code], smooth, targets=1, doppler_bin=0, snr_db=50)
+    frames = frames + image * frames.conj() + offset
+    assert find_spurs(frames).code == tuple(code)
+    found = estimate(frames, code)
+    assert found.tx[1].phase_error_deg == pytest.approx(smooth(code)[1], abs=0.02)
+
+
 def test_amplitude_errors_are_noted():
     rng, code = np.random.default_rng(0), code_of("0,1/8,1/3")
     gains = [np.ones(1), 1 + 0.03 * np.cos(np.arange(8) * np.pi / 2), np.ones(3)]

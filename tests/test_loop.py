@@ -98,7 +98,7 @@ def test_the_simulator_knows_no_criterion():
         (by_hand((4, 3), (1, 1), code="1/8,0"), "multiple of order 8"),
         (by_hand((4, 3), (1, 1), code="1/4,1/3"), "Tx1: no frame calibrates it"),
         (by_hand((4, 4), (1, 1)), "shared with Tx1"),
-        (by_hand((4, 3), (1, 1), calibrates=()), "no frame calibrates any Tx"),
+        (by_hand((4, 3), (1, 1), calibrates=()), "No frame calibrates any Tx"),
         (by_hand((8, 7), (1, 1), ramps=32), "less than a bin"),
     ],
 )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from designer import load_schedule
+from designer import check_schedule, load_schedule
 from designer.cli import run
 
 ROOT = Path(__file__).parents[1]
@@ -57,9 +57,9 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
     assert result.attempted > 20 and not result.failed
 
 
-def test_the_least_schedule_file_opens(tmp_path):
+def test_the_least_schedule_file_is_valid(tmp_path):
     (tmp_path / "s.json").write_text(dict(fenced("docs/commands.md"))["json"])
-    assert load_schedule(tmp_path / "s.json").max_order == 4
+    assert check_schedule(load_schedule(tmp_path / "s.json")).valid
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -22,7 +22,7 @@ def command(no_simulate: bool, output: str | None, full: bool, as_json: bool, **
     """Find a minimal schedule, audit it, and confirm it in the simulator."""
     problem, goal, radar = search_of(flags)
     if output is not None:
-        check_writable(output)
+        check_writable(output, flags["profile"])
     from designer import design, save_schedule
     from designer.text.layout import blocks
     from designer.text.schedules import schedule_text

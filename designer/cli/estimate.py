@@ -41,7 +41,7 @@ def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
     from designer.text.captures import estimation_text
 
     if output is not None:
-        check_writable(output)
+        check_writable(output, path, flags["schedule"], flags["profile"])
     profile, typed = profile_of(flags), typed_code(flags)
     sent: Any = code_of(flags, profile)
     if flags["schedule"] is not None and typed is None:
@@ -52,7 +52,7 @@ def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
         sent = profile.mode(flags["mode"])
     settings: dict[str, Any] = {"bits": profile.bits if profile else None}
     settings |= given(flags, "first_frame", "sign", "bits", "corrections")
-    capture = capture_of(path, flags, profile)
+    capture = capture_of(path, flags, profile, sent if flags["schedule"] is not None else None)
     with progress_bar() as progress:
         found = estimate(capture, sent, progress=progress, **settings)
     if output is not None and found.reason is None:

@@ -6,7 +6,7 @@ import click
 
 from designer.cli.console import NO, YES, example
 from designer.cli.flags import count
-from simulator.files import write_atomically
+from simulator.files import check_writable, write_atomically
 
 
 @click.command("export", epilog=example("ddmcal export schedule.json --format c -o ddm_tables.h"))
@@ -25,6 +25,8 @@ def command(path: str, kind: str, output: str | None, **flags: Any) -> int:
     from designer import export, load_schedule
     from designer.formats.firmware import InvalidSchedule
 
+    if output is not None:
+        check_writable(output, path, flags["corrections"])
     try:
         text = export(load_schedule(path), kind, **flags)
     except InvalidSchedule as error:

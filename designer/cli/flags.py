@@ -15,6 +15,7 @@ from simulator.inputs import MAX_TX, InputError, shown, whole
 
 if TYPE_CHECKING:
     from designer.profiles import Profile
+    from designer.schedule import Schedule
     from simulator.captures import Capture
 
 Flags = dict[str, Any]
@@ -150,8 +151,10 @@ def search_of(flags: Flags) -> tuple[Problem, Goal, Radar | None]:
     return problem_of(flags, profile, *rules), goal, radar
 
 
-def capture_of(path: str, flags: Flags, profile: "Profile | None") -> "Capture":
-    """The capture that the flags of CAPTURE describe."""
+def capture_of(
+    path: str, flags: Flags, profile: "Profile | None", schedule: "Schedule | None" = None
+) -> "Capture":
+    """The capture that the flags of CAPTURE describe, with sizes from a profile or a schedule."""
     from simulator.captures import open_capture
 
     fields = given({**flags, "kind": flags["layout"]}, "kind", "ramps", "rx", "samples")
@@ -162,6 +165,9 @@ def capture_of(path: str, flags: Flags, profile: "Profile | None") -> "Capture":
     elif "kind" in fields:
         if profile:
             radar, ramps = profile.radar(flags["mode"]), profile.mode(flags["mode"]).ramps
+            fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
+        elif schedule and schedule.radar:
+            radar, ramps = schedule.radar, schedule.problem.ramps
             fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
         if missing := [name for name in ("ramps", "rx", "samples") if fields.get(name) is None]:
             raise InputError(f"--layout needs the size of a frame; give --{', --'.join(missing)}.")

@@ -3,7 +3,7 @@
 import click
 
 from designer.cli.console import NO, YES, example, progress_bar, warn
-from simulator.files import check_writable, write_atomically
+from simulator.files import check_writable, label, write_atomically
 from simulator.inputs import InputError
 
 
@@ -15,7 +15,9 @@ def command(path: str, output: str, no_simulate: bool) -> int:
     """Write one self-contained HTML page for a design review."""
     from designer import load_schedule
 
-    check_writable(output)
+    check_writable(output, path)
+    if output.lower().endswith((".pdf", ".png", ".svg", ".json")):
+        raise InputError(f"cannot write {label(output)}: a report is HTML. End its name in .html.")
     schedule = load_schedule(path)
     from designer import check_schedule, render_report, simulate
 

@@ -1,5 +1,7 @@
 """`ddmcal spurs`"""
 
+import shlex
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -27,6 +29,9 @@ def command(path: str, sign: str, plot: str | None, as_json: bool, **flags: Any)
     code, capture = code_of(flags, profile), capture_of(path, flags, profile)
     with progress_bar() as progress:
         report = find_spurs(capture, code, sign=sign, progress=progress)
+    if profile and report.design_command:  # it holds the bits and the receiver
+        words = ["--profile", flags["profile"], *["--mode", flags["mode"]] * bool(flags["mode"])]
+        report = replace(report, design_command=f"{report.design_command} {shlex.join(words)}")
     if plot is not None:
         save_plot(report, plot)
     answer(report, as_json, lambda: spurs_text(capture, report))

@@ -8,7 +8,7 @@ from typing import Any
 from designer.formats.jsontext import check_depth, dumps, loads
 from designer.problem import Goal, Problem, Radar
 from designer.rounding import rounding_spur_dbc
-from designer.schedule import Frame, Remedy, Schedule
+from designer.schedule import Frame, Remedy, Schedule, given_schedule
 from simulator.files import PathLike, label, read_text, write_atomically
 from simulator.inputs import MAX_RAMPS, InputError, shown, suggestion, whole
 
@@ -101,7 +101,7 @@ def load_schedule(path: PathLike) -> Schedule:
 
 def save_schedule(schedule: Schedule, path: PathLike) -> None:
     """Write a schedule as a JSON file, replacing an older file in one step."""
-    write_atomically(path, dumps(to_document(schedule)) + "\n")
+    write_atomically(path, dumps(to_document(given_schedule(schedule))) + "\n")
 
 
 @contextmanager

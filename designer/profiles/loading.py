@@ -10,7 +10,7 @@ from designer.profiles.profile import Profile
 from designer.profiles.ti_cfg import parse_cfg
 from designer.profiles.toml_file import parse_toml
 from simulator.files import PathLike, label, read_text
-from simulator.inputs import InputError, shown, suggestion
+from simulator.inputs import InputError, shown, suggestion, typed
 
 _BUILTIN = ("paper", "awr2944", "radial", "ctsai-a100")
 _TI_COMMAND = re.compile(r"^[ \t]*(dfeDataOutputMode|channelCfg|profileCfg)[ \t]+[0-9]", re.M)
@@ -31,8 +31,7 @@ def load_profile(name_or_path: PathLike) -> Profile:
     >>> load_profile("paper").mode().ramps
     256
     """
-    if not isinstance(name_or_path, str | os.PathLike):
-        raise InputError(f"the profile is {shown(name_or_path)}; give a name or a file's path.")
+    typed("the profile", name_or_path, str | os.PathLike, "a name or a file's path")
     if isinstance(name_or_path, str):
         if name_or_path.lower() in _BUILTIN:
             return builtin_profiles()[_BUILTIN.index(name_or_path.lower())]

@@ -28,12 +28,13 @@ def estimation_text(capture: Capture, found: Estimation) -> str:
         ]
         for tx, own in enumerate(found.tx)
     ]
-    names = ["Tx", "Order", "Frames", "Sigma", "Phase error of each point from point 0, in deg"]
-    advice = " ddmcal design makes frames that calibrate them." * (found.sign is not None)
+    names = ["Tx", "Order", "Frames", "Sigma", "Phase error of points 0, 1, ... in deg, zero mean"]
+    # A reason that concerns the whole capture is not repeated for each Tx.
+    by_tx = all(own.reason != found.reason for own in found.tx) or not found.reason
     return blocks(
         _shape_text(capture),
-        table(names, rows, prose=True) if found.sign else None,
-        found.reason and paragraph(found.reason + advice),
+        table(names, rows, prose=True) if by_tx else None,
+        found.reason and paragraph(found.reason),
         bullets(found.notes),
     )
 

@@ -28,6 +28,8 @@ def run_sentences(run: Simulation) -> list[str]:
         goal = "the true error of each Tx is within"
         if any(tx.states for tx in run.tx):
             goal = "no neighbouring state is better, and each Tx's true error is known within"
+            left_deg = max(tx.residual_deg or 0 for tx in run.tx)
+            threshold += f". Up to {left_deg:.2f} deg rms remain"
         said = [f"Confirmed ({setting}): after {frames}, {goal} {threshold}."]
     if run.spur_before_dbc is not None:
         said.append(
@@ -81,9 +83,13 @@ def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
 
 def _corrections_text(run: Simulation) -> str:
     rows = [
-        [f"Tx{tx}", " ".join(map(str, own.states or (f"{d:+z.2f}" for d in own.correction_deg)))]
+        [
+            f"Tx{tx}",
+            len(own.correction_deg),
+            " ".join(map(str, own.states or (f"{d:+z.2f}" for d in own.correction_deg))),
+        ]
         for tx, own in enumerate(run.tx)
         if own.correction_deg
     ]
     what = "state" if any(own.states for own in run.tx) else "correction in deg"
-    return table(["Tx", f"Final {what} of each point, from point 0"], rows, prose=True)
+    return table(["Tx", "Calibrated order", f"Final {what} of points 0, 1, ..."], rows, prose=True)

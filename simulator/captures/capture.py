@@ -14,11 +14,11 @@ from simulator.captures.bin_files import open_bin
 from simulator.captures.mat5_files import open_mat5
 from simulator.captures.mat73_files import open_mat73
 from simulator.captures.numpy_files import open_npy, open_npz
-from simulator.captures.repairs import find_repair, lost_ramps
+from simulator.captures.repairs import clipping_notes, find_repair, lost_ramps
 from simulator.captures.source import Array, Source, in_memory
 from simulator.dca1000 import Dca1000
 from simulator.files import PathLike, label, unreadable
-from simulator.inputs import InputError, shown, whole
+from simulator.inputs import InputError, typed, whole
 from simulator.phases import Cube
 
 CaptureSource = PathLike | Array
@@ -65,11 +65,12 @@ def open_capture(
     >>> capture.frame(0)[0, 0, :4].tolist(), capture.notes
     ([3.0, -1.0, -3.0, 1.0], ('the samples are unsigned 16-bit words; they were read as signed',))
     """
+    typed("axes", axes, str | None, 'text such as "ramp,rx,sample"')
+    typed("layout", layout, Dca1000 | None, "a Dca1000, or a profile's layout()")
     if isinstance(source, np.ndarray):
         with _naming("the capture"):
             return _checked(array_source(in_memory(np.asarray(source)), axes), "the capture")
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the capture is {shown(source)}; give a file's path or a numpy array.")
+    typed("the capture", source, str | os.PathLike, "a file's path or a numpy array")
     head = _head(source)
     with _naming(label(source)):
         found = _open_file(Path(source).absolute(), head, axes, variable, layout)
@@ -122,7 +123,9 @@ def _checked(source: Source, name: str) -> Capture:
     real = not np.iscomplexobj(rows) or not rows.imag.any()
     if real and np.iscomplexobj(rows):
         notes += ("the imaginary parts are all zero, so the samples were read as real",)
-    repair = find_repair(rows.real if real else rows, source.adc_bits)
+    rows = rows.real if real else rows
+    repair = find_repair(rows, source.adc_bits)
+    notes += clipping_notes(repair.applied(rows))
 
     def read(index: int) -> Cube:
         with _naming(name):
@@ -156,7 +159,7 @@ def _probe(source: Source) -> tuple[Array, tuple[str, ...]]:
         if lost and not notes:
             notes = (
                 f"runs of zeros, as lost packets leave, touch {lost} of the {len(frame)} ramps of "
-                f"frame {index}; such ramps are left out of every frame",
+                f"frame {index}; such ramps are left out wherever they occur",
             )
     if not rows:
         raise InputError(

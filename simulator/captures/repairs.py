@@ -1,4 +1,4 @@
-"""Mistakes that show in the samples themselves: a lost sign, and lost packets."""
+"""Mistakes that show in the samples themselves: a lost sign, clipping, and lost packets."""
 
 from dataclasses import dataclass
 
@@ -66,6 +66,23 @@ def _disorder(rows: Array) -> float:
     centred = rows - rows.mean(axis=-1, keepdims=True)
     spectrum = power(np.fft.fft(centred * np.hanning(rows.shape[-1]))).mean(axis=0)
     return float(np.log(spectrum + 1e-6).mean())
+
+
+def clipping_notes(rows: Cube) -> tuple[str, ...]:
+    """A note if whole-numbered samples pile up at their extremes, as a saturated ADC's do."""
+    parts = rows.view(np.float32)
+    low, high = float(parts.min()), float(parts.max())
+    if (parts % 1).any() or len(np.unique(parts)) < 200:  # few values pile up by themselves
+        return ()
+    margin = 0.02 * (high - low)
+    at_rail = int(((parts == low) | (parts == high)).sum())
+    near_rail = int(((parts < low + margin) | (parts > high - margin)).sum()) - at_rail
+    if at_rail <= max(near_rail, 8, 1e-3 * parts.size):
+        return ()
+    return (
+        f"{at_rail / parts.size:.1%} of the samples are clipped. That makes spurs of its own and "
+        "biases every figure; lower the Rx gain and record again",
+    )
 
 
 def lost_ramps(frame: Array) -> Mask:

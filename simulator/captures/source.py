@@ -53,7 +53,10 @@ def choose_variable(
 ) -> tuple[str, tuple[str, ...]]:
     """The array asked for, or the only one that could be a capture, and a note on that choice."""
     if not shapes:
-        raise InputError("it holds no array of numbers. Save the ADC samples as a plain array.")
+        raise InputError(
+            "it holds no plain array of numbers. Save the ADC samples as one; of a struct, only a "
+            ".mat file saved with -v7.3 can be read."
+        )
     if variable is not None:
         return one_of("--variable", variable, shapes), ()
     likely = [name for name, shape in shapes.items() if sum(size > 4 for size in shape) >= 2]

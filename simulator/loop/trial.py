@@ -64,7 +64,7 @@ class Trial:
         )
         faults = [f"Tx{tx}: {result.fault}" for tx, result in enumerate(results) if result.fault]
         if not self.orders and any(self.plan.required):
-            faults = ["no frame calibrates any Tx"]
+            faults = ["No frame calibrates any Tx"]
         operational = self.plan.operational
         return Simulation(
             confirmed=not faults,

@@ -1,8 +1,8 @@
 """The phase errors of each Tx in a capture, pooled over its frames."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from simulator.captures import Capture
 from simulator.files import PathLike
-from simulator.inputs import InputError
+from simulator.inputs import InputError, some
 from simulator.loop.plan import Plan
+from simulator.measure.agreement import Pooled, pool_frames, slipped
 from simulator.measure.survey import match
 from simulator.phases import Reals, points_deg, wrap_deg
 from simulator.plain import plain
@@ -19,11 +20,18 @@ from simulator.progress import Progress
 from simulator.receiver.chain import receive_cells
 from simulator.receiver.fit import Estimate
 from simulator.receiver.lines import lines_of, obstacle
-from simulator.receiver.pool import pool
 from simulator.receiver.spectrum import Cells, range_cells
 from simulator.shifter_csv import write_corrections
 
 _NOTABLE_RIPPLE_DB = 0.02
+_DISAGREE = (
+    "its frames disagree. Check that every frame starts it at point 0, that the ramp count is "
+    "right, and that no frame was lost"
+)
+_SLIPPED = (
+    "The errors of one Tx show under another later on, so a frame was lost or repeated. Cut the "
+    "capture there, or record it again."
+)
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,7 @@ def estimate_errors(
     `commanded_deg` gives the phases that the radar commanded, by Tx and order.
     """
     found: dict[int, list[Estimate]] = defaultdict(list)
+    frames: dict[int, list[int]] = defaultdict(list)
     notes, spoilt, idle = list(capture.notes), 0, 0
     with threadpool_limits(1):
         fit = match(capture, [step.code for step in plan.steps], first, sign)
@@ -104,41 +113,62 @@ def estimate_errors(
             for tx, estimate in reception.estimates.items():
                 if step.code[tx].denominator == plan.calibrated[tx].code[tx].denominator:
                     found[tx].append(estimate)
+                    frames[tx].append(index)
     if spoilt:
         notes.append(f"Ramps left out for interference or lost packets: {spoilt}.")
     if idle:
         notes.append(f"{idle} of {capture.frames} frames have no target that shows their code.")
-    notes += _ripple_notes(found)
+    pooled = {tx: pool_frames(own) for tx, own in found.items()}
+    if len(plan.steps) > 1 and slipped(found, pooled):
+        fit, pooled = replace(fit, reason=_SLIPPED), {}
+    pooled = {tx: own for tx, own in pooled.items() if not own.meaningless}
+    notes += _disagreement_notes(pooled, frames) + _ripple_notes(found)
 
     def answer(tx: int) -> TxEstimate:
         code = plan.calibrated.get(tx, plan.steps[0]).code
-        if found.get(tx):
-            return _pooled(found[tx])
+        if own := pooled.get(tx):
+            count = len(own.agree) if own.scattered else int(own.agree.sum())
+            return TxEstimate(
+                len(own.error_deg), tuple(own.error_deg.tolist()), own.sigma_deg, count
+            )
         if tx not in plan.calibrated:
             return TxEstimate(code[tx].denominator, reason="no frame calibrates it")
-        reason = fit.reason or obstacle(lines_of(code), tx, capture.ramps)
+        reason = fit.reason or (
+            _DISAGREE if tx in found else obstacle(lines_of(code), tx, capture.ramps)
+        )
         none = "the capture has no frame that calibrates it and has a usable target"
         return TxEstimate(code[tx].denominator, reason=reason or none)
 
+    nothing = "No Tx can be estimated from this capture."
+    if not found:
+        nothing += " ddmcal design makes frames that calibrate them."
     return Estimation(
         tx=tuple(map(answer, range(len(plan.required)))),
         frames=capture.frames,
         sign=fit.sign,
         sign_known=fit.sign_known,
-        reason=fit.reason or (None if found else "No Tx can be estimated from this capture."),
+        reason=fit.reason or (None if pooled else nothing),
         notes=tuple(notes),
         _bits=plan.bits,
         _commanded_deg=commanded_deg,
     )
 
 
-def _pooled(estimates: Sequence[Estimate]) -> TxEstimate:
-    harmonics = np.fft.fft(np.radians([own.error_deg for own in estimates]), norm="forward")
-    variances = np.array([own.variance_deg2 for own in estimates]) * np.radians(1) ** 2
-    mean, variance = pool(harmonics[:, 1:], variances[:, 1:])
-    error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
-    sigma_deg = float(np.degrees(np.sqrt(variance.sum())))
-    return TxEstimate(len(error_deg), tuple(error_deg.tolist()), sigma_deg, len(estimates))
+def _disagreement_notes(pooled: dict[int, Pooled], frames: dict[int, list[int]]) -> list[str]:
+    notes = []
+    if drifting := [f"Tx{tx}" for tx in sorted(pooled) if pooled[tx].scattered]:
+        notes.append(
+            f"The frames of {some(drifting)} differ by more than their noise, as when errors "
+            "drift. The errors given are their mean, and sigma is their scatter."
+        )
+    if strays := {
+        frame
+        for tx, own in pooled.items()
+        for frame, agrees in zip(frames[tx], own.agree, strict=True)
+        if not (agrees or own.scattered)
+    }:
+        notes.append(f"Frames left out for a Tx, as its others disagree: {some(sorted(strays))}.")
+    return notes
 
 
 def _ripple_notes(found: dict[int, list[Estimate]]) -> list[str]:
@@ -147,6 +177,7 @@ def _ripple_notes(found: dict[int, list[Estimate]]) -> list[str]:
     if worst is None or ripple_db[worst] < _NOTABLE_RIPPLE_DB:
         return []
     return [
-        f"Tx{worst} shows amplitude errors of at least {ripple_db[worst]:.2f} dB rms. Where one "
-        "line of a pair is dirty they pass for phase errors, which sigma does not include."
+        f"Tx{worst} shows amplitude errors of at least {ripple_db[worst]:.2f} dB rms, from its "
+        "shifter, from phase noise, or from a second target on its lines. Where one line of a pair "
+        "is dirty they pass for phase errors, which sigma does not include."
     ]

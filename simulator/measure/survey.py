@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.captures import Capture
 from simulator.inputs import one_of
-from simulator.receiver.discover import Spectra, discover, showing, spectra_of
+from simulator.receiver.discover import Spectra, discover, share_of, showing, spectra_of
 from simulator.receiver.spectrum import range_cells
 
 SIGNS = ("auto", "+", "-")
@@ -49,7 +49,11 @@ def survey(capture: Capture) -> Survey:
 
 def is_rotation(one: _Code, two: _Code) -> bool:
     """Whether the peaks of two codes differ only as a target's speed would shift them."""
-    return len(one) == len(two) and any(_turned(one, to - one[0]) == set(two) for to in two)
+    return len(one) == len(two) and _within(one, two)
+
+
+def _within(part: _Code, code: _Code) -> bool:
+    return any(_turned(part, to - part[0]) <= set(code) for to in code)
 
 
 def symmetry_note(code: _Code) -> tuple[str, ...]:
@@ -88,9 +92,8 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
         shares = []
         for index, spectra in seen.items():
             peaks = np.array(codes[(start + index) % len(codes)], float)
-            shares.append(
-                float(showing(spectra, peaks if own_sign == "+" else -peaks % 1)[0].mean())
-            )
+            shown, _ = showing(spectra, peaks if own_sign == "+" else -peaks % 1)
+            shares.append(share_of(spectra, shown))
         return shares
 
     def holds(start: int, own_sign: str) -> bool:
@@ -116,6 +119,8 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
             reason += f" It fits with --sign {other}."
         elif starts := [k for k in range(min(len(codes), 64)) if any(holds(k, s) for s in signs)]:
             reason += f" It fits with --first-frame {starts[0]}."
+        elif found[1:] and any(_within(own, used[0]) for own in (found, _mirror(found))):
+            reason += " Those are part of it, so a Tx may be off or over 14 dB below the strongest."
     return Match(None, reason=reason, notes=symmetry_note(found))
 
 

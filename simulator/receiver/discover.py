@@ -23,11 +23,13 @@ _STATIC_BINS = 0.15
 class Spectra:
     """The clearest cells of some frames, the strongest first.
 
-    Axes: `samples` cell, rx, ramp; `level` cell, padded Doppler bin, against the cell's top peak.
+    Axes: `samples` cell, rx, ramp; `level` cell, padded Doppler bin, against the cell's top peak;
+    `at_zero` cell, true at range 0, where an ADC's offset passes for a target without a code.
     """
 
     samples: Complexes
     level: Reals
+    at_zero: Mask
 
     @property
     def ramps(self) -> int:
@@ -43,7 +45,13 @@ def spectra_of(frames: Sequence[Cells]) -> Spectra:
     # Not the median: the peaks of many Tx may fill most of the bins.
     clear = np.flatnonzero(top > _CLEAR_OF_FLOOR * np.quantile(level, 0.2, axis=1))
     keep = clear[np.argsort(-top[clear], kind="stable")[:_MOST_CELLS]]
-    return Spectra(samples[keep], level[keep] / top[keep, None])
+    at_zero = np.abs(np.concatenate([cells.range_bins for cells in frames])) < 0.5
+    return Spectra(samples[keep], level[keep] / top[keep, None], at_zero[keep])
+
+
+def share_of(spectra: Spectra, shown: Mask) -> float:
+    """The share of the cells that show a code. Those at range 0 count only in its favour."""
+    return float(shown.sum() / max((shown | ~spectra.at_zero).sum(), 1))
 
 
 def showing(spectra: Spectra, peaks_turns: Reals) -> tuple[Mask, Reals]:
@@ -60,14 +68,14 @@ def discover(spectra: Spectra) -> tuple[tuple[Fraction, ...], bool]:
 
     One shift stands for no DDM.
     """
-    cells = len(spectra.level)
+    cells = int((~spectra.at_zero).sum())
     for peaks in sorted(map(_peaks_turns, spectra.level), key=len, reverse=True):
         if len(peaks) == 1:
             break
         code = _rational(peaks, spectra.ramps, trusted=cells > 1)
         if code is not None:
             shown, doppler_turns = showing(spectra, np.array(code, float))
-            if 2 * shown.sum() > cells:
+            if share_of(spectra, shown) > 0.5:
                 return _rotated(code, doppler_turns[shown], spectra.ramps)
     return (Fraction(0),), False
 

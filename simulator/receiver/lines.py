@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from simulator.inputs import some
 from simulator.phases import Integers, Mask, Reals
 
 
@@ -99,5 +100,4 @@ def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:
         for k, other in enumerate(lines.code)
         if k != tx and any(other.denominator % shift.denominator == 0 for shift in shifts)
     ]
-    named = ", ".join(rivals[:4]) + (f" and {len(rivals) - 4} more" if len(rivals) > 4 else "")
-    return f"{what} is dirty: it is shared with {named}"
+    return f"{what} is dirty: it is shared with {some(rivals)}"

@@ -9,6 +9,7 @@ from simulator.phases import Complexes, Cube, Mask, Reals, power
 
 MAX_CELLS = 32
 _BURST_RISE = 4.0
+_IMAGE_REJECTION = 30.0  # in power; an I/Q receiver does better than this
 _TINY = 1e-30
 
 
@@ -79,11 +80,19 @@ def range_cells(cube: Cube) -> Cells:
     present = np.hstack([tones, tones.conj()]) if real else tones
     gram = present.conj().T @ present + 1e-6 * samples * np.eye(present.shape[1])
     bare = np.linalg.solve(gram, present.conj().T)[: len(bins)]
+    own = ~_images(bins, profile[np.rint(bins).astype(int) % len(profile)], samples)
+    bins, tones, bare = bins[own], tones[:, own], bare[own]
     filters = np.vstack([bare, tones.conj().T * (window / window.sum())]).astype(np.complex64)
     cut = _apply(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
     cut = np.ascontiguousarray(cut.T, dtype=complex) * usable
     thermal = floor / float(window @ window) * power(bare).sum(axis=1)
     return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable)
+
+
+def _images(bins: Reals, levels: Reals, samples: int) -> Mask:
+    """The cells in which I/Q imbalance repeats a stronger one, with its code mirrored."""
+    opposite = np.abs((bins[:, None] + bins + samples / 2) % samples - samples / 2) < 0.15
+    return np.asarray((opposite & (levels > _IMAGE_REJECTION * levels[:, None])).any(axis=1))
 
 
 def _apply(filters: Complexes, rows: Cube) -> Complexes:

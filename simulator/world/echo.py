@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.inputs import MAX_CUBE, InputError
+from simulator.inputs import MAX_CUBE, InputError, number
 from simulator.phases import Complexes, Cube, power
 from simulator.world.scene import Scatterers, Scene, draw_scatterers
 
@@ -42,6 +42,12 @@ class Synthetic:
                 f"a frame of {self.ramps:,} ramps, {self.rx} Rx and {self.samples:,} samples is "
                 f"above the limit of {MAX_CUBE:,} samples. Give fewer Rx or samples."
             )
+        for target in self.scene.targets if isinstance(self.scene.targets, Sequence) else ():
+            number(f"range_bin, with {self.samples} samples,", target.range_bin, 0, self.range_bins)
+
+    @property
+    def range_bins(self) -> int:
+        return self.samples // 2 if self.real else self.samples
 
     @property
     def unit_energy(self) -> float:
@@ -50,8 +56,7 @@ class Synthetic:
 
     def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]:
         """A cube, and the energy of one Tx's echo over the noise. Axes of `sent`: Tx, ramp."""
-        range_bins = self.samples // 2 if self.real else self.samples
-        scatterers = draw_scatterers(self.scene, self.ramps, range_bins, rng)
+        scatterers = draw_scatterers(self.scene, self.ramps, self.range_bins, rng)
         cube = self._echo(sent, scatterers)
         if rng.random() < self.scene.bursts:
             _add_burst(cube, np.sqrt(len(sent)) * 10 ** (_BURST_DB / 20), rng)

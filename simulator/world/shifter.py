@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.inputs import InputError, number, one_of, shown
+from simulator.inputs import number, one_of, typed
 from simulator.phases import Complexes, Integers, Reals, centred, points_deg, rms, states_of
 from simulator.shifter_table import ErrorTable
 
@@ -37,8 +37,7 @@ class Errors:
         one_of("the error model", self.model, MODELS)
         number("ripple_db", self.ripple_db, 0, 6)
         number("drift_deg", self.drift_deg, 0, 10)
-        if not isinstance(self.table, ErrorTable | None):
-            raise InputError(f"table is {shown(self.table)}; give what read_errors returns.")
+        typed("table", self.table, ErrorTable | None, "what read_errors returns")
 
 
 class Shifter:
