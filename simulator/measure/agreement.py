@@ -56,17 +56,19 @@ def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
 def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled]) -> bool:
     """Whether one Tx ends with the errors that another began with, as after a lost frame."""
 
-    def same(one: Estimate, two: Estimate) -> bool:
-        far_deg = _FAR_SIGMAS * np.hypot(one.sigma_deg, two.sigma_deg)
-        alike = len(one.error_deg) == len(two.error_deg)
-        return alike and rms(one.error_deg - two.error_deg) < far_deg
+    def moved(first: Estimate, last: Estimate, other: Estimate) -> bool:
+        if len(other.error_deg) != len(first.error_deg):
+            return False
+        # Vague estimates are like any other, so the match must be fine against the errors.
+        far_deg = _FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
+        fine = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
+        return bool(fine and rms(first.error_deg - other.error_deg) < far_deg)
 
     return any(
-        same(found[tx][0], other[-1])
+        moved(found[tx][0], found[tx][-1], other[-1])
         for tx, own in pooled.items()
         if own.meaningless or not (own.scattered or own.agree[0])
-        for k, other in found.items()
-        if k != tx
+        for other in found.values()
     )
 
 
