@@ -77,11 +77,17 @@ def test_a_burst_is_found_beside_a_lost_ramp_at_any_scale():
 
 def test_a_weak_peak_is_not_lost_in_the_side_lobes_of_a_strong_one():
     # Only the third peak tells the first two apart, and it lies close to one of them.
-    peaks_turns = np.array([0, 60, 64.5]) / RAMPS
+    peaks_turns = np.array([0, 60, 70.5]) / RAMPS
     for doppler in np.linspace(3, 4, 11):
-        samples = (tone(0) + 3 * tone(60) + 0.1 * tone(64.5)) * tone(doppler)
+        samples = (3 * tone(0) + tone(60) + 0.03 * tone(70.5)) * tone(doppler)
         found = coarse_doppler(samples[None, None], peaks_turns) * RAMPS
         assert found == pytest.approx([doppler], abs=0.05)
+
+
+def test_refining_never_moves_doppler_by_more_than_a_bin():
+    samples = noise((2000, 1, RAMPS), 0, np.random.default_rng(0))
+    moved_turns = (fitted(samples, False, lines_of([Fraction(0)])).doppler_turns + 0.5) % 1 - 0.5
+    assert abs(moved_turns).max() * RAMPS <= 1 + 1e-9
 
 
 @TAPERS
@@ -142,11 +148,11 @@ def test_lines_that_nearly_coincide_do_not_hide_the_code():
 
 
 @TAPERS
-@pytest.mark.parametrize("rx", [1, 4])
+@pytest.mark.parametrize("rx", [1, 2, 4])
 def test_noise_alone_seldom_passes_for_a_disturbance_and_four_times_as_much_often(taper, rx):
     white = noise((1000, rx, RAMPS), 0, np.random.default_rng(0))
     assert (line_noise(30 * PEAKS + white, taper)[:, 2:] > 1).mean() < 0.01
-    if rx > 1 or not taper:  # under a window, one Rx gives hardly one look at a line
+    if rx > 2 or not taper:  # under a window, each Rx gives hardly one look at a line
         raised = line_noise(30 * PEAKS + 2 * white, taper)[:, 2:] > 1
         assert raised.mean() > (0.3 if taper else 0.6)
 
@@ -248,6 +254,11 @@ def test_the_threshold_on_a_recording(bound_deg, threshold_deg):
 def test_peaks_are_placed_between_the_points_of_the_spectrum():
     level = abs(np.fft.fft(hann(RAMPS) * (tone(10.06) + tone(50.21) / 2), 8 * RAMPS)) ** 2
     assert _peaks_turns(level / level.max()) * RAMPS == pytest.approx([10.06, 50.21], abs=0.002)
+
+
+def test_slots_as_narrow_as_the_guard_are_a_code():
+    code = [Fraction(k, 64) for k in range(48)]
+    assert _rational(np.array(code, float), 128, trusted=False) == code
 
 
 def test_peaks_at_random_are_seldom_a_code():
