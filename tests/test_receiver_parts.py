@@ -9,13 +9,13 @@ from cubes import code_of, echo, noise, random_errors_deg, rms
 from simulator.loop.verdict import recording_tolerance_deg
 from simulator.receiver.chain import receive
 from simulator.receiver.detect import coarse_doppler
-from simulator.receiver.discover import _peaks_turns, _rational, _rotated
+from simulator.receiver.discover import _peaks_turns, _rational, _rotated, discover, spectra_of
 from simulator.receiver.extract import extract
 from simulator.receiver.fit import fit_errors
 from simulator.receiver.lines import lines_of, obstacle
 from simulator.receiver.pool import pool
 from simulator.receiver.ratios import _between, noise_floor, shows_code, spur_ratios
-from simulator.receiver.spectrum import hann, range_cells, range_doppler_power
+from simulator.receiver.spectrum import cut_power, hann, range_cells, range_doppler_power
 
 CODE = code_of("1/4,0,1/3")
 LINES = lines_of(CODE)
@@ -47,6 +47,8 @@ def test_the_window_is_symmetric_and_keeps_a_target_in_its_corner_of_the_map():
     level = range_doppler_power(np.outer(tone(10.5, 64), tone(20.5, 64))[:, None])
     assert level[10, 20] == pytest.approx(level.max(), rel=1e-3)
     assert max(level[30:55].max(), level[:, 40:60].max()) < 1e-8 * level.max()
+    cut = cut_power(tone(10.5)[None])
+    assert cut.argmax() == 42 and cut[100:400].max() < 1e-10 * cut.max()
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -58,6 +60,18 @@ def test_a_cell_holds_its_targets_amplitude_and_the_noise_that_it_claims(real):
     for cut in (cells.bare, cells.tapered):
         assert abs(cut.mean(axis=(1, 2))) == pytest.approx([3, 2], rel=0.01)
     assert cells.bare.var(axis=(1, 2)) == pytest.approx(cells.thermal, rel=0.1)
+    assert (cells.mirrored().bare == cells.bare.conj()).all()
+
+
+def test_a_weak_target_is_placed_without_a_pull_towards_the_bin():
+    cube = tone(9.4, 64) + noise((4096, 4, 64), -14, np.random.default_rng(0))
+    assert range_cells(cube).range_bins[0] == pytest.approx(9.4, abs=0.03)
+
+
+def test_a_weak_burst_is_found_beside_a_strong_target():
+    cube = 100 * (tone(9.3, 64) + noise((32, 2, 64), 40, np.random.default_rng(0)))
+    cube[7, :, 30] += 30
+    assert np.flatnonzero(~range_cells(cube).usable).tolist() == [7]
 
 
 def test_rounding_makes_no_cells():
@@ -82,6 +96,12 @@ def test_a_weak_peak_is_not_lost_in_the_side_lobes_of_a_strong_one():
         samples = (3 * tone(0) + tone(60) + 0.03 * tone(70.5)) * tone(doppler)
         found = coarse_doppler(samples[None, None], peaks_turns) * RAMPS
         assert found == pytest.approx([doppler], abs=0.05)
+
+
+def test_peaks_one_bin_apart_are_not_merged():
+    rng, peaks = np.random.default_rng(0), np.array([0, 1, 2, 40])
+    samples = np.exp(2j * np.pi * rng.random((200, 1, 4))) @ [tone(7.3 + at) for at in peaks]
+    assert abs(coarse_doppler(samples, peaks / RAMPS) * RAMPS - 7.3).max() < 0.4
 
 
 def test_refining_never_moves_doppler_by_more_than_a_bin():
@@ -116,6 +136,7 @@ def test_gain_and_leftover_are_those_of_the_projection(taper):
 
 def test_the_obstacle_names_the_harmonic_and_a_few_rivals():
     assert "harmonic 1 " in obstacle(lines_of(code_of("1/8,1/4")), 0, 256)
+    assert obstacle(lines_of(code_of("1/12,1/3,1/4")), 0, 256).endswith("Tx1, Tx2")
     crowd = [Fraction(k, 7) for k in range(1, 7)]
     assert obstacle(lines_of(crowd), 0, 256).endswith("Tx1, Tx2, Tx3, Tx4 and 1 more")
 
@@ -128,6 +149,29 @@ def test_the_obstacle_names_the_harmonic_and_a_few_rivals():
 def test_the_floor_is_the_noise_power(taper, rx):
     samples = 30 * PEAKS + noise((300, rx, RAMPS), 0, np.random.default_rng(0))
     assert noise_floor(fitted(samples, taper), np.zeros(300)).mean() == pytest.approx(1, rel=0.04)
+
+
+def test_with_too_few_free_bins_the_floor_is_the_thermal_noise():
+    lines, samples = lines_of([Fraction(1, 119)]), noise((1, 1, RAMPS), 0, np.random.default_rng(0))
+    for taper in (False, True):
+        assert noise_floor(fitted(samples, taper, lines), np.array([7.0])) == [7]
+
+
+def test_a_noisy_peak_does_not_shrink_the_ratios():
+    samples = 0.3 * (PEAKS + 0.3 * tone(60)) + noise((2000, 16, RAMPS), 0, np.random.default_rng(0))
+    ratios = spur_ratios(fitted(samples, False), LINES, LINES.of_tx(0), np.ones(2000))
+    assert ratios.value[:, 2].mean() == pytest.approx(0.3, abs=0.006)
+
+
+def test_what_lies_on_a_line_at_another_angle_is_shared_among_the_other_directions():
+    samples = 1e3 * PEAKS + np.outer([1, -1, 1, -1], tone(60))
+    assert line_noise(samples[None], False)[0, 2] == pytest.approx(4 * RAMPS / 3, rel=0.01)
+
+
+def test_a_target_that_only_the_window_shows_is_listed():
+    cube = np.outer(PEAKS + 100 * tone(75.5), tone(9.3, 32))[:, None]
+    found = receive(cube + noise(cube.shape, 30, np.random.default_rng(0)), CODE)
+    assert found.range_bins == pytest.approx([9.3], abs=0.01) and 0 in found.estimates
 
 
 def test_without_noise_the_floor_is_that_of_single_precision():
@@ -210,6 +254,17 @@ def test_two_large_values_outvote_one_small_one():
     assert pool(np.array([[0.3], [0.3], [0.0]], complex), np.full((3, 1), 1e-6))[0] == [0.3]
 
 
+def test_a_close_vote_goes_to_the_smaller_value():
+    values, variances = [0.3, 0.3, 0, 0], [1e-6, 1e-6, 1e-6, 1e-2]
+    mean, _ = pool(np.array(values, complex)[:, None], np.array(variances)[:, None])
+    assert mean == [0]
+
+
+def test_two_sources_that_scatter_show_by_how_much():
+    _, variance = pool(noise((2, 2000), -3, np.random.default_rng(0)), np.ones((2, 2000)))
+    assert np.median(variance) == pytest.approx(1, rel=0.1)
+
+
 def test_honest_sources_are_seldom_doubted():
     rng = np.random.default_rng(0)
     pooled = [pool(noise((8, 6), 0, rng), np.ones((8, 6)))[1].min() for _ in range(200)]
@@ -217,9 +272,24 @@ def test_honest_sources_are_seldom_doubted():
 
 
 def spurs_of(log_gain, variance, rng):
-    """The lines of a constellation without phase errors, in noise. Axis: h."""
+    """The lines of a constellation over its peak, in noise. Axis: h."""
     lines = np.fft.fft(np.exp(log_gain) * tone(1, len(log_gain)))
     return lines / lines[1] + np.sqrt(variance) * noise(len(lines), 0, rng)
+
+
+def test_a_harmonic_on_no_line_or_a_wild_spur_gives_no_estimate():
+    assert fit_errors(np.zeros(5, complex), np.array([np.inf, 1, np.inf, 1, 1])) is None
+    assert fit_errors(np.array([0, 1, 2, 0, 0], complex), np.array([np.inf, 1, 1, 1, 1])) is None
+
+
+def test_errors_of_20_deg_come_back():
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        error_deg = rng.normal(size=8)
+        error_deg = 20 * (error_deg - error_deg.mean()) / error_deg.std()
+        spurs = spurs_of(1j * np.radians(error_deg), 0, rng)
+        found = fit_errors(spurs, np.array([np.inf, *[1e-6] * 7]))
+        assert found.error_deg == pytest.approx(error_deg, abs=0.01)
 
 
 def test_with_strong_ripple_both_lines_of_a_pair_weigh_the_same():
@@ -258,13 +328,26 @@ def test_peaks_are_placed_between_the_points_of_the_spectrum():
 
 def test_slots_as_narrow_as_the_guard_are_a_code():
     code = [Fraction(k, 64) for k in range(48)]
-    assert _rational(np.array(code, float), 128, trusted=False) == code
+    assert _rational(np.array(code, float) + 0.1, 128, trusted=False) == code
 
 
 def test_peaks_at_random_are_seldom_a_code():
     rng = np.random.default_rng(0)
     codes = [_rational(np.sort(rng.random(6)), 256, trusted=False) for _ in range(200)]
     assert np.mean([code is not None for code in codes]) < 0.2
+
+
+def test_a_pair_of_peaks_that_could_be_chance_needs_a_second_cell():
+    def found(*range_bins):
+        cube = np.outer(1 + tone(RAMPS / 23), sum(tone(at, 32) for at in range_bins))[:, None]
+        cube = cube + noise(cube.shape, 30, np.random.default_rng(0))
+        return discover(spectra_of([range_cells(cube)]))[0]
+
+    assert found(9.3) == (0,) and found(9.3, 20.1) == (0, Fraction(1, 23))
+
+
+def test_among_narrow_slots_any_doppler_would_pass_for_static():
+    assert not _rotated(code_of("0,1/64,1/2"), np.array([20 / 64]), 128)[1]
 
 
 def test_without_a_static_cell_the_rotation_has_the_lowest_orders():
