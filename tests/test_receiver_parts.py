@@ -101,7 +101,7 @@ def test_a_weak_peak_is_not_lost_in_the_side_lobes_of_a_strong_one():
 def test_peaks_one_bin_apart_are_not_merged():
     rng, peaks = np.random.default_rng(0), np.array([0, 1, 2, 40])
     samples = np.exp(2j * np.pi * rng.random((200, 1, 4))) @ [tone(7.3 + at) for at in peaks]
-    assert abs(coarse_doppler(samples, peaks / RAMPS) * RAMPS - 7.3).max() < 0.4
+    assert abs(coarse_doppler(samples, peaks / RAMPS) * RAMPS - 7.3).max() < 0.1
 
 
 def test_refining_never_moves_doppler_by_more_than_a_bin():
@@ -279,16 +279,16 @@ def spurs_of(log_gain, variance, rng):
 
 def test_a_harmonic_on_no_line_or_a_wild_spur_gives_no_estimate():
     assert fit_errors(np.zeros(5, complex), np.array([np.inf, 1, np.inf, 1, 1])) is None
-    assert fit_errors(np.array([0, 1, 2, 0, 0], complex), np.array([np.inf, 1, 1, 1, 1])) is None
+    assert fit_errors(np.array([1e3, 1, 1e3, 0.1j]), np.ones(4)) is None
 
 
-def test_errors_of_20_deg_come_back():
+def test_errors_of_20_deg_come_back_under_uneven_weights():
     rng = np.random.default_rng(0)
-    for _ in range(50):
-        error_deg = rng.normal(size=8)
+    for _ in range(200):
+        error_deg = rng.normal(size=16)
         error_deg = 20 * (error_deg - error_deg.mean()) / error_deg.std()
         spurs = spurs_of(1j * np.radians(error_deg), 0, rng)
-        found = fit_errors(spurs, np.array([np.inf, *[1e-6] * 7]))
+        found = fit_errors(spurs, np.r_[np.inf, 1e-6 * rng.lognormal(0, 2, 15)])
         assert found.error_deg == pytest.approx(error_deg, abs=0.01)
 
 
