@@ -33,6 +33,8 @@ def command(no_simulate: bool, output: str | None, full: bool, as_json: bool, **
         if schedule.frames and not no_simulate:
             from designer import simulate
 
+            if len(schedule.frames) > 256:
+                warn(["simulating so many frames takes minutes or more; --no-simulate skips it."])
             try:
                 run = simulate(schedule, progress=progress)
                 schedule = replace(schedule, simulation=run.to_dict())
