@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from simulator.inputs import MAX_ORDER, MAX_TX, InputError, shown, whole
+from simulator.inputs import MAX_ORDER, MAX_TX, InputError, shown, typed, whole
 
 Code = tuple[Fraction, ...]
 """One shift per Tx, in turns per ramp, each from 0 up to but not including 1."""
@@ -22,8 +22,7 @@ def parse_code(code: str | Iterable[str | int | Fraction]) -> Code:
     >>> format_code(parse_code("0; 45deg; 0.25; -1/6"))
     '0,1/8,1/4,5/6'
     """
-    if not isinstance(code, Iterable):
-        raise InputError(f"the code is {shown(code)}; give one shift per Tx, as in 0,1/8,1/4.")
+    typed("the code", code, Iterable, "one shift per Tx, as in 0,1/8,1/4")
     items = _split(code) if isinstance(code, str) else list(code)
     whole("the number of shifts in the code", len(items), 1, MAX_TX)
     shifts = tuple(_shift(item) for item in items)
@@ -125,28 +124,28 @@ def _spelt(value: numbers.Real) -> str:
     return shown(value) if isinstance(value, int) else str(value)
 
 
-def _parse(typed: str) -> Fraction:
-    text = "".join(typed.split()).lower().replace("\N{MINUS SIGN}", "-")
+def _parse(given: str) -> Fraction:
+    text = "".join(given.split()).lower().replace("\N{MINUS SIGN}", "-")
     text = text.replace("\N{EN DASH}", "-")
     if (fraction := _FRACTION.fullmatch(text)) and int(fraction[2]):
         return Fraction(int(fraction[1]), int(fraction[2]))
     decimal = _DECIMAL.fullmatch(text)
     if not decimal:
-        raise _not_a_shift(typed)
+        raise _not_a_shift(given)
     value, per_turn = Fraction(decimal[1]), 360 if decimal[3] else 1
     if per_turn == 1 and abs(value) >= 1:
         likely = f"{decimal[1]}deg if you mean degrees"
         if abs(value) < 5 and value.denominator == 1:
             likely = f"{decimal[1]}/D if you mean slot {decimal[1]} of D"
         raise InputError(
-            f"the shift {shown(typed)} is ambiguous: a bare number counts turns per ramp, and "
+            f"the shift {shown(given)} is ambiguous: a bare number counts turns per ramp, and "
             f"this is a whole turn or more. Write {likely}, or a fraction such as 1/8."
         )
     last_digit = Fraction(1, 10 ** len(decimal[2] or "") * per_turn)
     shift = value / per_turn
     if (simpler := _rounded_from(shift, last_digit)) is not None:
         raise InputError(
-            f"the shift {shown(typed)} is ambiguous: as written it is {shift}, of order "
+            f"the shift {shown(given)} is ambiguous: as written it is {shift}, of order "
             f"{shift.denominator}, but it looks like {simpler} rounded. Write the fraction that "
             f"you mean, most likely {simpler}."
         )

@@ -23,10 +23,14 @@ def label(path: PathLike) -> str:
     return printable(os.fspath(path))
 
 
+def cause_of(error: Exception) -> str:
+    """The system's words for a failure, without the number and the path."""
+    return str(getattr(error, "strerror", None) or error)
+
+
 def unreadable(path: PathLike, error: Exception) -> InputError:
     """The message for a file that the system would not open."""
-    cause = getattr(error, "strerror", None) or error
-    return InputError(f"cannot read {label(path)}: {cause}. Check the path.")
+    return InputError(f"cannot read {label(path)}: {cause_of(error)}. Check the path.")
 
 
 def read_text(path: PathLike, *, legacy: bool = False, limit: int = MAX_TEXT_BYTES) -> str:
@@ -94,7 +98,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         else:
             _replace(Path(path).resolve(), data)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
+        cause = cause_of(error)
         raise InputError(f"cannot write {label(path)}: {cause}. Choose another path.") from None
 
 

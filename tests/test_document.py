@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from designer.audit import check_schedule
-from designer.formats.document import dumps, from_document, load_schedule, save_schedule
+from designer.formats.document import from_document, load_schedule, save_schedule
+from designer.formats.jsontext import dumps
 from designer.planning import design
 from designer.problem import Goal, Problem, Radar
 from simulator.inputs import InputError

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from designer.audit import check_schedule
 from designer.codes import code_from_orders, format_code, parse_code
-from designer.formats.document import dumps, from_document
-from designer.formats.jsontext import loads
+from designer.formats.document import from_document
+from designer.formats.jsontext import dumps, loads
 from designer.inspection import check_code
 from designer.planning import design
 from designer.problem import Goal, Problem

@@ -7,7 +7,7 @@ from math import prod
 import brute_force
 import pytest
 
-from designer.formats.document import dumps
+from designer.formats.jsontext import dumps
 from designer.planning import minimum_orders
 from designer.problem import Problem
 from simulator.inputs import InputError

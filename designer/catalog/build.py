@@ -25,7 +25,7 @@ from designer.codes import format_tx
 from designer.formats.document import load_schedule
 from designer.problem import Goal
 from designer.profiles import load_profile
-from simulator.files import PathLike, label
+from simulator.files import PathLike, cause_of, label
 from simulator.inputs import MAX_TX, InputError, shown, whole
 from simulator.progress import Progress, silent
 
@@ -56,7 +56,7 @@ def build_catalog(
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
+        cause = cause_of(error)
         raise InputError(f"cannot make {label(folder)}: {cause}. Choose another folder.") from None
 
     def take(case: Case, files: dict[str, str]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from designer.formats.document import dumps
+from designer.formats.jsontext import dumps
 from designer.planning import design, tradeoff
 from designer.problem import Goal, Problem
 from designer.profiles import Profile

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from designer.catalog.cases import SCOPES, Case
-from designer.formats.document import dumps, from_document
-from designer.formats.jsontext import loads
+from designer.formats.document import from_document
+from designer.formats.jsontext import dumps, loads
 from simulator.files import label, read_text, write_atomically
 from simulator.inputs import InputError, one_of, shown
 

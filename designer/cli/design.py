@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from designer.cli.confirming import confirming_run
 from designer.cli.console import NO, answer, example, progress_bar, search_status, warn
 from designer.cli.flags import FULL, JSON, PROBLEM, search_of
 from simulator.files import check_writable
-from simulator.inputs import InputError
 
 
 @click.command("design", epilog=example("ddmcal design --profile awr2944 -o schedule.json"))
@@ -27,20 +27,14 @@ def command(no_simulate: bool, output: str | None, full: bool, as_json: bool, **
     from designer.text.layout import blocks
     from designer.text.schedules import schedule_text
 
-    run, limit_s, notes = None, flags["time_limit"], []
+    run, limit_s = None, flags["time_limit"]
     with progress_bar() as progress:
         schedule = design(problem, goal, radar=radar, time_limit_s=limit_s, progress=progress)
-        if schedule.frames and not no_simulate:
-            from designer import simulate
-
-            if len(schedule.frames) > 256:
-                warn(["simulating so many frames takes minutes or more; --no-simulate skips it."])
-            try:
-                run = simulate(schedule, progress=progress)
-                schedule = replace(schedule, simulation=run.to_dict())
-            except InputError as error:
-                notes.append(f"the schedule is not simulated: {error}")
-    warn(notes)
+    if schedule.frames and not no_simulate:
+        if len(schedule.frames) > 256:
+            warn(["simulating so many frames takes minutes or more; --no-simulate skips it."])
+        if run := confirming_run(schedule):
+            schedule = replace(schedule, simulation=run.to_dict())
     if output is not None:
         save_schedule(schedule, output)
 

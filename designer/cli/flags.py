@@ -163,11 +163,10 @@ def capture_of(
     if layout:
         layout = replace(layout, **fields)
     elif "kind" in fields:
+        radar, ramps = (schedule.radar, schedule.problem.ramps) if schedule else (None, None)
         if profile:
             radar, ramps = profile.radar(flags["mode"]), profile.mode(flags["mode"]).ramps
-            fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
-        elif schedule and schedule.radar:
-            radar, ramps = schedule.radar, schedule.problem.ramps
+        if radar:
             fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
         if missing := [name for name in ("ramps", "rx", "samples") if fields.get(name) is None]:
             raise InputError(f"--layout needs the size of a frame; give --{', --'.join(missing)}.")

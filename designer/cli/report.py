@@ -2,7 +2,8 @@
 
 import click
 
-from designer.cli.console import NO, YES, example, progress_bar, warn
+from designer.cli.confirming import confirming_run
+from designer.cli.console import NO, YES, example, warn
 from simulator.files import check_writable, label, write_atomically
 from simulator.inputs import InputError
 
@@ -19,16 +20,10 @@ def command(path: str, output: str, no_simulate: bool) -> int:
     if output.lower().endswith((".pdf", ".png", ".svg", ".json")):
         raise InputError(f"cannot write {label(output)}: a report is HTML. End its name in .html.")
     schedule = load_schedule(path)
-    from designer import check_schedule, render_report, simulate
+    from designer import check_schedule, render_report
 
-    run, notes = None, []
-    if schedule.frames and not no_simulate:
-        with progress_bar() as progress:
-            try:
-                run = simulate(schedule, progress=progress)
-            except InputError as error:
-                notes.append(f"the schedule is not simulated: {error}")
+    run = confirming_run(schedule) if schedule.frames and not no_simulate else None
     write_atomically(output, render_report(schedule, run))
     sound = check_schedule(schedule).valid and (run is None or run.confirmed)
-    warn(notes + ["the schedule fails; the page says why."] * (not sound))
+    warn(["the schedule fails; the page says why."] * (not sound))
     return YES if sound else NO

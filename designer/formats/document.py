@@ -10,9 +10,7 @@ from designer.problem import Goal, Problem, Radar
 from designer.rounding import rounding_spur_dbc
 from designer.schedule import Frame, Remedy, Schedule, given_schedule
 from simulator.files import PathLike, label, read_text, write_atomically
-from simulator.inputs import MAX_RAMPS, InputError, shown, suggestion, whole
-
-__all__ = ["dumps", "from_document", "load_schedule", "save_schedule", "to_document"]
+from simulator.inputs import MAX_RAMPS, InputError, shown, suggestion, typed, whole
 
 FORMAT = "ddmcal-schedule"
 VERSION = 1
@@ -70,10 +68,9 @@ def from_document(document: object) -> Schedule:
     _require("the document", top, ("problem", "frames"))
     problem = _settings("problem", top["problem"], _names(Problem))
     _require("problem", problem, ("tx",))
-    if not isinstance(code := problem.get("code"), str | list | tuple | None):
-        raise InputError(f'code is {shown(code)}; give a list of shifts, such as ["0", "1/8"].')
-    if not isinstance(reason := top.get("reason"), str | None):
-        raise InputError(f"reason is {shown(reason)}; give text.")
+    shifts = 'a list of shifts, such as ["0", "1/8"]'
+    typed("code", problem.get("code"), str | list | tuple | None, shifts)
+    typed("reason", reason := top.get("reason"), str | None, "text")
     frames = _list("frames", top["frames"])
     whole("the number of frames", len(frames), 0, MAX_RAMPS)
     given = {key: value for key, value in top.items() if value is not None}

@@ -19,6 +19,7 @@ from simulator.inputs import (
     one_of,
     shown,
     suggestion,
+    typed,
     whole,
 )
 
@@ -125,8 +126,7 @@ def _code(table: Mapping[str, Any], tx: int) -> Code:
         raise InputError('give either code, as in code = "0, 1/4", or slots for the code k/slots.')
     if "slots" in table:
         return code_from_slots(tx, table["slots"])
-    if not isinstance(table["code"], str | list):
-        raise InputError(f'code is {shown(table["code"])}; give text, as in code = "0, 1/4".')
+    typed("code", table["code"], str | list, 'text, as in code = "0, 1/4"')
     code = parse_code(table["code"])
     if len(code) != tx:
         raise InputError(f"tx is {tx}, but the code has {len(code)} shifts; give one per Tx.")

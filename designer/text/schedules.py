@@ -8,6 +8,7 @@ from designer.planning import Front
 from designer.rounding import rounding_spur_dbc
 from designer.schedule import Frame, Remedy, Schedule
 from designer.text.layout import blocks, bullets, compared, counted, figure, paragraph, table
+from simulator.inputs import some
 
 if TYPE_CHECKING:
     from designer.audit import Audit
@@ -99,7 +100,7 @@ def frame_rows(
             row += [f"[{s}]" if tx in frame.calibrates else s for tx, s in enumerate(frame.shifts)]
         else:
             seats = [f"Tx{tx} at {frame.shifts[tx]}" for tx in frame.calibrates]
-            row.append(", ".join(seats[:3]) + f" and {len(seats) - 3} more" * (len(seats) > 3))
+            row.append(some(seats, 3))
         row.append(figure(float(frame.gap_turns * ramps), 1))
         if code:
             named = format_tx(moved := frame.moved(code)) or "none"

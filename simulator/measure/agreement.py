@@ -26,7 +26,12 @@ class Pooled:
 
     @property
     def scattered(self) -> bool:
-        return 3 * int(self.agree.sum()) < 2 * len(self.agree)
+        return _too_few(self.agree)
+
+    @property
+    def frames(self) -> int:
+        """How many frames the errors rest on."""
+        return len(self.agree) if self.scattered else int(self.agree.sum())
 
     @property
     def meaningless(self) -> bool:
@@ -46,7 +51,9 @@ def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
     # The vote is by harmonic, so its result may be a mixture that no frame showed.
     voted_deg, sigma_deg = _by_harmonic(errors_deg, variances)
     agree = misses(voted_deg) <= _FAR_SIGMAS**2 * (claimed + sigma_deg**2)
-    if not Pooled(voted_deg, sigma_deg, agree).scattered:
+    if agree.all():
+        return Pooled(voted_deg, sigma_deg, agree)
+    if not _too_few(agree):
         return Pooled(*_by_harmonic(errors_deg[agree], variances[agree]), agree)
     weights = 1 / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + 1e-30)
     mean_deg = np.average(errors_deg, axis=0, weights=weights)
@@ -70,6 +77,10 @@ def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled
         if own.meaningless or not (own.scattered or own.agree[0])
         for other in found.values()
     )
+
+
+def _too_few(agree: Mask) -> bool:
+    return 3 * int(agree.sum()) < 2 * len(agree)
 
 
 def _by_harmonic(errors_deg: Reals, variances_deg2: Reals) -> tuple[Reals, float]:

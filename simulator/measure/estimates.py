@@ -127,10 +127,8 @@ def estimate_errors(
     def answer(tx: int) -> TxEstimate:
         code = plan.calibrated.get(tx, plan.steps[0]).code
         if own := pooled.get(tx):
-            count = len(own.agree) if own.scattered else int(own.agree.sum())
-            return TxEstimate(
-                len(own.error_deg), tuple(own.error_deg.tolist()), own.sigma_deg, count
-            )
+            error_deg = tuple(own.error_deg.tolist())
+            return TxEstimate(len(error_deg), error_deg, own.sigma_deg, own.frames)
         if tx not in plan.calibrated:
             return TxEstimate(code[tx].denominator, reason="no frame calibrates it")
         reason = fit.reason or (

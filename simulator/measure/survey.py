@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -87,6 +88,7 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     if not seen:
         return Match(None, reason=NO_TARGET)
 
+    @cache
     def fits(start: int, own_sign: str) -> list[float]:
         """Per frame, the share of its cells that show its code."""
         shares = []
@@ -104,13 +106,12 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     chosen = sign
     if sign == "auto":
         chosen = "-" if tells and sum(fits(first, "-")) > sum(fits(first, "+")) else "+"
-    found = discover(next(iter(seen.values())))[0]
-    more = [
-        len(discover(own)[0]) > len(code) for own, code in zip(seen.values(), used, strict=True)
-    ]
+    discovered = [discover(own)[0] for own in seen.values()]
+    more = [len(own) > len(code) for own, code in zip(discovered, used, strict=True)]
     if holds(first, chosen) and not all(more):
         return Match(chosen, tells or sign != "auto", notes=_sign_notes(chosen, sign, tells))
 
+    found = discovered[0]
     reason = "The capture does not fit the code: it shows "
     reason += f"peaks at {','.join(map(str, found))}, up to a rotation." if found[1:] else "no DDM."
     signs = "+-" if sign == "auto" else sign
