@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Row
 from designer import Problem, design, parse_code
-from designer.codes import Code
+from designer.model.codes import Code
 from simulator import Scene, open_capture
-from simulator.bound import bound_deg
-from simulator.loop.plan import Source
-from simulator.phases import Cube, Reals, errors_deg, points_deg, rms
-from simulator.receiver.chain import receive
+from simulator.estimators.bound import bound_deg
+from simulator.estimators.clean_lines import receive
+from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
+from simulator.model.plan import CubeSource
 from simulator.receiver.lines import lines_of
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
@@ -53,7 +53,7 @@ def nearest_bin(cube: Cube, code: Code, tx: int, range_bin: float, doppler_turns
     return errors_deg(np.fft.ifft(np.where(clean, group, mirrored)))
 
 
-def outcome(source: Source, code: Code, tx: int = 0) -> Outcome:
+def outcome(source: CubeSource, code: Code, tx: int = 0) -> Outcome:
     rng, results = np.random.default_rng(0), []
     for _ in range(TRIALS):
         phases_deg = [points_deg(s.denominator) + rng.normal(0, 3, s.denominator) for s in code]

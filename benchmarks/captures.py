@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.frames import CODE, RAMPS, RX, SAMPLES
 from benchmarks.measure import Row, python_process
-from designer.codes import format_code
+from designer.model.codes import format_code
 from simulator import Scene
-from simulator.phases import points_deg
+from simulator.model.phases import points_deg
 from simulator.world.echo import Synthetic, modulation
 
 FLAGS = {

@@ -13,8 +13,8 @@ from typing import Any
 
 from sympy import Mul, Pow, Rational, igcd, ilcm
 
-from designer.problem import Problem
-from designer.schedule import Frame, Schedule, given_schedule
+from designer.model.problem import Problem
+from designer.model.schedule import Frame, Schedule, given_schedule
 
 _Terms = tuple[int, int]  # a shift's factor and order, in lowest terms
 

@@ -20,12 +20,12 @@ from math import gcd, lcm
 
 from hypothesis import strategies as st
 
-from designer.codes import Code
-from designer.criteria import CRITERIA, passes
-from designer.inspection import check_code
-from designer.problem import Problem
-from designer.schedule import Frame
-from simulator.inputs import MAX_RAMPS, MAX_TX, one_of, whole
+from designer.model.codes import Code
+from designer.model.criteria import CRITERIA, passes
+from designer.model.inspection import check_code
+from designer.model.problem import Problem
+from designer.model.schedule import Frame
+from simulator.base.validation import MAX_RAMPS, MAX_TX, one_of, whole
 
 __all__ = ["codes", "problems", "valid_frames"]
 

@@ -21,13 +21,13 @@ from designer.catalog.folder import (
 from designer.catalog.summary import summary
 from designer.catalog.verify import CatalogCheck, verify_catalog
 from designer.catalog.workers import for_each
-from designer.codes import format_tx
-from designer.formats.document import load_schedule
-from designer.problem import Goal
-from designer.profiles import load_profile
-from simulator.files import PathLike, cause_of, label
-from simulator.inputs import MAX_TX, InputError, shown, whole
-from simulator.progress import Progress, silent
+from designer.formats.profiles import load_profile
+from designer.formats.schedule_file import load_schedule
+from designer.model.codes import format_tx
+from designer.model.problem import Goal
+from simulator.base.files import PathLike, cause_of, label
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import MAX_TX, InputError, shown, whole
 
 _LIBRARIES = ("ddmcal", "ortools", "networkx", "sympy", "numpy", "scipy")
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from designer.formats.jsontext import dumps
-from designer.planning import design, tradeoff
-from designer.problem import Goal, Problem
-from designer.profiles import Profile
-from designer.schedule import Schedule
-from simulator.inputs import InputError
+from designer.formats.json_text import dumps
+from designer.model.problem import Goal, Problem
+from designer.model.profile import Profile
+from designer.model.schedule import Schedule
+from designer.tasks.planning import design, tradeoff
+from simulator.base.validation import InputError
 
 SCOPES = {
     "operational": "the constellations of the operational code",
@@ -75,7 +75,7 @@ def solve(case: Case) -> tuple[Schedule, ...]:
 
 def confirmation(schedule: Schedule) -> dict[str, Any]:
     """The summary of a run with the default errors, scene and seed."""
-    from designer.confirm import simulate
+    from designer.tasks.simulation import simulate
 
     try:
         run = simulate(schedule).to_dict()

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from designer.catalog.cases import SCOPES, Case
-from designer.formats.document import from_document
-from designer.formats.jsontext import dumps, loads
-from simulator.files import label, read_text, write_atomically
-from simulator.inputs import InputError, one_of, shown
+from designer.formats.json_text import dumps, loads
+from designer.formats.schedule_file import from_document
+from simulator.base.files import label, read_text, write_atomically
+from simulator.base.validation import InputError, one_of, shown
 
 INDEX, SUMMARY = "index.json", "index.md"
 _FORMAT, _VERSION = "ddmcal-catalog", 1

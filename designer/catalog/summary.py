@@ -7,11 +7,11 @@ from itertools import groupby
 
 from designer.catalog.cases import SCOPES, Case
 from designer.catalog.folder import Index
-from designer.codes import format_code
-from designer.rounding import rounding_spur_dbc
-from designer.schedule import Schedule
-from designer.text.layout import figure
-from simulator.inputs import printable
+from designer.model.codes import format_code
+from designer.model.rounding import rounding_spur_dbc
+from designer.model.schedule import Schedule
+from designer.report.text.layout import figure
+from simulator.base.validation import printable
 
 _METHOD = """\
 Every schedule passed the audit. Its order is the least for its number of frames, and its frames \

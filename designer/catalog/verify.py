@@ -10,12 +10,12 @@ from typing import Any
 from designer.catalog.cases import Case, confirmation, solve
 from designer.catalog.folder import INDEX, SUMMARY, Index, read_index, stored_digest
 from designer.catalog.workers import for_each
-from designer.formats.document import from_document
-from designer.formats.jsontext import loads
-from designer.schedule import Schedule
-from simulator.files import PathLike, label, read_text
-from simulator.inputs import InputError, printable
-from simulator.progress import Progress, silent
+from designer.formats.json_text import loads
+from designer.formats.schedule_file import from_document
+from designer.model.schedule import Schedule
+from simulator.base.files import PathLike, label, read_text
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import InputError, printable
 
 _Entries = tuple[Case, dict[str, Schedule]]
 

@@ -9,7 +9,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import TypeVar
 
-from simulator.inputs import whole
+from simulator.base.validation import whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -5,33 +5,21 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
 from types import FrameType
 
 import click
 
-from designer.cli import (
-    catalog,
-    check,
-    design,
-    estimate,
-    export,
-    report,
-    simulate,
-    spurs,
-    table,
-    tradeoff,
-)
+from designer.cli import commands
 from designer.cli.console import BAD_INPUT, INTERRUPTED
-from simulator.inputs import InputError
+from simulator.base.validation import InputError
 
 
 @click.group(
     commands=[
-        module.command
-        for module in (
-            *(design, tradeoff, check, table, simulate),
-            *(estimate, spurs, export, report, catalog),
-        )
+        import_module(f"{commands.__name__}.{module.name}").command
+        for module in iter_modules(commands.__path__)
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="\b\nExample:\n  ddmcal design --tx 8",

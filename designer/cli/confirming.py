@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from designer.cli.console import progress_bar, warn
-from simulator.inputs import InputError
+from simulator.base.validation import InputError
 
 if TYPE_CHECKING:
-    from designer.schedule import Schedule
+    from designer.model.schedule import Schedule
     from simulator.loop.result import Simulation
 
 

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import click
 
-from designer.text.layout import paragraph
-from simulator.progress import Progress, silent
+from designer.report.text.layout import paragraph
+from simulator.base.progress import Progress, silent
 
 YES, NO, BAD_INPUT, OUT_OF_TIME, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -24,7 +24,7 @@ def example(*lines: str) -> str:
 
 def answer(result: _Answer, as_json: bool, text: Callable[[], str]) -> None:
     """Print one JSON document, or the text."""
-    from designer.formats.jsontext import dumps
+    from designer.formats.json_text import dumps
 
     click.echo(dumps(result.to_dict()) if as_json else text())
 

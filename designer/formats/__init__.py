@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""JSON, TOML, C and CSV, and the built-in profiles."""

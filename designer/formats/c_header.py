@@ -4,7 +4,7 @@ import re
 import textwrap
 from string import Template
 
-from designer.formats.phase_tables import PhaseTables
+from designer.model.phase_tables import PhaseTables
 
 _WORD_BITS = 16
 

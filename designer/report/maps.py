@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from designer.schedule import Frame
+from designer.model.schedule import Frame
 
 _MOST_ROWS = 12
 
 
-class Row(NamedTuple):
+class MapRow(NamedTuple):
     """The peaks and spur lines of one Tx or of several, in turns."""
 
     label: str
@@ -19,19 +19,19 @@ class Row(NamedTuple):
     dirty: Sequence[float]
 
 
-def frame_map(frame: Frame) -> list[Row]:
+def frame_map(frame: Frame) -> list[MapRow]:
     """A row for each Tx. Of many Tx, those that are not calibrated share one."""
     orders = Counter(shift.denominator for shift in frame.shifts)
     sharers: Counter[float] = Counter({0.0: 1})  # line 0 is dirty even for a lone Tx
     for order, count in orders.items():
         sharers.update({h / order: count for h in range(order)})
 
-    def row(label: str, members: Sequence[int]) -> Row:
+    def row(label: str, members: Sequence[int]) -> MapRow:
         peaks = sorted({float(frame.shifts[tx]) for tx in members})
         own = {frame.shifts[tx].denominator for tx in members}
         spurs = sorted({h / order for order in own for h in range(order)}.difference(peaks))
         clean, dirty = ([at for at in spurs if (sharers[at] > 1) == flag] for flag in (False, True))
-        return Row(label, members[0] in frame.calibrates, peaks, clean, dirty)
+        return MapRow(label, members[0] in frame.calibrates, peaks, clean, dirty)
 
     everyone = range(len(frame.shifts))
     single = everyone if len(everyone) <= _MOST_ROWS else sorted(frame.calibrates)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from designer.schedule import Frame
+from designer.model.schedule import Frame
 from designer.search.optimise import highest
 from designer.search.polish import Kind, Polisher, Seating
 from designer.search.rules import Layout, Rules

@@ -15,7 +15,7 @@ from ortools.sat.python import cp_model
 
 from designer.search.bounds import seat_orders
 from designer.search.frame_model import FrameModel
-from designer.search.placement import Plan, place
+from designer.search.placement import OrderCounts, place
 from designer.search.rules import Layout, Need, Rules
 from designer.search.solver import Solver
 
@@ -78,7 +78,7 @@ class Coverer:
         """Try for a frame with one seat without the solver, whose models grow with the order."""
         for order in seats:
             self.solver.check_time()
-            if found := place(self.rules, Plan({order: need}, {order: 1}), cap):
+            if found := place(self.rules, OrderCounts({order: need}, {order: 1}), cap):
                 self._found.append(found)
                 return True
         return False

@@ -4,14 +4,13 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from designer.codes import format_tx
-from designer.schedule import Remedy
+from designer.model.codes import format_tx
+from designer.model.schedule import Remedy
 from designer.search.bounds import most_seats, rivals
 from designer.search.remedies import Prober, find_remedies
 from designer.search.rules import Need, Rules
 from designer.search.solver import Solver
-from designer.text.layout import counted
-from simulator.inputs import MAX_ORDER
+from simulator.base.validation import MAX_ORDER, counted
 
 _ADVICE = {
     "criterion": "use the {} criterion",

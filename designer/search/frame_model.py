@@ -14,7 +14,7 @@ from ortools.sat.python import cp_model
 from sympy import factorint
 
 from designer.search.bounds import seat_orders
-from designer.search.placement import Plan, place
+from designer.search.placement import OrderCounts, place
 from designer.search.rules import (
     Layout,
     Need,
@@ -64,11 +64,11 @@ class FrameModel:
         """How many Tx of this need the frame calibrates."""
         return _sum([var for (_, own), var in self.serves.items() if own == need])
 
-    def plan(self, solution: cp_model.CpSolver) -> Plan:
+    def plan(self, solution: cp_model.CpSolver) -> OrderCounts:
         """The orders of a solution."""
         seats = {n: need for (n, need), var in self.serves.items() if solution.value(var)}
         counts = Counter({n: solution.value(var) for n, var in self.count.items()})
-        return Plan(seats, +counts)
+        return OrderCounts(seats, +counts)
 
     def layout(self, solution: cp_model.CpSolver) -> Layout | None:
         """A solution with its shifts; None if they were left open and do not fit at a first try."""

@@ -9,18 +9,20 @@ from itertools import pairwise
 from math import lcm
 
 from designer.search.rules import Layout, Need, Rules, shift_count, shifts_of
-from simulator.inputs import MAX_ORDER
+from simulator.base.validation import MAX_ORDER
 
 
 @dataclass(frozen=True)
-class Plan:
+class OrderCounts:
     """A frame without factors: its seats, and how many Tx have each order, seats included."""
 
     seats: Mapping[int, Need]
     counts: Mapping[int, int]
 
 
-def place(rules: Rules, plan: Plan, cap: int, keep: Sequence[Fraction] = ()) -> Layout | None:
+def place(
+    rules: Rules, plan: OrderCounts, cap: int, keep: Sequence[Fraction] = ()
+) -> Layout | None:
     """Shifts that keep the guard and include `keep`; None if the sweep finds none.
 
     The sweep is a heuristic: None proves nothing.
@@ -70,7 +72,7 @@ def place(rules: Rules, plan: Plan, cap: int, keep: Sequence[Fraction] = ()) -> 
     return None if best is None else Layout(plan.seats, (*keep, *best))
 
 
-def _quota(rules: Rules, plan: Plan, cap: int) -> Counter[int]:
+def _quota(rules: Rules, plan: OrderCounts, cap: int) -> Counter[int]:
     """The plan's counts, raised wherever the seats bear it, so that the sweep has a choice."""
     quota = Counter(plan.counts)
     enough = 8 * rules.problem.tx + 64

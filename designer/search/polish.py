@@ -12,7 +12,7 @@ from functools import cached_property
 from ortools.sat.python import cp_model
 
 from designer.search.frame_model import FrameModel
-from designer.search.placement import Plan, place
+from designer.search.placement import OrderCounts, place
 from designer.search.rules import Layout, Need, Rules, shift_count
 from designer.search.solver import Solver
 
@@ -38,7 +38,7 @@ class Polisher:
         self._by_order: dict[int, list[int]] = {}
         for tx, shift in enumerate(self.code):
             self._by_order.setdefault(shift.denominator, []).append(tx)
-        self._plans: dict[tuple[Kind, ...], Plan] = {}
+        self._plans: dict[tuple[Kind, ...], OrderCounts] = {}
         self._placed: dict[tuple[tuple[Kind, ...], tuple[int, ...]], Layout | None] = {}
 
     def kind(self, tx: int) -> Kind:
@@ -69,7 +69,7 @@ class Polisher:
             self._placed[kinds, kept] = found or self._by_single_shifts(kinds, group)
         return self._placed[kinds, kept]
 
-    def _stay(self, plan: Plan, kinds: Sequence[Kind]) -> int:
+    def _stay(self, plan: OrderCounts, kinds: Sequence[Kind]) -> int:
         """How many Tx the plan can leave on their shifts."""
         seated = Counter(order for _, order in kinds)
         return sum(
@@ -79,7 +79,7 @@ class Polisher:
             for order, count in plan.counts.items()
         )
 
-    def _greedy(self, seating: Seating) -> Plan:
+    def _greedy(self, seating: Seating) -> OrderCounts:
         """These seats, and as many Tx on their shifts as the seats bear, low orders first."""
         seats = {order: self.rules.needs[tx] for tx, order in seating.items()}
         counts = dict.fromkeys(seats, 1)
@@ -95,7 +95,7 @@ class Polisher:
                     key=lambda k: not all(self.rules.holds(n, {**counts, order: k}) for n in seats),
                 )
                 counts[order] = count
-        return Plan(seats, counts)
+        return OrderCounts(seats, counts)
 
     @cached_property
     def _by_counts(self) -> FrameModel:
@@ -107,7 +107,7 @@ class Polisher:
         frame.peaks_keep_the_guard()
         return frame
 
-    def _plan(self, kinds: Sequence[Kind]) -> Plan | None:
+    def _plan(self, kinds: Sequence[Kind]) -> OrderCounts | None:
         frame = self._by_counts
         model, stay = _seating(frame, kinds)
         seated = Counter(order for _, order in kinds)

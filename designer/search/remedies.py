@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from designer.schedule import Remedy
+from designer.model.schedule import Remedy
 from designer.search.optimise import Search
 from designer.search.rules import Need, Rules
 from designer.search.solver import OutOfTime, Solver
-from simulator.inputs import MAX_BITS, MAX_ORDER, MAX_RAMPS
+from simulator.base.validation import MAX_BITS, MAX_ORDER, MAX_RAMPS
 
 _EFFORT = 0.2  # for one question; advice that would take longer is left out
 _MOST_UNDECIDED = 2

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from sympy import divisors, factorint, totient
 
-from designer.criteria import threshold
-from designer.problem import Goal, Problem
-from simulator.inputs import MAX_ORDER
+from designer.model.criteria import threshold
+from designer.model.problem import Goal, Problem
+from simulator.base.validation import MAX_ORDER
 
 _divisors = cache(divisors)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ortools.sat.python import cp_model
 
-from simulator.progress import Progress, silent
+from simulator.base.progress import Progress, silent
 
 _EFFORT_PER_VARIABLE = 2e-5
 

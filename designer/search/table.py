@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 from math import prod
 
-from designer.codes import Code
-from designer.criteria import passes
-from designer.orders import OrderRow, OrderTable
-from designer.problem import Goal, Problem
+from designer.model.codes import Code
+from designer.model.criteria import passes
+from designer.model.orders import OrderRow, OrderTable
+from designer.model.problem import Goal, Problem
 from designer.search.optimise import Search
 from designer.search.rules import Rules, shifts_of
 from designer.search.solver import Solver
-from simulator.inputs import MAX_BITS
-from simulator.progress import Progress
+from simulator.base.progress import Progress
+from simulator.base.validation import MAX_BITS
 
 
 def order_table(counts: Sequence[int], progress: Progress) -> OrderTable:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.loop.descent import Descent
-from simulator.loop.plan import Plan, Source, Step
-from simulator.loop.trackers import FixedRate, Kalman, Tracker
-from simulator.phases import Complexes, Reals
-from simulator.receiver.chain import Reception, receive_cells
+from simulator.estimators.clean_lines import Reception, receive_cells
+from simulator.model.error_table import commanded_deg
+from simulator.model.phases import Complexes, Reals
+from simulator.model.plan import CubeSource, Plan, Step
 from simulator.receiver.lines import lines_of
-from simulator.receiver.spectrum import Cells, range_cells
-from simulator.shifter_table import commanded_deg
+from simulator.receiver.range_cells import Cells, range_cells
+from simulator.tracking.state_search import StateSearch
+from simulator.tracking.trackers import FixedRate, Kalman, Tracker
 from simulator.world.echo import modulation
 from simulator.world.shifter import Errors, Shifter
 
@@ -32,7 +32,7 @@ class Bench:
     def __init__(
         self,
         plan: Plan,
-        source: Source,
+        source: CubeSource,
         errors: Errors,
         learning_rate: float | None,
         seed: np.random.SeedSequence,
@@ -100,5 +100,5 @@ class Bench:
         if learning_rate is not None:
             return FixedRate(order, self.plan.bits, learning_rate)
         if self.plan.bits:
-            return Descent(order, self.plan.bits, self.plan.judged_order(tx) or order)
+            return StateSearch(order, self.plan.bits, self.plan.judged_order(tx) or order)
         return Kalman(order)

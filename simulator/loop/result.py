@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from simulator.base.jsonable import jsonable
 from simulator.loop.bench import Shot
-from simulator.loop.plan import Source, Step
-from simulator.phases import Complexes
-from simulator.plain import plain
+from simulator.model.phases import Complexes
+from simulator.model.plan import CubeSource, Step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ class Trace:
     `before` and `after` hold what the operational code truly sends, by Tx and point.
     """
 
-    source: Source
+    source: CubeSource
     step: Step | None
     shots: Sequence[Shot]
     readings: Mapping[int, Sequence[Reading]]
@@ -95,6 +95,6 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal simulate --json` prints it: one list by Tx for each figure."""
-        whole = plain(self)
+        whole = jsonable(self)
         by_tx = whole.pop("tx")
         return {**whole, **{f.name: [tx[f.name] for tx in by_tx] for f in fields(TxResult)}}

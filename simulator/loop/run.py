@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simulator.bound import bound_deg
-from simulator.inputs import number, whole
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import number, whole
+from simulator.estimators.bound import bound_deg
 from simulator.loop.bench import Bench
-from simulator.loop.plan import Plan, Source
 from simulator.loop.result import Simulation, Trials
 from simulator.loop.trial import Trial
-from simulator.progress import Progress, silent
-from simulator.receiver.extract import check_size
+from simulator.model.plan import CubeSource, Plan
+from simulator.receiver.line_fit import check_size
 from simulator.receiver.lines import lines_of
 from simulator.world.replay import Replay
 from simulator.world.shifter import Errors
@@ -33,7 +33,7 @@ def ample_snr_db(plan: Plan, ramps: int, unit_energy: float) -> float:
 
 def run_loop(
     plan: Plan,
-    source: Source,
+    source: CubeSource,
     errors: Errors,
     *,
     passes: int | None = None,

@@ -6,14 +6,14 @@ from statistics import median
 
 import numpy as np
 
-from simulator.bound import bound_deg
+from simulator.estimators.bound import bound_deg
 from simulator.loop import verdict
 from simulator.loop.bench import Bench, Shot
-from simulator.loop.plan import Step
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
-from simulator.loop.trackers import FixedRate
-from simulator.phases import Complexes, centred, points_deg, rms, states_of, wrap_deg
+from simulator.model.phases import Complexes, centred, points_deg, rms, states_of, wrap_deg
+from simulator.model.plan import Step
 from simulator.receiver.lines import lines_of, obstacle
+from simulator.tracking.trackers import FixedRate
 
 
 class Trial:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulator.loop.bench import Bench
-from simulator.phases import Reals, centred, errors_deg, rms, worst_spur_dbc, wrap_deg
+from simulator.model.phases import Reals, centred, errors_deg, rms, worst_spur_dbc, wrap_deg
 from simulator.receiver.lines import clean_counts, lines_of
 
 TOLERANCE_DEG = 0.1

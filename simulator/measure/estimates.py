@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simulator.captures import Capture
-from simulator.files import PathLike
-from simulator.inputs import InputError, some
-from simulator.loop.plan import Plan
-from simulator.measure.agreement import Pooled, pool_frames, slipped
+from simulator.base.files import PathLike
+from simulator.base.jsonable import jsonable
+from simulator.base.progress import Progress
+from simulator.base.validation import InputError, some
+from simulator.estimators.clean_lines import receive_cells
+from simulator.estimators.harmonic_fit import Estimate
+from simulator.io.captures.capture import Capture
+from simulator.io.error_tables.table_file import write_corrections
 from simulator.measure.survey import match
-from simulator.phases import Reals, points_deg, wrap_deg
-from simulator.plain import plain
-from simulator.progress import Progress
-from simulator.receiver.chain import receive_cells
-from simulator.receiver.fit import Estimate
+from simulator.model.phases import Reals, points_deg, wrap_deg
+from simulator.model.plan import Plan
 from simulator.receiver.lines import lines_of, obstacle
-from simulator.receiver.spectrum import Cells, range_cells
-from simulator.shifter_csv import write_corrections
+from simulator.receiver.range_cells import Cells, range_cells
+from simulator.tracking.agreement import Pooled, pool_frames, slipped
 
 _NOTABLE_RIPPLE_DB = 0.02
 _DISAGREE = (
@@ -63,7 +63,7 @@ class Estimation:
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal estimate --json` prints it."""
-        return dict(plain(self))
+        return dict(jsonable(self))
 
     def save(self, path: PathLike) -> None:
         """Write the correction table, which `export` and `simulate` read."""

@@ -7,15 +7,15 @@ from fractions import Fraction
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simulator.captures import Capture
+from simulator.base.progress import Progress
+from simulator.io.captures.capture import Capture
 from simulator.measure.estimates import each_frame
-from simulator.phases import Mask, Reals, power
-from simulator.progress import Progress
-from simulator.receiver.detect import coarse_doppler
-from simulator.receiver.extract import check_size, extract
+from simulator.model.phases import Mask, Reals, power
+from simulator.receiver.doppler import coarse_doppler
+from simulator.receiver.line_fit import check_size, fit_lines
 from simulator.receiver.lines import Lines, lines_of
-from simulator.receiver.ratios import bins_near, noise_floor, noise_in, shows_code
-from simulator.receiver.spectrum import cut_power
+from simulator.receiver.range_cells import cut_power
+from simulator.receiver.spur_ratios import bins_near, noise_floor, noise_in, shows_code
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,9 @@ def line_levels(
                 continue
             samples, thermal = cells.tapered[:4], 1.5 * cells.thermal[:4]
             start = coarse_doppler(samples, lines.turns[lines.peaks])
-            both = [extract(samples, cells.usable, lines, start, taper) for taper in (False, True)]
+            both = [
+                fit_lines(samples, cells.usable, lines, start, taper) for taper in (False, True)
+            ]
             shown = shows_code(both[1], lines, noise_floor(both[1], thermal))
             if not shown.any():
                 continue

@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from simulator.captures import Capture
-from simulator.inputs import one_of
-from simulator.receiver.discover import Spectra, discover, share_of, showing, spectra_of
-from simulator.receiver.spectrum import range_cells
+from simulator.base.validation import one_of
+from simulator.io.captures.capture import Capture
+from simulator.receiver.discovery import Spectra, discover, share_of, showing, spectra_of
+from simulator.receiver.range_cells import range_cells
 
 SIGNS = ("auto", "+", "-")
 NO_TARGET = "The capture has no usable target: no echo stands 25 dB above its noise."

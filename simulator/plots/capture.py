@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.figure import Figure
 
-from simulator.captures import Capture
+from simulator.io.captures.capture import Capture
 from simulator.measure.levels import Levels
 from simulator.plots.canvas import colour, new_figure
 from simulator.plots.cut import draw_spectrum, in_db, mark_lines
-from simulator.receiver.spectrum import range_doppler_power
+from simulator.receiver.range_cells import range_doppler_power
 
 _MOST_LABELS = 16
 

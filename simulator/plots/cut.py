@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.phases import Reals
+from simulator.model.phases import Reals
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
 
 

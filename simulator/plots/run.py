@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
+from simulator.estimators.clean_lines import Reception, receive_cells
 from simulator.loop.bench import Shot
-from simulator.loop.plan import Step
 from simulator.loop.result import Simulation, Trace
-from simulator.phases import Complexes, points_deg, power
+from simulator.model.phases import Complexes, points_deg, power
+from simulator.model.plan import Step
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour, new_figure
 from simulator.plots.cut import draw_spectrum, in_db, mark_lines
-from simulator.receiver.chain import Reception, receive_cells
-from simulator.receiver.extract import extract
+from simulator.receiver.line_fit import fit_lines
 from simulator.receiver.lines import lines_of
-from simulator.receiver.spectrum import Cells, cut_power, range_cells
+from simulator.receiver.range_cells import Cells, cut_power, range_cells
 from simulator.world.echo import modulation
 
 
@@ -49,7 +49,7 @@ def _say(axes: Axes, text: str) -> None:
 def _at_rest(cells: Cells, reception: Reception, code: Sequence[Fraction]) -> Complexes:
     """The samples of the clearest target without its Doppler. Axes: rx, ramp."""
     samples = cells.tapered[np.isin(cells.range_bins, reception.range_bins)]
-    groups = extract(samples, cells.usable, lines_of(code), reception.doppler_turns, taper=True)
+    groups = fit_lines(samples, cells.usable, lines_of(code), reception.doppler_turns, taper=True)
     cell = (
         power(groups.amplitude).sum(axis=(1, 2)) / power(groups.residual).sum(axis=(1, 2))
     ).argmax()
@@ -64,7 +64,7 @@ def _draw_constellation(axes: Axes, shot: Shot, step: Step) -> None:
         _say(axes, f"Tx{tx} has order 1, and so no constellation.")
         return
     samples = _at_rest(shot.cells, shot.reception, step.code)[None]
-    group = extract(samples, usable, lines, np.zeros(1), taper=True).amplitude[0][
+    group = fit_lines(samples, usable, lines, np.zeros(1), taper=True).amplitude[0][
         :, lines.of_tx(tx)
     ]
     group = group[:, 1].conj() @ group / power(group[:, 1]).sum()

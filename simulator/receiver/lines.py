@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from simulator.inputs import some
-from simulator.phases import Integers, Mask, Reals
+from simulator.base.validation import some
+from simulator.model.phases import Integers, Mask, Reals
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def clean_counts(clean: Mask) -> Integers:
     return np.asarray(upper.astype(int) + lower)[1:]
 
 
-def tells_errors(clean: Mask, ramps: int) -> bool:
+def is_identifiable(clean: Mask, ramps: int) -> bool:
     """Whether a Tx with these clean lines shows its peak and every harmonic of its error."""
     return bool(2 < len(clean) != ramps and clean[1] and clean_counts(clean).all())
 
@@ -80,7 +80,7 @@ def tells_errors(clean: Mask, ramps: int) -> bool:
 def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:
     """Why the spurs of a Tx do not tell its errors; None if they do."""
     own, clean = lines.of_tx(tx), lines.clean(tx, ramps)
-    if tells_errors(clean, ramps):
+    if is_identifiable(clean, ramps):
         return None
     order = len(own)
     if order == 1:

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.inputs import MAX_CUBE, InputError, number
-from simulator.phases import Complexes, Cube, power
+from simulator.base.validation import MAX_CUBE, InputError, number
+from simulator.model.phases import Complexes, Cube, power
 from simulator.world.scene import Scatterers, Scene, draw_scatterers
 
 _BURST_DB = 30.0

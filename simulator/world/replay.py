@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from simulator.captures import Capture
-from simulator.phases import Complexes, Cube, power
+from simulator.io.captures.capture import Capture
+from simulator.model.phases import Complexes, Cube, power
 
 _MOST_RX = 4
 

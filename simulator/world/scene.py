@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.inputs import MAX_RAMPS, MAX_SAMPLES, InputError, number, shown, whole
-from simulator.phases import Complexes, Reals
+from simulator.base.validation import MAX_RAMPS, MAX_SAMPLES, InputError, number, shown, whole
+from simulator.model.phases import Complexes, Reals
 
 _MOST_TARGETS = 256
 _PARTS = 12  # scatterers of a spread target

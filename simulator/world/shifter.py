@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.inputs import number, one_of, typed
-from simulator.phases import Complexes, Integers, Reals, centred, points_deg, rms, states_of
-from simulator.shifter_table import ErrorTable
+from simulator.base.validation import number, one_of, typed
+from simulator.model.error_table import ErrorTable
+from simulator.model.phases import Complexes, Integers, Reals, centred, points_deg, rms, states_of
 
 MODELS = ("random", "harmonic", "iq")
 

@@ -1,0 +1,87 @@
+"""`ddmcal catalog`"""
+
+import os
+
+import click
+
+from designer.cli.console import NO, YES, answer, example, progress_bar, warn
+from designer.cli.flags.basic import JSON, count, tx_counts
+from designer.report.text.layout import blocks, bullets, table
+from simulator.base.validation import InputError, counted
+
+_JOBS = click.option(
+    "--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="Default: one per core."
+)
+
+
+@click.group("catalog", epilog=example("ddmcal catalog build chip.toml -o catalog"))
+def command() -> None:
+    """Build and verify the catalog of schedules for a chip."""
+
+
+@command.command(epilog=example("ddmcal catalog build chip.toml -o catalog"))
+@click.argument("profile", required=False)
+@click.option("--tx", metavar="RANGE", help="Instead of a profile: Tx counts, such as 2-64.")
+@click.option("-o", "--output", required=True, metavar="DIR", help="The catalog's folder.")
+@count("--max-order", "N", "Follow each front only up to this order.")
+@click.option("--resume/--no-resume", default=True, help="Keep the entries that are there.")
+@_JOBS
+@JSON
+def build(
+    profile: str | None,
+    tx: str | None,
+    output: str,
+    max_order: int | None,
+    resume: bool,
+    jobs: int,
+    as_json: bool,
+) -> int:
+    """Design, audit and confirm every case of a PROFILE."""
+    from designer import build_catalog, load_profile
+
+    if (profile is None) == (tx is None):
+        raise InputError("give either a profile or --tx, such as: catalog build awr2944 -o DIR.")
+    if profile is not None:
+        warn(load_profile(profile).notes)
+    subject = tx_counts(tx or "") if profile is None else profile
+    with progress_bar() as progress:
+        check = build_catalog(
+            subject, output, max_order=max_order, resume=resume, jobs=jobs, progress=progress
+        )
+    said = f"Wrote {counted(check.entries, 'entry')}; index.md compares them."
+    answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
+    return YES if check.valid else NO
+
+
+@command.command(epilog=example("ddmcal catalog verify catalog --deep"))
+@click.argument("folder", metavar="DIR")
+@click.option("--deep", is_flag=True, help="Also solve and simulate again.")
+@_JOBS
+@JSON
+def verify(folder: str, deep: bool, jobs: int, as_json: bool) -> int:
+    """Audit every entry again, and catch any that was edited."""
+    from designer import verify_catalog
+
+    with progress_bar() as progress:
+        check = verify_catalog(folder, deep=deep, jobs=jobs, progress=progress)
+    said = f"{counted(check.entries, 'entry')}, {counted(len(check.faults), 'fault')}."
+    answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
+    return YES if check.valid else NO
+
+
+@command.command("list", epilog=example("ddmcal catalog list"))
+@JSON
+def list_profiles(as_json: bool) -> None:
+    """Show the built-in profiles."""
+    from designer import builtin_profiles
+    from designer.formats.json_text import dumps
+
+    profiles = builtin_profiles()
+    rows = [
+        [p.name, p.tx, p.rx, p.bits, mode.ramps, f"{p.description}. Code: {shifts}"]
+        for p in profiles
+        for mode in p.modes
+        for shifts in [", ".join(map(str, mode.code))]
+    ]
+    text = table(["Profile", "Tx", "Rx", "Bits", "Ramps", "Radar and code"], rows, prose=True)
+    click.echo(dumps({"profiles": [p.to_dict() for p in profiles]}) if as_json else text)

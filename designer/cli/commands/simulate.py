@@ -1,0 +1,81 @@
+"""`ddmcal simulate`"""
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from designer.cli.console import NO, YES, answer, example, progress_bar
+from designer.cli.flags.basic import FULL, JSON, PLOT, count, given, real
+from designer.cli.flags.capture import CAPTURE, capture_of
+from designer.cli.flags.code import PROFILE, profile_of
+from designer.model.problem import Radar
+from simulator.base.validation import InputError
+
+
+@click.command(
+    "simulate",
+    epilog=example("ddmcal simulate schedule.json --model harmonic --plot run.png"),
+)
+@click.argument("path", metavar="SCHEDULE")
+@real("--error-deg", "RMS", "Phase error of each Tx (default 3).")
+@click.option("--model", metavar="KIND", help="random (default), harmonic or iq.")
+@click.option("--errors", metavar="FILE", help="A CSV table of measured errors instead.")
+@real("--ripple-db", "RMS", "Amplitude error of each Tx.")
+@real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
+@count("--bits", "B", "Bits of the phase shifter (default: the schedule's).")
+@count("--targets", "T", "Targets, drawn anew each frame (default 4).")
+@count("--shared", "T", "How many of them share a range cell with the first.")
+@count("--spread", "T", "How many of them are spread in range and Doppler.")
+@real("--clutter-db", "DB", "Static clutter, against the first target.")
+@real("--empty", "SHARE", "The share of frames with no target.")
+@real("--bursts", "SHARE", "The share of frames with interference.")
+@real("--snr-db", "DB", "Of one Tx's echo in one sample (default: ample).")
+@click.option("--real/--complex", default=None, help="The kind of ADC samples.")
+@click.option("--recording", metavar="FILE", help="A capture without DDM as the scene.")
+@CAPTURE
+@PROFILE
+@count("--passes", "P", "Run just so many (default: until settled).")
+@real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1.")
+@count("--trials", "T", "Repeat with new errors and scenes.")
+@count("--seed", "S", "Of all randomness (default 0).")
+@PLOT
+@FULL
+@JSON
+def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any) -> int:
+    """Run the closed-loop calibration of a schedule, and judge it on the truth."""
+    from designer import load_schedule, save_plot, simulate
+    from designer.report.pictures import picture_kind
+    from designer.report.text.runs import run_text
+    from simulator import Errors, Scene, read_errors
+
+    if plot is not None:
+        picture_kind(plot)
+    schedule, profile = load_schedule(path), profile_of(flags)
+    schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "bits")))
+    errors = given({**flags, "rms_deg": flags["error_deg"]}, "rms_deg", "model")
+    if flags["errors"] is not None:
+        if errors:
+            raise InputError("--errors gives the errors; leave out --error-deg and --model.")
+        errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
+    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed")
+    settings["errors"] = Errors(**errors, **given(flags, "ripple_db", "drift_deg"))
+    if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
+        settings["scene"] = Scene(**scene)
+    if flags["recording"] is not None:
+        if flags["real"] is not None:
+            raise InputError("a recording is real or complex by itself; leave out that flag.")
+        settings["recording"] = capture_of(flags["recording"], flags, profile)
+    elif idle := given(flags, "axes", "variable", "layout", "adc_bits", "sample_swap"):
+        flag = next(iter(idle)).replace("_", "-")
+        raise InputError(f"--{flag} describes a recording; give --recording as well.")
+    else:
+        radar = profile.radar(flags["mode"]) if profile else schedule.radar or Radar()
+        settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
+        schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "ramps")))
+    with progress_bar() as progress:
+        run = simulate(schedule, progress=progress, **settings)
+    if plot is not None:
+        save_plot(run, plot)
+    answer(run, as_json, lambda: run_text(run, corrections=True, full=full))
+    return YES if run.confirmed else NO

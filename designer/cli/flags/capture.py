@@ -1,0 +1,56 @@
+"""The flags that describe a capture."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+
+from designer.cli.flags.basic import Flags, count, given, group
+from simulator.base.validation import InputError
+from simulator.io.dca1000 import LAYOUTS, Dca1000
+
+if TYPE_CHECKING:
+    from designer.model.profile import Profile
+    from designer.model.schedule import Schedule
+    from simulator.io.captures.capture import Capture
+
+CAPTURE = group(
+    click.option("--axes", metavar="NAMES", help="An array's axes (default: ramp,rx,sample)."),
+    click.option("--variable", metavar="NAME", help="The array to take from a .npz or .mat."),
+    click.option("--layout", metavar="KIND", help=f"Of a DCA1000 .bin: {', '.join(LAYOUTS)}."),
+    count("--ramps", "M", "Ramps a frame."),
+    count("--rx", "R", "Rx channels."),
+    count("--samples", "N", "Samples a ramp."),
+    count("--adc-bits", "B", "Of a .bin: 12, 14 or 16."),
+    click.option("--sample-swap/--no-sample-swap", default=None, help="Of a .bin: Q before I."),
+)
+
+
+def capture_of(
+    path: str, flags: Flags, profile: "Profile | None", schedule: "Schedule | None" = None
+) -> "Capture":
+    """The capture that the flags of CAPTURE describe, with sizes from a profile or a schedule."""
+    from simulator.io.captures.capture import open_capture
+
+    fields = given({**flags, "kind": flags["layout"]}, "kind", "ramps", "rx", "samples")
+    sizes, layout = dict(fields), profile.layout(flags["mode"]) if profile else None
+    fields |= given(flags, "adc_bits", "sample_swap")
+    if layout:
+        layout = replace(layout, **fields)
+    elif "kind" in fields:
+        radar, ramps = (schedule.radar, schedule.problem.ramps) if schedule else (None, None)
+        if profile:
+            radar, ramps = profile.radar(flags["mode"]), profile.mode(flags["mode"]).ramps
+        if radar:
+            fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
+        if missing := [name for name in ("ramps", "rx", "samples") if fields.get(name) is None]:
+            raise InputError(f"--layout needs the size of a frame; give --{', --'.join(missing)}.")
+        layout = Dca1000(**fields)
+    capture = open_capture(path, axes=flags["axes"], variable=flags["variable"], layout=layout)
+    for name in ("ramps", "rx", "samples"):
+        if sizes.get(name, found := getattr(capture, name)) != found:
+            raise InputError(
+                f"--{name} is {sizes[name]}, but the capture's array has {found}. Name its axes "
+                f"with --axes, or leave --{name} out."
+            )
+    return capture

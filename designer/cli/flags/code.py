@@ -1,0 +1,77 @@
+"""The flags that give a code or a profile."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from designer.cli.console import warn
+from designer.cli.flags.basic import Flags, count, given, group
+from designer.model.codes import Code, code_from_orders, code_from_slots, parse_code
+from designer.model.problem import Problem
+from simulator.base.validation import InputError
+
+if TYPE_CHECKING:
+    from designer.model.profile import Profile
+
+PROFILE = group(
+    click.option("--profile", metavar="NAME|FILE", help="A built-in name, a .toml or a TI .cfg."),
+    click.option("--mode", metavar="NAME", help="The profile's mode; by default its first."),
+)
+CODE = group(
+    click.option("--code", metavar="SHIFTS", help="One shift per Tx: 0,1/8,0.25,180deg."),
+    click.option("--orders", metavar="N,...", help="The code in the paper's notation, with"),
+    click.option("--factors", metavar="A,...", help="the shift A/N for each Tx (default A: 1)."),
+    count("--tx", "K", "The number of Tx."),
+    count("--slots", "D", "With --tx: the code k/D."),
+    PROFILE,
+)
+
+
+def profile_of(flags: Flags) -> "Profile | None":
+    """The profile, with its assumptions printed."""
+    if flags["profile"] is None:
+        if flags["mode"] is not None:
+            raise InputError("--mode picks a mode of a profile; give --profile as well.")
+        return None
+    from designer.formats.profiles import load_profile
+
+    profile = load_profile(flags["profile"])
+    mode = profile.mode(flags["mode"])
+    warn(profile.notes)
+    if flags["mode"] is None and len(profile.modes) > 1:
+        warn([f"using the mode {mode.name!r} of {len(profile.modes)}; --mode picks another."])
+    return profile
+
+
+def typed_code(flags: Flags) -> Code | None:
+    """The code in whichever notation it was typed."""
+    if len(ways := given(flags, "code", "orders", "slots")) > 1:
+        raise InputError(f"--{' and --'.join(ways)} each give a code; keep one of them.")
+    if flags["factors"] is not None and flags["orders"] is None:
+        raise InputError("--factors belongs to --orders; give both.")
+    if flags["slots"] is not None:
+        if flags["tx"] is None:
+            raise InputError("--slots needs the number of Tx; give --tx as well.")
+        return code_from_slots(flags["tx"], flags["slots"])
+    if flags["orders"] is not None:
+        return code_from_orders(flags["orders"], flags["factors"])
+    return None if flags["code"] is None else parse_code(flags["code"])
+
+
+def problem_of(flags: Flags, profile: "Profile | None", *more: str) -> Problem:
+    """The problem in the code's flags and in `more`. A flag overrides the profile."""
+    fields = given({**flags, "code": typed_code(flags)}, "code", "tx", *more)
+    if profile:
+        return profile.problem(flags["mode"], **fields)
+    if "code" not in fields and "tx" not in fields:
+        raise InputError("there is no radar; give --tx, --code, --orders or --profile.")
+    return Problem(**{"tx": len(fields.get("code", ())), **fields})
+
+
+def code_of(flags: Flags, profile: "Profile | None") -> Code | None:
+    """The code of the flags or the profile, if there is one."""
+    if not profile and not given(flags, "code", "orders", "factors", "tx", "slots"):
+        return None
+    if (code := problem_of(flags, profile).code) is None:
+        raise InputError("--tx alone is no code; add --slots, or give --code.")
+    return code

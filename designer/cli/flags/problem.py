@@ -1,0 +1,36 @@
+"""The flags that state a problem for the search."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from designer.cli.flags.basic import Flags, count, given, group, real
+from designer.cli.flags.code import CODE, problem_of, profile_of
+from designer.model.problem import Goal, Problem, Radar
+
+if TYPE_CHECKING:
+    pass
+
+GUARD = count("--guard", "G", "The least gap between lines, in Doppler bins (default 2).")
+PROBLEM = group(
+    CODE,
+    count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
+    count("--ramps", "M", "Ramps a frame (default: as many as it takes)."),
+    GUARD,
+    count("--bits", "B", "Bits of the phase shifter."),
+    click.option("--on-grid/--no-on-grid", default=None, help="Only orders that divide 2^B."),
+    click.option("--criterion", metavar="relaxed|exact", help="Default: relaxed."),
+    count("--max-order", "N", "The highest order allowed."),
+    count("--max-frames", "F", "The most frames allowed."),
+    click.option("--sequential/--no-sequential", help="One Tx a frame, as in the paper."),
+    real("--time-limit", "SECONDS", "Stop the search, and give the best so far."),
+)
+
+
+def search_of(flags: Flags) -> tuple[Problem, Goal, Radar | None]:
+    """What the flags of PROBLEM ask of a search."""
+    profile = profile_of(flags)
+    rules = ("calibrate_order", "ramps", "guard", "bits", "on_grid", "criterion")
+    goal = Goal(**given(flags, "minimize", "max_order", "max_frames", "sequential"))
+    radar = profile.radar(flags["mode"]) if profile else None
+    return problem_of(flags, profile, *rules), goal, radar

@@ -1,0 +1,125 @@
+"""The schedule document: what `design` writes, and what users may write by hand."""
+
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from designer.formats.json_text import check_depth, dumps, loads
+from designer.model.problem import Goal, Problem, Radar
+from designer.model.schedule import (
+    FORMAT,
+    FRAME_KEYS,
+    VERSION,
+    Frame,
+    Remedy,
+    Schedule,
+    given_schedule,
+)
+from simulator.base.files import PathLike, label, read_text, write_atomically
+from simulator.base.validation import MAX_RAMPS, InputError, naming, shown, suggestion, typed, whole
+
+
+def from_document(document: object) -> Schedule:
+    """The schedule in plain JSON data. Derived figures are ignored, and nothing is audited.
+
+    >>> frame = {"orders": [3, 1], "factors": [1, 0], "calibrates": [0]}
+    >>> head = {"format": "ddmcal-schedule", "version": 1, "problem": {"tx": 2}}
+    >>> from_document({**head, "frames": [frame], "max_order": 99}).max_order
+    3
+    """
+    check_depth(document)
+    top = _object("the document", document)
+    _check_format(top)
+    _require("the document", top, ("problem", "frames"))
+    problem = _settings("problem", top["problem"], _names(Problem))
+    _require("problem", problem, ("tx",))
+    shifts = 'a list of shifts, such as ["0", "1/8"]'
+    typed("code", problem.get("code"), str | list | tuple | None, shifts)
+    typed("reason", reason := top.get("reason"), str | None, "text")
+    frames = _list("frames", top["frames"])
+    whole("the number of frames", len(frames), 0, MAX_RAMPS)
+    given = {key: value for key, value in top.items() if value is not None}
+    radar = _settings("radar", given.get("radar", {}), _names(Radar))
+    bounds = _settings("bounds", given.get("bounds", {}), ("max_order", "frames"))
+    return Schedule(
+        problem=Problem(**problem),
+        frames=tuple(_frame(index, entry) for index, entry in enumerate(frames)),
+        status=top.get("status"),
+        goal=Goal(**_settings("goal", given.get("goal", {}), _names(Goal))),
+        radar=Radar(**radar) if radar else None,
+        bounds={k: whole(f"the bound on {k}", v, 0, MAX_RAMPS) for k, v in bounds.items()} or None,
+        reason=reason,
+        remedies=tuple(map(_remedy, _list("remedies", given.get("remedies", [])))),
+        simulation=_object("simulation", given["simulation"]) if "simulation" in given else None,
+    )
+
+
+def load_schedule(path: PathLike) -> Schedule:
+    """The schedule in a JSON file."""
+    text = read_text(path)
+    with naming(label(path)):
+        return from_document(loads(text))
+
+
+def save_schedule(schedule: Schedule, path: PathLike) -> None:
+    """Write a schedule as a JSON file, replacing an older file in one step."""
+    write_atomically(path, dumps(given_schedule(schedule).to_dict()) + "\n")
+
+
+def _check_format(top: dict[str, Any]) -> None:
+    if "format" not in top and "front" in top:
+        raise InputError("this is a whole front; give one of the schedules listed under 'front'.")
+    if top.get("format") != FORMAT:
+        found = f"format is {shown(top['format'])}" if "format" in top else "there is no 'format'"
+        raise InputError(f'{found}; a schedule has "format": "{FORMAT}" and "version": {VERSION}.')
+    _require("the document", top, ("version",))
+    version = top["version"]
+    if type(version) is not int or version < VERSION:
+        raise InputError(f"version is {shown(version)}; give {VERSION}.")
+    if version > VERSION:
+        raise InputError(
+            f"version is {shown(version)}, but this ddmcal reads up to {VERSION}; upgrade ddmcal."
+        )
+
+
+def _frame(index: int, value: object) -> Frame:
+    entry = _object(f"frame {index}", value)
+    _require(f"frame {index}", entry, FRAME_KEYS)
+    with naming(f"frame {index}"):
+        return Frame(*(tuple(_list(key, entry[key])) for key in FRAME_KEYS))
+
+
+def _remedy(value: object) -> Remedy:
+    changes = _object("a remedy", value).get("changes")
+    return Remedy(_settings("a remedy's changes", changes, _names(Problem) + _names(Goal)))
+
+
+def _names(settings: type) -> list[str]:
+    return [field.name for field in fields(settings)]
+
+
+def _settings(name: str, value: object, keys: Collection[str]) -> dict[str, Any]:
+    """An object's entries less the null ones. A misspelt key would silently lift a limit."""
+    entries = _object(name, value)
+    for key in entries:
+        if key not in keys:
+            raise InputError(f"{name} has the key {shown(key)}; {suggestion(str(key)[:60], keys)}")
+    return {key: item for key, item in entries.items() if item is not None}
+
+
+def _require(name: str, entries: dict[str, Any], keys: Collection[str]) -> None:
+    for key in keys:
+        if key not in entries:
+            raise InputError(f"{name} has no {key!r}; add it, or check its spelling.")
+
+
+def _object(name: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} is {shown(value)}; give an object in braces.")
+    return value
+
+
+def _list(name: str, value: object) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f"{name} is {shown(value)}; give a list in square brackets.")
+    return list(value)

@@ -1,0 +1,1 @@
+"""Codes, problems, schedules and profiles: frozen data and pure functions."""

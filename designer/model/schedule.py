@@ -1,0 +1,193 @@
+"""Frames and schedules: plain data, and the figures that follow from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from math import ceil, lcm
+from typing import Any
+
+from designer.model.codes import Code
+from designer.model.problem import Goal, Problem, Radar
+from designer.model.rounding import rounding_spur_dbc
+from simulator.base.validation import MAX_ORDER, MAX_TX, InputError, one_of, typed, whole
+
+FORMAT = "ddmcal-schedule"
+VERSION = 1
+FRAME_KEYS = ("orders", "factors", "calibrates")
+STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+
+# Frames of many Tx repeat the same few shifts, and making a Fraction is slow.
+_shift = lru_cache(maxsize=2**16)(lambda factor, order: Fraction(factor % order, order))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A code, in which Tx k has the shift `factors[k] / orders[k]`, and the Tx it calibrates.
+
+    >>> [str(shift) for shift in Frame((4, 4, 3, 3), (1, 0, 1, 2), (0,)).shifts]
+    ['1/4', '0', '1/3', '2/3']
+    """
+
+    orders: tuple[int, ...]
+    factors: tuple[int, ...]
+    calibrates: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        tx = whole("the number of orders", len(self.orders), 1, MAX_TX)
+        for name, item, low, high in (
+            ("orders", "an order", 1, MAX_ORDER),
+            ("factors", "a factor", -MAX_ORDER, MAX_ORDER),
+            ("calibrates", "a calibrated Tx", 0, tx - 1),
+        ):
+            values = tuple(
+                value if type(value) is int and low <= value <= high
+                else whole(item, value, low, high)
+                for value in getattr(self, name)
+            )  # fmt: skip
+            object.__setattr__(self, name, values)
+        if len(self.factors) != tx:
+            raise InputError(
+                f"there are {tx} orders and {len(self.factors)} factors; give one of each per Tx."
+            )
+        if len(set(self.calibrates)) < len(self.calibrates):
+            raise InputError("calibrates names a Tx twice; name each once.")
+
+    @classmethod
+    def from_code(cls, code: Code, calibrates: Iterable[int] = ()) -> "Frame":
+        """The frame with these shifts, in lowest terms."""
+        orders = tuple(shift.denominator for shift in code)
+        return cls(orders, tuple(shift.numerator for shift in code), tuple(calibrates))
+
+    @cached_property
+    def shifts(self) -> Code:
+        """The code in lowest terms. Every rule uses these denominators as the orders."""
+        return tuple(map(_shift, self.factors, self.orders))
+
+    @cached_property
+    def gap_turns(self) -> Fraction:
+        """The narrowest gap: between two peaks, or from a calibrated Tx's line to another line."""
+        orders = {shift.denominator for shift in self.shifts}
+        calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
+        finest = max((lcm(own, other) for own in calibrated for other in orders), default=1)
+        return min(Fraction(1, finest), _peak_gap_turns(self.shifts))
+
+    def moved(self, code: Code) -> tuple[int, ...]:
+        """The Tx that this frame takes off their shift in `code`."""
+        return tuple(tx for tx, shift in enumerate(self.shifts) if shift != code[tx])
+
+
+def _peak_gap_turns(code: Code) -> Fraction:
+    # Floats order these small fractions exactly, and far faster than Fractions do.
+    ring = sorted((shift.numerator / shift.denominator, shift) for shift in code)
+    ring.append((ring[0][0] + 1, ring[0][1] + 1))
+    low, high = min(pairwise(ring), key=lambda pair: pair[1][0] - pair[0][0])
+    return high[1] - low[1]
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Changes to fields of the Problem or the Goal with which a schedule exists."""
+
+    changes: Mapping[str, Any]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The same changes as flags to append to the command."""
+        words: list[str] = []
+        for name, value in self.changes.items():
+            flag = name.replace("_", "-")
+            words += [f"--no-{flag}"] if value is False else [f"--{flag}", str(value)]
+        return tuple(words)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The remedy as plain JSON data."""
+        return {"changes": dict(self.changes), "flags": list(self.flags)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """Frames that together calibrate a radar, or the reason why there are none.
+
+    `status` is None for a schedule written by hand. `bounds` holds the proven lower bounds on
+    `max_order` and `frames`, and `simulation` the summary of a confirming run.
+    """
+
+    problem: Problem
+    frames: tuple[Frame, ...] = ()
+    status: str | None = None
+    goal: Goal = field(default_factory=Goal)
+    radar: Radar | None = None
+    bounds: Mapping[str, int] | None = None
+    reason: str | None = None
+    remedies: tuple[Remedy, ...] = ()
+    simulation: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        typed("the problem", self.problem, Problem, "a Problem, or a profile's problem()")
+        typed("the goal", self.goal, Goal, "a Goal")
+        typed("the radar", self.radar, Radar | None, "a Radar")
+        object.__setattr__(self, "frames", tuple(self.frames))
+        if self.status is not None:
+            one_of("status", self.status, STATUSES)
+        for index, frame in enumerate(self.frames):
+            typed(f"frame {index}", frame, Frame, "a Frame")
+            if len(frame.orders) != self.problem.tx:
+                raise InputError(
+                    f"frame {index} has {len(frame.orders)} orders, but tx is {self.problem.tx}; "
+                    "all Tx transmit in every frame, so give one order and one factor for each."
+                )
+
+    @cached_property
+    def max_order(self) -> int | None:
+        """The highest order in any frame; None without frames."""
+        return max((s.denominator for frame in self.frames for s in frame.shifts), default=None)
+
+    @property
+    def min_ramps(self) -> int | None:
+        """The least ramp count that keeps every guard; None without frames or if peaks coincide."""
+        gap_turns = min((frame.gap_turns for frame in self.frames), default=0)
+        return ceil(self.problem.guard / gap_turns) if gap_turns else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The schedule as `ddmcal design --json` prints it.
+
+        A frame's `gap_bins` counts at the problem's ramps or, without them, at `min_ramps`.
+        """
+        problem, min_ramps = self.problem, self.min_ramps
+        code = [str(shift) for shift in problem.code] if problem.code else None
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "problem": {**asdict(problem), "code": code},
+            "goal": asdict(self.goal),
+            "radar": self.radar and asdict(self.radar),
+            "status": self.status,
+            "reason": self.reason,
+            "remedies": [remedy.to_dict() for remedy in self.remedies] or None,
+            "bounds": self.bounds and dict(self.bounds),
+            "max_order": self.max_order,
+            "min_ramps": min_ramps,
+            "frames": [_frame_entry(f, problem, problem.ramps or min_ramps) for f in self.frames],
+            "simulation": self.simulation and dict(self.simulation),
+        }
+        optional = ("radar", "reason", "remedies", "bounds", "simulation")
+        return {k: value for k, value in document.items() if value is not None or k not in optional}
+
+
+def _frame_entry(frame: Frame, problem: Problem, ramps: int | None) -> dict[str, Any]:
+    entry: dict[str, Any] = {key: list(getattr(frame, key)) for key in FRAME_KEYS}
+    entry["gap_bins"] = ramps and round(float(frame.gap_turns * ramps), 3)
+    if problem.code:
+        entry["moved"] = list(frame.moved(problem.code))
+    if problem.bits:
+        spur_dbc = rounding_spur_dbc((shift.denominator for shift in frame.shifts), problem.bits)
+        entry["rounding_spur_dbc"] = spur_dbc and round(spur_dbc, 2)
+    return entry
+
+
+def given_schedule(schedule: Schedule) -> Schedule:
+    """A caller's argument, if it is a schedule."""
+    typed("the schedule", schedule, Schedule, "what design or load_schedule returns")
+    return schedule

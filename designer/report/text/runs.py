@@ -1,0 +1,96 @@
+"""A run of the closed loop as text."""
+
+from designer.report.text.layout import blocks, bullets, figure, paragraph, table
+from simulator.base.validation import counted
+from simulator.loop.result import Simulation, Trials
+
+_MOST_ROWS = 16
+_LIMITS = {
+    "quantisation": "quantisation: the points fall between the states of the shifter",
+    "amplitude": "amplitude errors: beside a dirty line they pass for phase errors",
+    "noise": "noise: a stronger scene or more frames would lower the error",
+    "drift": "drift: the errors move between a Tx's calibration frames",
+    "rate": "the learning rate: it is too low for so few passes",
+    "scene": "the scene: its targets overlap the lines",
+}
+
+
+def run_sentences(run: Simulation) -> list[str]:
+    """The verdict, and what goes with it."""
+    scene = "on the recording" if run.snr_db is None else f"at {run.snr_db:g} dB SNR a sample"
+    setting = f"{counted(run.passes, 'pass')} {scene}, {run.ramps} ramps a frame"
+    threshold = f"{run.threshold_deg:.2f} deg rms"
+    if run.snr_db is None:
+        threshold += ", which allows for the recording's noise"
+    if not run.confirmed:
+        said = [f"Not confirmed ({setting}). {run.reason}. The threshold is {threshold}."]
+    else:
+        frames = counted(run.frames_to_converge or 0, "frame")
+        goal = "the true error of each Tx is within"
+        if any(tx.states for tx in run.tx):
+            goal = "no neighbouring state is better, and each Tx's true error is known within"
+            left_deg = max(tx.residual_deg or 0 for tx in run.tx)
+            threshold += f". Up to {left_deg:.2f} deg rms remain"
+        said = [f"Confirmed ({setting}): after {frames}, {goal} {threshold}."]
+    if run.spur_before_dbc is not None:
+        said.append(
+            f"Worst spur of the operational code: {run.spur_before_dbc:.1f} dBc before, "
+            f"{run.spur_after_dbc:.1f} dBc after."
+        )
+    said += [f"Limited by {_LIMITS[name]}." for name in run.limited_by]
+    return said + ([_trials_sentence(run.trials)] if run.trials else [])
+
+
+def _trials_sentence(trials: Trials) -> str:
+    text = (
+        f"{round(trials.converged_share * trials.count)} of {trials.count} trials converge "
+        f"({trials.converged_share:.0%}); the figures above are "
+        "from the first. Median, 90th percentile and worst: residual of the worst Tx "
+        + ", ".join(map(figure, trials.residual_deg.values()))
+        + " deg"
+    )
+    frames = ", ".join(f"{count:.0f}" for count in trials.frames_to_converge.values())
+    return text + (f"; frames to converge {frames}." if frames else ".")
+
+
+def error_rows(run: Simulation, most: int | None) -> tuple[list[str], list[list[object]]]:
+    """The errors by Tx. Beyond `most` rows, those of the worst Tx."""
+    judged = [tx for tx, own in enumerate(run.tx) if own.initial_deg is not None]
+    if most is not None and len(judged) > most:
+        judged = sorted(sorted(judged, key=lambda tx: -(run.tx[tx].residual_deg or 0))[: most // 2])
+    rows: list[list[object]] = []
+    for tx in judged:
+        own = run.tx[tx]
+        quiet = counted(own.no_spur_frame, "frame") if own.no_spur_frame else "-"
+        figures = (own.initial_deg, own.residual_deg, own.estimated_deg, own.bound_deg)
+        rows.append([f"Tx{tx}", own.order, *map(figure, figures), quiet])
+    names = ["Tx", "Order", "True before", "True after", "Last estimate", "Bound", "No spur after"]
+    return names, rows
+
+
+def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
+    """Errors before and after, the verdict, and on request the final correction table."""
+    names, rows = error_rows(run, None if full else _MOST_ROWS)
+    judged = sum(own.initial_deg is not None for own in run.tx)
+    title = "Simulated phase errors in deg rms"
+    title += f", for the worst {len(rows)} of {judged} Tx:" if len(rows) < judged else ":"
+    return blocks(
+        f"{title}\n{table(names, rows)}" if rows else None,
+        _corrections_text(run) if corrections and rows else None,
+        "\n".join(map(paragraph, run_sentences(run))),
+        bullets(run.notes),
+    )
+
+
+def _corrections_text(run: Simulation) -> str:
+    rows = [
+        [
+            f"Tx{tx}",
+            len(own.correction_deg),
+            " ".join(map(str, own.states or (f"{d:+z.2f}" for d in own.correction_deg))),
+        ]
+        for tx, own in enumerate(run.tx)
+        if own.correction_deg
+    ]
+    what = "state" if any(own.states for own in run.tx) else "correction in deg"
+    return table(["Tx", "Calibrated order", f"Final {what} of points 0, 1, ..."], rows, prose=True)

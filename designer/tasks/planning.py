@@ -1,0 +1,173 @@
+"""The optimiser's three questions. Every schedule that leaves here has passed the audit.
+
+The solver and sympy take seconds to import, so they are imported only when a question is asked.
+"""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from designer.model.orders import OrderRow, OrderTable
+from designer.model.problem import Goal, Problem, Radar
+from designer.model.schedule import Remedy, Schedule
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import MAX_TX, InputError, number, typed, whole
+
+if TYPE_CHECKING:
+    from designer.search.optimise import Search
+
+__all__ = ["Front", "OrderRow", "OrderTable", "design", "minimum_orders", "tradeoff"]
+
+
+@dataclass(frozen=True)
+class Front:
+    """The schedules that no other beats in both highest order and frames, by rising order.
+
+    `complete` is false if the time limit cut the search short. `status` is then `feasible`, or
+    `unknown` if there is no schedule yet; otherwise it is `optimal` or `infeasible`.
+    """
+
+    schedules: tuple[Schedule, ...]
+    complete: bool
+    status: str
+    reason: str | None = None
+    remedies: tuple[Remedy, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal tradeoff --json` prints it."""
+        return {
+            "status": self.status,
+            "complete": self.complete,
+            "reason": self.reason,
+            "remedies": [remedy.to_dict() for remedy in self.remedies],
+            "front": [schedule.to_dict() for schedule in self.schedules],
+        }
+
+
+def design(
+    problem: Problem,
+    goal: Goal | None = None,
+    *,
+    radar: Radar | None = None,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> Schedule:
+    """A minimal schedule, the best one within the time limit, or the reason why there is none.
+
+    >>> schedule = design(Problem(tx=6))
+    >>> schedule.status, schedule.max_order, len(schedule.frames)
+    ('optimal', 5, 3)
+    >>> design(Problem(tx=6), Goal(max_order=4)).remedies[0].flags
+    ('--max-order', '5')
+    """
+    blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    search = _start(blank, time_limit_s, progress)
+    from designer.search.solver import OutOfTime
+
+    if not search.rules.needs:
+        return replace(blank, status="optimal")
+    try:
+        exists = search.optimise()
+    except OutOfTime:
+        return _answer(blank, search, proven=False) if search.best else _unknown(blank, search)
+    return _answer(blank, search, proven=True) if exists else _infeasible(blank, search)
+
+
+def tradeoff(
+    problem: Problem,
+    goal: Goal | None = None,
+    *,
+    radar: Radar | None = None,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> Front:
+    """The front of highest order against frames, within the limits of the goal.
+
+    Each point carries a goal of its own, for which `design` finds the same order and frames.
+
+    >>> [(s.max_order, len(s.frames)) for s in tradeoff(Problem(tx=4)).schedules]
+    [(4, 4), (5, 2), (7, 1)]
+    """
+    blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    blank = replace(blank, goal=replace(blank.goal, minimize="order"))
+    search = _start(blank, time_limit_s, progress)
+    from designer.search.solver import OutOfTime
+
+    def point(proven: bool) -> Schedule:
+        own = replace(blank.goal, max_frames=len(search.best))
+        return _answer(replace(blank, goal=own), search, proven)
+
+    if not search.rules.needs:
+        return Front((replace(blank, status="optimal"),), True, "optimal")
+    points: list[Schedule] = []
+    try:
+        for _ in search.front():
+            points.append(point(proven=True))
+    except OutOfTime:
+        if not search.best:
+            return Front((), False, "unknown", _unknown(blank, search).reason)
+        if not points or len(search.best) < len(points[-1].frames):
+            points.append(point(proven=False))
+        return Front(tuple(points), False, "feasible")
+    if points:
+        return Front(tuple(points), True, "optimal")
+    answer = _infeasible(blank, search)
+    return Front((), True, "infeasible", answer.reason, answer.remedies)
+
+
+def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTable:
+    """For each Tx count, the least highest order of a frame that calibrates one Tx.
+
+    >>> row = minimum_orders([5]).rows[0]
+    >>> row.strict, row.relaxed, row.not_minimal
+    (128, 4, ('strict', 'relaxed'))
+    """
+    typed("tx", tx, Iterable, "several Tx counts, such as range(2, 17)")
+    counts = sorted({whole("a Tx count", count, 2, MAX_TX) for count in tx})
+    if not counts:
+        raise InputError("there is no Tx count; give at least one, or a rising range such as 2-16.")
+    from designer.search.table import order_table
+
+    return order_table(counts, progress)
+
+
+def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "Search":
+    limit_s = 1e9 if time_limit_s is None else number("the time limit", time_limit_s, 0, 1e9)
+    from designer.search.optimise import Search
+    from designer.search.rules import Rules
+    from designer.search.solver import Solver
+
+    # The clock starts after the imports, so that a short limit is not spent on them.
+    return Search(Rules(blank.problem, blank.goal), Solver(time.monotonic() + limit_s, progress))
+
+
+def _answer(blank: Schedule, search: "Search", proven: bool) -> Schedule:
+    from designer.audit import check_schedule
+    from designer.search.assign import assign
+
+    schedule = replace(
+        blank,
+        frames=assign(search.rules, search.best, search.solver),
+        status="optimal" if proven else "feasible",
+        bounds=None if proven else search.bounds,
+    )
+    search.solver.progress("Auditing", 0, None)
+    if faults := check_schedule(schedule).faults:
+        raise RuntimeError(f"a bug in ddmcal: its own schedule fails the audit: {faults[0]}")
+    return schedule
+
+
+def _unknown(blank: Schedule, search: "Search") -> Schedule:
+    reason = (
+        "The time limit came before any schedule was found. If there is one, its highest order "
+        f"is at least {search.order_bound}. Give the search more time."
+    )
+    return replace(blank, status="unknown", reason=reason, bounds=search.bounds)
+
+
+def _infeasible(blank: Schedule, search: "Search") -> Schedule:
+    from designer.search.explain import explain
+
+    reason, remedies = explain(search.rules, search.solver)
+    return replace(blank, status="infeasible", reason=reason, remedies=remedies)

@@ -1,0 +1,113 @@
+"""The code of a user's capture, its spurs, and the Tx that could cause each."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from designer.model.codes import Code, format_code, parse_code
+from designer.model.inspection import check_code
+from simulator.base.jsonable import jsonable
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import one_of
+from simulator.io.captures.capture import Capture, CaptureSource, as_capture
+from simulator.measure.levels import Levels, line_levels
+from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_note
+
+_ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is which. "
+
+
+@dataclass(frozen=True)
+class Spur:
+    """A line that is no peak: its level against the strongest peak, and who could cause it."""
+
+    shift: Fraction
+    dbc: float
+    tx: tuple[int, ...]
+    noise_dbc: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpurReport:
+    """The code of a capture and its spurs, or the `reason` why there is nothing to list.
+
+    `calibratable` holds the Tx whose errors this code shows as it is, and `design_command` gets
+    a schedule if any other Tx needs one. Lines that do not stand out of the noise are not listed.
+    """
+
+    code: Code | None = None
+    spurs: tuple[Spur, ...] = ()
+    peaks_dbc: tuple[float, ...] = ()
+    calibratable: tuple[int, ...] = ()
+    design_command: str | None = None
+    sign: str | None = None
+    reason: str | None = None
+    notes: tuple[str, ...] = ()
+    _capture: Capture = field(repr=False, compare=False)
+    _levels: Levels | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal spurs --json` prints it."""
+        return dict(jsonable(self))
+
+
+def find_spurs(
+    capture: Capture | CaptureSource,
+    code: Code | str | None = None,
+    *,
+    sign: str = "auto",
+    progress: Progress = silent,
+) -> SpurReport:
+    """The spurs in a capture of one code. Without a code, it is found from the data."""
+    capture = as_capture(capture)
+    one_of("sign", sign, SIGNS)
+    if code is None:
+        code, reason, notes = _found_code(capture, sign)
+        chosen: str | None = "-" if sign == "-" else "+"
+    else:
+        fit = match(capture, [code := parse_code(code)], 0, sign)
+        chosen, reason, notes = fit.sign, fit.reason, fit.notes
+    notes = capture.notes + notes + symmetry_note(code)
+    levels = None if reason or not chosen else line_levels(capture, code, chosen, progress)
+    if levels is None:
+        return SpurReport(reason=reason or NO_TARGET, notes=notes, _capture=capture)
+
+    spurs = []
+    for line, turns in enumerate(levels.lines.turns):
+        shift = Fraction(turns).limit_denominator(max(levels.lines.orders))
+        if levels.detected[line] and shift not in code:
+            causes = tuple(tx for tx, own in enumerate(code) if (shift * own.denominator) % 1 == 0)
+            level_dbc, noise_dbc = float(levels.level_dbc[line]), float(levels.noise_dbc[line])
+            spurs.append(Spur(shift, level_dbc, causes, noise_dbc))
+    ready = check_code(code, ramps=capture.ramps, criterion="exact").calibratable
+    rest = [tx for tx, shift in enumerate(code) if shift.denominator > 1 and tx not in ready]
+    command = f"ddmcal design --code {format_code(code)} --ramps {capture.ramps}"
+    return SpurReport(
+        code=code,
+        spurs=tuple(spurs),
+        peaks_dbc=tuple(levels.level_dbc[levels.lines.peaks].tolist()),
+        calibratable=ready,
+        design_command=command if rest else None,
+        sign=chosen,
+        notes=notes,
+        _capture=capture,
+        _levels=levels,
+    )
+
+
+def _found_code(capture: Capture, sign: str) -> tuple[Code, str | None, tuple[str, ...]]:
+    found = survey(capture)
+    if len(found.code) < 2:
+        no_ddm = (
+            "The capture shows no DDM: its targets have no pattern of peaks in common. If it has "
+            "a code that you know, give it."
+        )
+        return (), no_ddm if found.code else NO_TARGET, ()
+    code = tuple(sorted(-shift % 1 for shift in found.code)) if sign == "-" else found.code
+    if found.static:
+        note = "The strongest scene that can be static is taken as static"
+    else:
+        note = "No strong target is static, so the rotation with the lowest orders is taken"
+    note += ", and the Tx are numbered by rising shift."
+    if sign == "auto":
+        note += " If the receiver mirrors the phase, give --sign -."
+    return code, None, (_ROTATION + note,)

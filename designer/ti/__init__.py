@@ -1,0 +1,1 @@
+"""Texas Instruments' formats, in and out."""

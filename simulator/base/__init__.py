@@ -1,0 +1,1 @@
+"""Validation, files, progress and JSON values. Nothing in here knows of radar."""

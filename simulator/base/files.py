@@ -1,0 +1,116 @@
+"""The one place where text files are decoded and where files are replaced."""
+
+import codecs
+import os
+from pathlib import Path
+
+from simulator.base.validation import InputError, printable, typed
+
+PathLike = str | os.PathLike[str]
+MAX_TEXT_BYTES = 64 * 2**20
+
+# UTF-32 first: its little-endian mark begins like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def label(path: PathLike) -> str:
+    """A path as it may stand in a message."""
+    return printable(os.fspath(path))
+
+
+def cause_of(error: Exception) -> str:
+    """The system's words for a failure, without the number and the path."""
+    return str(getattr(error, "strerror", None) or error)
+
+
+def unreadable(path: PathLike, error: Exception) -> InputError:
+    """The message for a file that the system would not open."""
+    return InputError(f"cannot read {label(path)}: {cause_of(error)}. Check the path.")
+
+
+def read_text(path: PathLike, *, legacy: bool = False, limit: int = MAX_TEXT_BYTES) -> str:
+    """A file's text with plain newlines, from UTF-8, UTF-16 or UTF-32.
+
+    `legacy` also accepts an 8-bit code page, for formats in which only ASCII carries meaning.
+    """
+    typed("the file to read", path, str | os.PathLike, "its path")
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    if len(data) > limit:
+        raise InputError(
+            f"{label(path)} is larger than the limit of {limit // 2**20} MB for this kind of "
+            "file. Check that it is the right one."
+        )
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        if not legacy:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{label(path)}, line {line}: this is neither UTF-8 nor UTF-16 text. "
+                "Save the file as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Our formats begin in ASCII, so UTF-16 without a mark shows in its zero bytes.
+    if data[1:4:2] == b"\0\0":
+        return "utf-16-le"
+    return "utf-16-be" if data[0:4:2] == b"\0\0" else "utf-8"
+
+
+def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse an output path before long work is spent on it, or if it is one of the `inputs`."""
+    typed("the file to write", path, str | os.PathLike, "its path")
+    target = Path(path)
+    # Unlike those of Path, these tests never raise.
+    if os.path.isfile(target) and any(  # noqa: PTH113
+        own and os.path.isfile(own) and target.samefile(own)  # noqa: PTH113
+        for own in inputs
+    ):
+        raise InputError(f"cannot write {label(path)}: it is an input. Choose another name.")
+    if os.path.isdir(target):  # noqa: PTH112
+        raise InputError(f"cannot write {label(path)}: it is a folder. Give a file name.")
+    if not os.path.isdir(target.parent):  # noqa: PTH112
+        raise InputError(f"cannot write {label(path)}: its folder does not exist. Create it first.")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace a file in one step, so that a failure or Ctrl-C leaves the old one whole."""
+    check_writable(path)
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device
+            Path(path).write_bytes(data)
+        else:
+            _replace(Path(path).resolve(), data)
+    except (OSError, ValueError) as error:
+        cause = cause_of(error)
+        raise InputError(f"cannot write {label(path)}: {cause}. Choose another path.") from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    scratch = target.with_name(f".ddmcal-{os.urandom(6).hex()}.tmp")
+    try:
+        with scratch.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)

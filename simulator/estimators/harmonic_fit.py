@@ -1,0 +1,91 @@
+"""From the clean spurs of a Tx to the phase error of each point.
+
+To first order, harmonic h of the phase error, E, and of the log amplitude, A, put `A + jE` on line
+1 + h and `conj(A) + j conj(E)` on line 1 - h. The fit solves that pair by pair, and takes the
+higher orders off the measured lines until nothing changes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.model.phases import Complexes, Reals, power, rms
+from simulator.receiver.lines import paired
+
+_DETECTED = 12.0  # a spur's power over its variance
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The errors of one Tx against the ideal points, with zero mean. Axis: point u.
+
+    `variance_deg2` is that of each harmonic of the error (axis: h). `spurs` holds the measured
+    lines over the peak, zero where dirty (axis: h). `ripple_db` is the rms amplitude error that
+    shows where both lines of a pair are clean.
+    """
+
+    error_deg: Reals
+    variance_deg2: Reals
+    spurs: Complexes
+    spur_detected: bool
+    ripple_db: float
+
+    @property
+    def sigma_deg(self) -> float:
+        """The standard deviation of each point's error."""
+        return float(np.sqrt(self.variance_deg2.sum()))
+
+
+def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
+    """The errors that explain the spurs; None if a harmonic shows on no line. Axes: h."""
+    order = len(spurs)
+    known = np.isfinite(variance)
+    known[1] = False
+    spurs = np.where(known, spurs, 0)
+    weight = np.where(known, 1 / np.maximum(variance, 1e-30), 0)
+    upper, lower = paired(weight)
+    total = upper + lower
+    if not total[1:].all():
+        return None
+    total[0] = np.inf  # the mean is the channel's own phase and gain
+    both = upper * lower / total  # one over the variance of a pair's sum
+    turn = np.exp(2j * np.pi * np.arange(order) / order)
+
+    linear, phase = spurs, np.zeros(order, complex)
+    for step in range(100):
+        above, below = paired(linear)
+        mismatch = above + below.conj()
+        ripple = _ripple_power(mismatch, both)
+        share = 2 * ripple * both / (4 * ripple * both + 1)
+        gain, previous = share * mismatch, phase
+        phase = -1j * (upper * (above - gain) - lower * (below.conj() - gain)) / total
+        if np.abs(phase - previous).max() < 1e-7:
+            break
+        first_order = gain + 1j * phase
+        exponent = np.fft.ifft(first_order, norm="forward")
+        if np.abs(exponent).max() > np.pi:
+            return None
+        model = np.fft.fft(np.exp(exponent) * turn)
+        update = spurs - model / model[1] + np.roll(first_order, 1) - linear
+        linear = linear + update * (1 if step < 8 else 0.5)  # large errors make it swing
+    else:
+        return None
+
+    # Heeding the amplitude evens out the two weights, at some cost in noise.
+    lean = (upper - lower) / total * share
+    noise = paired(np.where(known, variance, 0))
+    spread = (upper / total - lean) ** 2 * noise[0] + (lower / total + lean) ** 2 * noise[1]
+    return Estimate(
+        error_deg=np.degrees(np.fft.ifft(phase, norm="forward").real),
+        variance_deg2=spread * np.degrees(1) ** 2,
+        spurs=spurs,
+        spur_detected=bool((power(spurs) * weight > _DETECTED).any()),
+        ripple_db=rms(np.fft.ifft(gain, norm="forward").real) * 20 / np.log(10),
+    )
+
+
+def _ripple_power(mismatch: Complexes, weight: Reals) -> float:
+    """The amplitude error's power per harmonic; zero while noise explains the mismatch."""
+    count = np.count_nonzero(weight)
+    excess = float(power(mismatch) @ weight) - count - 3 * np.sqrt(2 * count)
+    return float(excess / (4 * weight.sum())) if excess > 0 else 0.0

@@ -1,0 +1,1 @@
+"""Raw ADC captures, read frame by frame from arrays, .npy, .npz, .mat and binary files."""

@@ -1,0 +1,70 @@
+"""What a headerless capture of TI's DCA1000 card holds. Plain data, without numpy."""
+
+from dataclasses import dataclass
+
+from simulator.base.validation import (
+    MAX_CUBE,
+    MAX_RAMPS,
+    MAX_RX,
+    MAX_SAMPLES,
+    InputError,
+    boolean,
+    one_of,
+    shown,
+    whole,
+)
+
+LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler")
+ADC_BITS = (12, 14, 16)
+MIN_RAMPS = 2
+MIN_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Dca1000:
+    """The order of the 16-bit words within a ramp, and the size of a frame.
+
+    `sample_swap` puts Q before I. Where sub-frames take turns, `samples_before` and
+    `samples_after` count the samples per Rx that the others add to each frame.
+
+    >>> Dca1000("2-lane", ramps=128, rx=4, samples=256).real
+    False
+    """
+
+    kind: str
+    ramps: int
+    rx: int
+    samples: int
+    adc_bits: int = 16
+    sample_swap: bool = False
+    samples_before: int = 0
+    samples_after: int = 0
+
+    def __post_init__(self) -> None:
+        one_of("the layout", self.kind, LAYOUTS)
+        boolean("sample_swap", self.sample_swap)
+        for name, low, high in (
+            ("ramps", MIN_RAMPS, MAX_RAMPS),
+            ("rx", 1, MAX_RX),
+            ("samples", MIN_SAMPLES, MAX_SAMPLES),
+            ("samples_before", 0, 2**40),
+            ("samples_after", 0, 2**40),
+        ):
+            object.__setattr__(self, name, whole(name, getattr(self, name), low, high))
+        if self.adc_bits not in ADC_BITS:
+            raise InputError(f"adc_bits is {shown(self.adc_bits)}; give 12, 14 or 16.")
+        if self.ramps * self.rx * self.samples > MAX_CUBE:
+            raise InputError(
+                f"a frame of {self.ramps} ramps x {self.rx} Rx x {self.samples} samples is above "
+                f"the limit of {MAX_CUBE:,} samples. Check these counts."
+            )
+        if self.kind in ("2-lane", "real-filler") and self.rx * self.samples % 2:
+            raise InputError(
+                f"the {self.kind} layout holds samples in pairs, so a ramp cannot have "
+                f"{self.rx} x {self.samples} of them. Check the layout and the counts."
+            )
+
+    @property
+    def real(self) -> bool:
+        """Whether a sample is one word, not an I and a Q."""
+        return self.kind.startswith("real")

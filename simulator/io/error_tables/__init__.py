@@ -1,0 +1,1 @@
+"""Tables of a phase shifter's errors, as a test bench or `estimate` writes them."""

@@ -1,0 +1,72 @@
+"""Rows and numbers of a text table, as spreadsheets and people save them."""
+
+import csv
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from simulator.base.validation import InputError
+
+# Semicolons come before commas, because beside them a comma is a decimal mark.
+_DELIMITERS = "\t;,| "
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?")
+
+
+@dataclass(frozen=True)
+class SheetRow:
+    """The cells of a row up to its last filled one, and the line on which it ends."""
+
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, column: int | None) -> str:
+        """A cell's text; empty for a column that the row or the table lacks."""
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+def split_rows(text: str, columns: int) -> list[SheetRow]:
+    """The rows of a table of at least so many columns, in lower case and without empty ones."""
+    head = text.lstrip()[:20_000].split("\n")[:100]
+    # A table that lacks a column must still split, so that the message can name that column.
+    delimiter = max(
+        _DELIMITERS, key=lambda mark: [_table_lines(head, mark, n) for n in (columns, columns - 1)]
+    )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for written in reader:
+            cells = [_tidy(cell) for cell in written]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(SheetRow(reader.line_num, tuple(cells)))
+    except csv.Error:
+        raise InputError(
+            f"line {reader.line_num} is not a row of a table. Save the table as CSV."
+        ) from None
+    return rows
+
+
+def parse_number(cell: str) -> float | None:
+    """The number in a cell, or None.
+
+    >>> parse_number("-1,5"), parse_number("2e-1"), parse_number("1.234,5")
+    (-1.5, 0.2, None)
+    """
+    return float(cell.replace(",", ".")) if len(cell) < 64 and _NUMBER.fullmatch(cell) else None
+
+
+def _table_lines(lines: list[str], delimiter: str, columns: int) -> int:
+    """How many lines this delimiter splits into enough cells with a digit."""
+    counts = (
+        sum(bool(re.search(r"[0-9]", cell)) for cell in line.split(delimiter)) for line in lines
+    )
+    return sum(count >= columns for count in counts)
+
+
+def _tidy(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell.replace("º", "°")).lower()
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return text.strip().removeprefix("=").strip("'\" ")

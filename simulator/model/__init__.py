@@ -1,0 +1,1 @@
+"""The data that the simulated world and the receiver share."""

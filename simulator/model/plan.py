@@ -1,0 +1,61 @@
+"""What the loop is asked to run. It holds shifts, and knows no criterion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from simulator.model.phases import Complexes, Cube
+
+
+class Step(NamedTuple):
+    """One frame: a code, and the Tx whose errors are estimated from it."""
+
+    code: Sequence[Fraction]
+    calibrates: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The frames of a pass, and per Tx the order whose constellation must come out right.
+
+    A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
+    """
+
+    steps: Sequence[Step]
+    required: Sequence[int | None]
+    operational: Sequence[Fraction] | None = None
+    bits: int | None = None
+
+    @cached_property
+    def calibrated(self) -> dict[int, Step]:
+        """The frame that each Tx is judged by: of the highest order that holds the required one."""
+
+        def rank(tx: int, step: Step) -> tuple[bool, int]:
+            order = step.code[tx].denominator
+            return order % (self.required[tx] or 1) == 0, order
+
+        chosen: dict[int, Step] = {}
+        for step in self.steps:
+            for tx in step.calibrates:
+                if tx not in chosen or rank(tx, step) > rank(tx, chosen[tx]):
+                    chosen[tx] = step
+        return chosen
+
+    def judged_order(self, tx: int) -> int | None:
+        """The order of the constellation that the verdict looks at, if it looks at the Tx."""
+        if (required := self.required[tx] or 1) > 1:
+            return required
+        return self.calibrated[tx].code[tx].denominator if tx in self.calibrated else None
+
+
+class CubeSource(Protocol):
+    """Where the cubes come from: a synthetic scene or a recording."""
+
+    @property
+    def ramps(self) -> int: ...
+
+    def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]: ...

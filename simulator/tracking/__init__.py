@@ -1,0 +1,1 @@
+"""Estimates over many frames: pooling, and the predistortion that follows from them."""

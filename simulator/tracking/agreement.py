@@ -1,0 +1,91 @@
+"""One estimate from those of many frames, which need not agree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.pooling import pool
+from simulator.model.phases import Mask, Reals, rms
+
+_FAR_SIGMAS = 4.0
+_HARMLESS_DEG = 0.3  # below the errors of a good shifter
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The errors (axis: point), and the frames that `agree` with most others (axis: frame).
+
+    Where too few agree, the errors are the mean of all, and `sigma_deg` is their scatter.
+    """
+
+    error_deg: Reals
+    sigma_deg: float
+    agree: Mask
+
+    @property
+    def scattered(self) -> bool:
+        return _too_few(self.agree)
+
+    @property
+    def frames(self) -> int:
+        """How many frames the errors rest on."""
+        return len(self.agree) if self.scattered else int(self.agree.sum())
+
+    @property
+    def meaningless(self) -> bool:
+        """Whether the frames differ so much that their mean would correct none of them."""
+        return self.scattered and self.sigma_deg > max(_HARMLESS_DEG, rms(self.error_deg) / 2)
+
+
+def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
+    """Pool the estimates of one Tx at one order."""
+    errors_deg = np.array([own.error_deg for own in estimates])
+    variances = np.array([own.variance_deg2 for own in estimates])
+    claimed = variances.sum(axis=1)
+
+    def misses(centre_deg: Reals) -> Reals:
+        return np.asarray(np.mean((errors_deg - centre_deg) ** 2, axis=1))
+
+    # The vote is by harmonic, so its result may be a mixture that no frame showed.
+    voted_deg, sigma_deg = _by_harmonic(errors_deg, variances)
+    agree = misses(voted_deg) <= _FAR_SIGMAS**2 * (claimed + sigma_deg**2)
+    if agree.all():
+        return Pooled(voted_deg, sigma_deg, agree)
+    if not _too_few(agree):
+        return Pooled(*_by_harmonic(errors_deg[agree], variances[agree]), agree)
+    weights = 1 / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + 1e-30)
+    mean_deg = np.average(errors_deg, axis=0, weights=weights)
+    return Pooled(mean_deg, float(np.sqrt(np.average(misses(mean_deg), weights=weights))), agree)
+
+
+def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled]) -> bool:
+    """Whether one Tx ends with the errors that another began with, as after a lost frame."""
+
+    def moved(first: Estimate, last: Estimate, other: Estimate) -> bool:
+        if len(other.error_deg) != len(first.error_deg):
+            return False
+        # Vague estimates are like any other, so the match must be fine against the errors.
+        far_deg = _FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
+        fine = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
+        return bool(fine and rms(first.error_deg - other.error_deg) < far_deg)
+
+    return any(
+        moved(found[tx][0], found[tx][-1], other[-1])
+        for tx, own in pooled.items()
+        if own.meaningless or not (own.scattered or own.agree[0])
+        for other in found.values()
+    )
+
+
+def _too_few(agree: Mask) -> bool:
+    return 3 * int(agree.sum()) < 2 * len(agree)
+
+
+def _by_harmonic(errors_deg: Reals, variances_deg2: Reals) -> tuple[Reals, float]:
+    """The errors and their deviation. Axes of the arguments: frame, then point or harmonic."""
+    harmonics = np.fft.fft(np.radians(errors_deg), norm="forward")
+    mean, variance = pool(harmonics[:, 1:], variances_deg2[:, 1:] * np.radians(1) ** 2)
+    error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
+    return error_deg, float(np.degrees(np.sqrt(variance.sum())))

@@ -1,0 +1,140 @@
+"""The import rules that keep the witnesses independent, and the public names."""
+
+import ast
+import inspect
+import json
+import subprocess
+import sys
+
+import networkx as nx
+import pytest
+
+import designer
+import simulator
+from tests.support.paths import ROOT
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import, which these rules cannot see"
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+
+
+IMPORTS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): set(
+        imports_of(path)
+    )
+    for package in ("designer", "simulator")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+# Each part imports only the parts before it.
+LAYERS = [
+    *(f"simulator.{name}" for name in ("base", "model", "io", "receiver", "estimators")),
+    *(f"simulator.{name}" for name in ("tracking", "world", "loop", "measure", "plots")),
+    *(f"designer.{name}" for name in ("model", "audit", "search", "ti", "formats", "tasks")),
+    *(f"designer.{name}" for name in ("report", "catalog", "cli", "strategies", "__main__")),
+]
+
+
+def within(module, package):
+    return f"{module}.".startswith(f"{package}.")
+
+
+def reached_from(package):
+    found = {module for module in IMPORTS if within(module, package)}
+    assert found
+    while more := {name for module in found for name in IMPORTS.get(module, ())} - found:
+        found |= more
+    return found
+
+
+def layer(module):
+    (index,) = (index for index, name in enumerate(LAYERS) if within(module, name))
+    return index
+
+
+def test_each_folder_imports_only_those_before_it():
+    modules = {module for module in IMPORTS if "." in module}
+    upward = [(m, n) for m in modules for n in IMPORTS[m] & modules if layer(n) > layer(m)]
+    assert not upward
+
+
+def test_only_the_command_line_goes_through_the_public_names():
+    users = [module for module, names in IMPORTS.items() if names & {"designer", "simulator"}]
+    assert users and all(within(module, "designer.cli") for module in users)
+
+
+def test_there_is_no_circle_of_imports():
+    graph = nx.DiGraph((m, n) for m, names in IMPORTS.items() for n in names & IMPORTS.keys())
+    graph.remove_edge("designer.cli", "designer.cli")  # it imports its own folder of commands
+    assert not list(nx.simple_cycles(graph))
+
+
+def test_a_folder_imports_nothing_by_itself():
+    folders = {m for m in IMPORTS if (ROOT / m.replace(".", "/")).is_dir() and "." in m}
+    assert {m for m in folders if IMPORTS[m]} == {"designer.cli"}
+
+
+@pytest.mark.parametrize("own", ["simulator.py", "simulator/__init__.py"])
+def test_a_users_own_simulator_is_named_as_the_cause(tmp_path, own):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("speed = 3")
+    program = f"import sys; sys.path.insert(1, {str(ROOT)!r}); import designer"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    said = done.stderr.decode().splitlines()[-1]
+    assert own in said and "Rename" in said
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"),
+    [
+        ("simulator", "designer"),
+        ("simulator.world", "simulator.receiver"),
+        ("simulator.measure", "simulator.world"),
+        ("simulator.measure", "simulator.loop"),
+        ("designer.tasks.simulation", "designer.model.criteria"),
+        ("designer.tasks.simulation", "designer.audit"),
+        ("designer.audit", "designer.search"),
+        ("designer.audit", "designer.model.criteria"),
+        ("designer.audit", "ortools"),
+    ],
+)
+def test_no_chain_of_imports_leads_there(package, forbidden):
+    assert not [module for module in reached_from(package) if within(module, forbidden)]
+
+
+@pytest.mark.parametrize(
+    ("library", "home"), [("ortools", "designer.search"), ("click", "designer.cli")]
+)
+def test_a_library_stays_in_its_home(library, home):
+    users = [m for m, names in IMPORTS.items() if any(within(name, library) for name in names)]
+    assert users and all(within(module, home) for module in users)
+
+
+def test_help_imports_no_heavy_library():
+    program = "import sys, designer.cli; designer.cli.run(['-h']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
+    assert not {"numpy", "ortools", "sympy", "networkx", "matplotlib", "rich"} & set(loaded)
+
+
+def public_api():
+    """Each public name with its parameters."""
+    items = {f"{p.__name__}.{n}": getattr(p, n) for p in (designer, simulator) for n in p.__all__}
+    del items["designer.InputError"]
+    return {name: list(inspect.signature(item).parameters) for name, item in items.items()}
+
+
+def test_released_names_keep_their_parameters():
+    released = json.loads((ROOT / "tests" / "samples" / "api-v1.json").read_text())
+    now = public_api()
+    assert {name: now[name][: len(own)] for name, own in released.items()} == released
+
+
+def test_the_manual_names_the_whole_api():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert not [name for name in public_api() if f"`{name.partition('.')[2]}" not in page]
