@@ -27,7 +27,7 @@ from designer.model.codes import format_tx
 from designer.model.problem import Goal
 from simulator.base.files import PathLike, cause_of, label
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_TX, InputError, shown, whole
+from simulator.base.validation import MAX_TX, InputError, shown, typed, whole
 
 _LIBRARIES = ("ddmcal", "ortools", "networkx", "sympy", "numpy", "scipy")
 
@@ -48,6 +48,9 @@ def build_catalog(
     With `resume`, cases that an earlier build of the same library versions finished are kept.
     """
     whole("jobs", jobs, 1, 1024)
+    wanted = "a profile's name or path, or Tx counts such as [4]"
+    typed("the subject", subject, os.PathLike | Iterable, wanted)
+    typed("the folder", folder, str | os.PathLike, "its path")
     folder, index = Path(folder), _planned(subject, Goal(max_order=max_order))
     if os.path.lexists(folder / INDEX):
         _adopt(read_index(folder), index, folder, resume)

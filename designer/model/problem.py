@@ -99,7 +99,7 @@ class Radar:
             if not isinstance(text, str) or len(text) > 200:
                 raise InputError(f"{field} is {shown(text)}; give text of at most 200 characters.")
         _settle(self, rx=MAX_RX)
-        whole("samples", self.samples, 16, MAX_SAMPLES)
+        object.__setattr__(self, "samples", whole("samples", self.samples, 16, MAX_SAMPLES))
         boolean("real", self.real)
 
 

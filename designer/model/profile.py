@@ -7,6 +7,7 @@ from designer.model.codes import Code, parse_code
 from designer.model.problem import Problem, Radar
 from simulator.base.validation import one_of
 from simulator.io.dca1000 import Dca1000
+from simulator.model.waveform import Waveform
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Mode:
     states: tuple[tuple[int, ...], ...] | None = None
     samples_before: int = 0
     samples_after: int = 0
+    waveform: Waveform | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Profile:
     capture: str | None = None
     adc_bits: int = 16
     sample_swap: bool = False
+    lvds_header: bool = False
+    sign: str | None = None
+    table_ramps: int | None = None
+    tx_positions_mm: tuple[float, ...] | None = None
+    rx_positions_mm: tuple[float, ...] | None = None
 
     def mode(self, name: str | None = None) -> Mode:
         """The mode of this name; without one, the first."""

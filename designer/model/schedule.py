@@ -35,6 +35,9 @@ class Frame:
     calibrates: tuple[int, ...]
 
     def __post_init__(self) -> None:
+        for name in FRAME_KEYS:
+            typed(name, getattr(self, name), Iterable, "a tuple of whole numbers, such as (3,)")
+            object.__setattr__(self, name, tuple(getattr(self, name)))
         tx = whole("the number of orders", len(self.orders), 1, MAX_TX)
         for name, item, low, high in (
             ("orders", "an order", 1, MAX_ORDER),
@@ -128,6 +131,7 @@ class Schedule:
         typed("the problem", self.problem, Problem, "a Problem, or a profile's problem()")
         typed("the goal", self.goal, Goal, "a Goal")
         typed("the radar", self.radar, Radar | None, "a Radar")
+        typed("frames", self.frames, Iterable, "a list of Frames")
         object.__setattr__(self, "frames", tuple(self.frames))
         if self.status is not None:
             one_of("status", self.status, STATUSES)

@@ -12,6 +12,8 @@ def jsonable(value: Any) -> Any:
     >>> jsonable({"shift": Fraction(1, 8), "error_deg": (0.123456, -1e-9)})
     {'shift': '1/8', 'error_deg': [0.1235, 0.0]}
     """
+    if hasattr(value, "tolist"):  # numpy's arrays and scalars
+        value = value.tolist()
     if is_dataclass(value):
         return {f.name: jsonable(getattr(value, f.name)) for f in fields(value) if f.repr}
     if isinstance(value, Mapping):

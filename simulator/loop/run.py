@@ -44,11 +44,11 @@ def run_loop(
 ) -> Simulation:
     """Calibrate a radar in closed loop, `trials` times over with new errors and scenes."""
     if passes is not None:
-        whole("passes", passes, 1, 10**5)
+        passes = whole("passes", passes, 1, 10**5)
     if learning_rate is not None:
         number("learning_rate", learning_rate, 0.001, 1)
-    whole("trials", trials, 1, 10**5)
-    whole("seed", seed, 0, 2**64 - 1)
+    trials = whole("trials", trials, 1, 10**5)
+    seed = whole("seed", seed, 0, 2**64 - 1)
     for step in plan.steps:
         check_size(lines_of(step.code), source.ramps)
 

@@ -10,7 +10,8 @@ from scipy import fft
 
 from simulator.model.phases import Complexes, Mask, Reals, power
 from simulator.receiver.doppler import coarse_doppler
-from simulator.receiver.range_cells import Cells, hann
+from simulator.receiver.range_cells import Cells
+from simulator.receiver.windows import hann
 
 _PAD = 8
 _MOST_CELLS = 12

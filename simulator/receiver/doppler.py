@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import Complexes, Reals, power
-from simulator.receiver.range_cells import hann
+from simulator.receiver.windows import hann
 
 _PAD = 4
 

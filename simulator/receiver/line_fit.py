@@ -13,7 +13,7 @@ from scipy import fft
 from simulator.base.validation import InputError
 from simulator.model.phases import Complexes, Mask, Reals, power
 from simulator.receiver.lines import Lines, line_turns
-from simulator.receiver.range_cells import hann
+from simulator.receiver.windows import hann
 
 PAD = 2  # points of the residual spectrum per Doppler bin
 MAX_FIT = 2**24  # lines times ramps

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import Complexes, Cube, Mask, Reals, power
+from simulator.receiver.windows import hann
 
 MAX_CELLS = 32
 _BURST_RISE = 4.0
@@ -31,11 +32,6 @@ class Cells:
     def mirrored(self) -> "Cells":
         """The same cells from a receiver that counts phase the other way round."""
         return replace(self, unwindowed=self.unwindowed.conj(), tapered=self.tapered.conj())
-
-
-def hann(length: int) -> Reals:
-    """A Hann window with no zero at either end."""
-    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
 
 
 def range_spectra(cube: Cube) -> Complexes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from simulator.base.validation import InputError
 from simulator.io.captures.capture import Capture
 from simulator.model.phases import Complexes, Cube, power
 
@@ -13,9 +14,14 @@ _MOST_RX = 4
 
 @dataclass(frozen=True)
 class Replay:
-    """A recording as the echo of each Tx. Every Tx brings the noise of its channels along."""
+    """A recording as the echo of each Tx. Every Tx brings the noise of its channels along.
+
+    With `keep_directions`, Tx k sends the channels from k on, as in a true array. Otherwise it
+    sends a random choice, which suits any Tx count but makes even one target look like several.
+    """
 
     capture: Capture
+    keep_directions: bool = False
 
     @property
     def ramps(self) -> int:
@@ -26,10 +32,19 @@ class Replay:
         recorded = _analytic(self.capture.frame(int(rng.integers(self.capture.frames))))
         channels = recorded.shape[1]
         rx = min(channels, _MOST_RX)
+        if self.keep_directions:
+            rx = min(rx, channels - len(sent) + 1)
+        if rx < 1:
+            raise InputError(
+                f"the recording has {channels} channels, and {len(sent)} Tx need one each for the "
+                "echoes to keep their directions. Give a recording with more channels."
+            )
         routing = np.zeros((len(sent), rx, channels), np.complex64)
-        for own in routing:
+        for tx, routes in enumerate(routing):
             # The path of each Tx has its own phase, even where there is only one channel.
-            own[np.arange(rx), rng.permutation(channels)[:rx]] = np.exp(2j * np.pi * rng.random())
+            path = np.exp(2j * np.pi * rng.random())
+            order = np.arange(tx, channels) if self.keep_directions else rng.permutation(channels)
+            routes[np.arange(rx), order[:rx]] = path
         mixing = (sent.T @ routing.reshape(len(sent), -1)).reshape(self.ramps, rx, channels)
         return mixing @ recorded, _energy(recorded) * rx / channels / len(sent)
 

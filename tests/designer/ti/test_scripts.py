@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from designer import Frame, InputError, Problem, Schedule
 from designer.formats.profiles import load_profile
-from designer.model.problem import Problem
 from designer.tasks.firmware import InvalidSchedule, export
 from simulator.model.error_table import ErrorTable, TxErrors
 from tests.support.paths import SAMPLES

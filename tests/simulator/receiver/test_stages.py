@@ -13,8 +13,9 @@ from simulator.receiver.discovery import _peaks_turns, _rational, _rotated, disc
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import fit_lines
 from simulator.receiver.lines import lines_of, obstacle
-from simulator.receiver.range_cells import cut_power, hann, range_cells, range_doppler_power
+from simulator.receiver.range_cells import cut_power, range_cells, range_doppler_power
 from simulator.receiver.spur_ratios import _between, noise_floor, shows_code, spur_ratios
+from simulator.receiver.windows import hann
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 
 CODE = code_of("1/4,0,1/3")
