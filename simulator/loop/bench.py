@@ -40,13 +40,12 @@ class Bench:
         self.plan, self.source, self.errors = plan, source, errors
         scene_seed, *seeds = seed.spawn(1 + len(plan.required))
         self._rng = np.random.default_rng(scene_seed)
-        codes = [step.code for step in plan.steps] + [plan.operational] * bool(plan.operational)
         self.shifters = [
             Shifter(
                 errors,
                 tx,
                 plan.bits,
-                {code[tx].denominator for code in codes if code},
+                plan.orders[tx],
                 plan.judged_order(tx) or 1,
                 np.random.default_rng(own),
             )

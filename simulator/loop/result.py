@@ -74,7 +74,8 @@ class Simulation:
     """The outcome of the closed loop. With `trials`, the figures are those of the first.
 
     `limited_by` names what keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`,
-    the learning `rate`, or a `scene` whose targets overlap the lines.
+    the learning `rate`, or a `scene` whose targets overlap the lines. A run that the time limit has
+    `cut_short` is never confirmed, and its figures are those that it had reached.
     """
 
     confirmed: bool
@@ -90,6 +91,7 @@ class Simulation:
     seed: int = 0
     notes: tuple[str, ...] = ()
     trials: Trials | None = None
+    cut_short: bool = False
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)
 

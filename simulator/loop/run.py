@@ -1,6 +1,5 @@
 """The closed loop as callers use it: settings checked, and as many trials as asked for."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,30 +8,22 @@ from threadpoolctl import threadpool_limits
 
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import number, whole
-from simulator.estimators.bound import bound_deg
 from simulator.loop.bench import Bench
-from simulator.loop.result import Simulation, Trials
+from simulator.loop.deadline import Deadline
+from simulator.loop.outlook import Outlook
+from simulator.loop.result import Simulation, Trace, Trials, TxResult
 from simulator.loop.trial import Trial
+from simulator.loop.verdict import TOLERANCE_DEG
 from simulator.model.plan import CubeSource, Plan
-from simulator.receiver.line_fit import check_size
-from simulator.receiver.lines import lines_of
 from simulator.world.replay import Replay
 from simulator.world.shifter import Errors
 
-
-def ample_snr_db(plan: Plan, ramps: int, unit_energy: float) -> float:
-    """An SNR per sample, 10 dB or more, at which one frame's bound is well inside the threshold.
-
-    Choosing between two states takes a finer estimate than removing an error does.
-    """
-    wanted_deg = 0.01 if plan.bits else 0.02
-    bounds = [bound_deg(step.code, tx, ramps, unit_energy) for tx, step in plan.calibrated.items()]
-    worst_deg = max(filter(None, bounds), default=wanted_deg)
-    return float(max(10, math.ceil(20 * math.log10(worst_deg / wanted_deg))))
+MAX_SEED = 2**64 - 1
 
 
 def run_loop(
     plan: Plan,
+    outlook: Outlook,
     source: CubeSource,
     errors: Errors,
     *,
@@ -41,6 +32,7 @@ def run_loop(
     trials: int = 1,
     seed: int = 0,
     progress: Progress = silent,
+    deadline: Deadline,
 ) -> Simulation:
     """Calibrate a radar in closed loop, `trials` times over with new errors and scenes."""
     if passes is not None:
@@ -48,9 +40,7 @@ def run_loop(
     if learning_rate is not None:
         number("learning_rate", learning_rate, 0.001, 1)
     trials = whole("trials", trials, 1, 10**5)
-    seed = whole("seed", seed, 0, 2**64 - 1)
-    for step in plan.steps:
-        check_size(lines_of(step.code), source.ramps)
+    seed = whole("seed", seed, 0, MAX_SEED)
 
     def run(index: int) -> Simulation:
         def tick(current: int, frame: int, frames: int) -> None:
@@ -61,24 +51,51 @@ def run_loop(
 
         own_seed = np.random.SeedSequence(seed, spawn_key=(index,))
         bench = Bench(plan, source, errors, learning_rate, own_seed)
-        return Trial(bench, recorded=isinstance(source, Replay)).run(passes, tick)
+        trial = Trial(bench, outlook, recorded=isinstance(source, Replay))
+        return trial.run(passes, tick, deadline)
 
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with threadpool_limits(1):
         first = replace(run(0), seed=seed)
-        if trials == 1:
+        if trials == 1 or first.cut_short:
             return first
-        outcomes = [_outcome(first), *(_outcome(run(index)) for index in range(1, trials))]
+        outcomes = [_outcome(first)]
+        for index in range(1, trials):
+            if (other := run(index)).cut_short:
+                break
+            outcomes.append(_outcome(other))
     frames = [frames for _, frames in outcomes if frames is not None]
     summary = Trials(
-        trials,
-        len(frames) / trials,
+        len(outcomes),
+        len(frames) / len(outcomes),
         _percentiles([deg for deg, _ in outcomes]),
         _percentiles(frames),
     )
+    if len(outcomes) < trials:
+        late = f"The time limit came after {len(outcomes)} of {trials} trials"
+        return replace(first, confirmed=False, cut_short=True, reason=late, trials=summary)
     failed = trials - len(frames)
     reason = f"{failed} of {trials} trials do not converge" if failed else None
     return replace(first, confirmed=not failed, reason=reason, trials=summary)
+
+
+def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
+    """The outcome of a run whose time limit came while it was being set up."""
+    return Simulation(
+        confirmed=False,
+        reason="The time limit came before the first frame",
+        passes=0,
+        frames_to_converge=None,
+        threshold_deg=TOLERANCE_DEG,
+        limited_by=(),
+        spur_before_dbc=None,
+        spur_after_dbc=None,
+        ramps=source.ramps,
+        seed=seed,
+        cut_short=True,
+        tx=(TxResult(),) * tx,
+        _trace=Trace(source, None, (), {}, None, (), ()),
+    )
 
 
 def _outcome(run: Simulation) -> tuple[float, int | None]:

@@ -2,31 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
-from simulator.estimators.bound import bound_deg
+from simulator.base.validation import counted
 from simulator.loop import verdict
 from simulator.loop.bench import Bench, Shot
+from simulator.loop.deadline import Deadline, OutOfTimeError
+from simulator.loop.outlook import Outlook
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.model.phases import Complexes, centred, points_deg, rms, states_of, wrap_deg
 from simulator.model.plan import Step
-from simulator.receiver.lines import lines_of, obstacle
 from simulator.tracking.trackers import FixedRate
 
 
 class Trial:
     """A run in progress. It stops by the receiver's own view, and is judged on the truth."""
 
-    def __init__(self, bench: Bench, recorded: bool) -> None:
+    def __init__(self, bench: Bench, outlook: Outlook, recorded: bool) -> None:
         self.bench, self.plan, self.recorded = bench, bench.plan, recorded
         orders = {tx: self.plan.judged_order(tx) for tx in range(len(self.plan.required))}
         self.orders = {tx: order for tx, order in orders.items() if order}
-        self.obstacles = {
-            tx: obstacle(lines_of(step.code), tx, bench.source.ramps)
-            for tx, step in self.plan.calibrated.items()
-        }
+        self.outlook = outlook
         self.readings = {
             tx: [Reading(0, verdict.residual_deg(bench, tx, order))]
             for tx, order in self.orders.items()
@@ -37,23 +36,22 @@ class Trial:
         self.shots: list[Shot] = []
         self.frames = self.passes = 0
 
-    def run(self, passes: int | None, tick: Callable[[int, int, int], None]) -> Simulation:
+    def run(
+        self, passes: int | None, tick: Callable[[int, int, int], None], deadline: Deadline
+    ) -> Simulation:
         """Run so many passes, or each frame until its Tx have settled.
 
         `tick` gets the pass, the frames done in it, and their total.
         """
         spur_before_dbc, before = verdict.operational_spur_dbc(self.bench), self._operational()
-        most = passes or verdict.MOST_PASSES
-        steps = self.plan.steps
-        while self.passes < most and steps:
-            self.passes += 1
-            for index, step in enumerate(steps):
-                tick(self.passes, index, len(steps))
-                self._note(step, self.bench.run_frame(step, last=self.passes == most))
-            if passes is None and not self.bench.errors.drift_deg:
-                steps = [step for step in steps if not self._settled(step)]
+        cut_short = False
+        try:
+            self._run_passes(passes, tick, deadline)
+        except OutOfTimeError:
+            cut_short = True
 
-        bounds = {tx: self._bound_deg(tx) for tx in self.plan.calibrated}
+        energy = median(self.energies) if self.energies else 0.0
+        bounds = {tx: self.outlook.bound_deg(tx, energy) for tx in self.plan.calibrated}
         threshold_deg = verdict.TOLERANCE_DEG
         if self.recorded:
             threshold_deg = verdict.recording_tolerance_deg(
@@ -65,6 +63,9 @@ class Trial:
         faults = [f"Tx{tx}: {result.fault}" for tx, result in enumerate(results) if result.fault]
         if not self.orders and any(self.plan.required):
             faults = ["No frame calibrates any Tx"]
+        if cut_short:
+            faults = [f"The time limit came after {counted(self.frames, 'frame')}"]
+            results = tuple(replace(result, fault=None) for result in results)
         operational = self.plan.operational
         return Simulation(
             confirmed=not faults,
@@ -72,7 +73,8 @@ class Trial:
             passes=self.passes,
             frames_to_converge=None if faults else self._converged_at(threshold_deg),
             threshold_deg=threshold_deg,
-            limited_by=self._limits(results, threshold_deg),
+            limited_by=() if cut_short else self._limits(results, threshold_deg),
+            cut_short=cut_short,
             spur_before_dbc=spur_before_dbc,
             spur_after_dbc=verdict.operational_spur_dbc(self.bench),
             ramps=self.bench.source.ramps,
@@ -82,6 +84,19 @@ class Trial:
                 operational, before, self._operational(),
             ),
         )  # fmt: skip
+
+    def _run_passes(
+        self, passes: int | None, tick: Callable[[int, int, int], None], deadline: Deadline
+    ) -> None:
+        most = passes or verdict.MOST_PASSES
+        steps = self.plan.steps
+        while self.passes < most and steps:
+            self.passes += 1
+            for index, step in enumerate(deadline.within(steps)):
+                tick(self.passes, index, len(steps))
+                self._note(step, self.bench.run_frame(step, last=self.passes == most))
+            if passes is None and not self.bench.errors.drift_deg:
+                steps = [step for step in steps if not self._settled(step)]
 
     def _note(self, step: Step, shot: Shot) -> None:
         self.frames += 1
@@ -105,17 +120,14 @@ class Trial:
 
     def _settled(self, step: Step) -> bool:
         return all(
-            self.obstacles[tx] or self.bench.trackers[tx][step.code[tx].denominator].settled
+            tx in self.outlook.obstacles
+            or self.bench.trackers[tx][step.code[tx].denominator].settled
             for tx in step.calibrates
         )
 
     def _operational(self) -> list[Complexes]:
         code = self.plan.operational or ()
         return [self.bench.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
-
-    def _bound_deg(self, tx: int) -> float | None:
-        energy = median(self.energies) if self.energies else 0.0
-        return bound_deg(self.plan.calibrated[tx].code, tx, self.bench.source.ramps, energy)
 
     def _result(self, tx: int, bound: float | None, threshold_deg: float) -> TxResult:
         if tx not in self.orders:
@@ -143,7 +155,8 @@ class Trial:
         if self.bench.tracker(tx, order) is None:
             return f"no frame calibrates it at a multiple of order {order}"
         if not self.shortfalls[tx]:
-            return "no estimate, because " + (self.obstacles[tx] or "no frame had a usable target")
+            cause = self.outlook.obstacles.get(tx, "no frame had a usable target")
+            return f"no estimate, because {cause}"
         if (shortfall_deg := verdict.shortfall_deg(self.bench, tx, order)) > threshold_deg:
             what = "its states or their estimate are off by" if self.plan.bits else "its error is"
             return f"{what} {shortfall_deg:.2f} deg, above the threshold of {threshold_deg:.2f}"

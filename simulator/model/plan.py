@@ -45,6 +45,17 @@ class Plan:
                     chosen[tx] = step
         return chosen
 
+    @cached_property
+    def orders(self) -> list[set[int]]:
+        """By Tx, the order of each constellation that it sends or must have calibrated."""
+        codes = [step.code for step in self.steps]
+        if self.operational:
+            codes.append(self.operational)
+        return [
+            {required or 1, *(code[tx].denominator for code in codes)}
+            for tx, required in enumerate(self.required)
+        ]
+
     def judged_order(self, tx: int) -> int | None:
         """The order of the constellation that the verdict looks at, if it looks at the Tx."""
         if (required := self.required[tx] or 1) > 1:

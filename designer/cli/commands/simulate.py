@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from designer.cli.console import NO, YES, answer, example, progress_bar
+from designer.cli.console import NO, OUT_OF_TIME, YES, answer, example, progress_bar
 from designer.cli.flags.basic import FULL, JSON, PLOT, count, given, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import PROFILE, profile_of
@@ -23,7 +23,7 @@ from simulator.base.validation import InputError
 @click.option("--errors", metavar="FILE", help="A CSV table of measured errors instead.")
 @real("--ripple-db", "RMS", "Amplitude error of each Tx.")
 @real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
-@count("--bits", "B", "Bits of the phase shifter (default: the schedule's).")
+@count("--bits", "B", "Bits of the phase shifter, if the schedule names none.")
 @count("--targets", "T", "Targets, drawn anew each frame (default 4).")
 @count("--shared", "T", "How many of them share a range cell with the first.")
 @count("--spread", "T", "How many of them are spread in range and Doppler.")
@@ -39,6 +39,7 @@ from simulator.base.validation import InputError
 @real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1.")
 @count("--trials", "T", "Repeat with new errors and scenes.")
 @count("--seed", "S", "Of all randomness (default 0).")
+@real("--time-limit", "SECONDS", "Stop there; such a run is not confirmed.")
 @PLOT
 @FULL
 @JSON
@@ -52,13 +53,19 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     if plot is not None:
         picture_kind(plot)
     schedule, profile = load_schedule(path), profile_of(flags)
+    designed, bits = schedule.problem.bits, flags["bits"]
     schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "bits")))
+    if designed not in (None, schedule.problem.bits):
+        raise InputError(
+            f"bits is {bits}, but the schedule was designed for {designed}. "
+            f"Leave out --bits, or design it again with --bits {bits}."
+        )
     errors = given({**flags, "rms_deg": flags["error_deg"]}, "rms_deg", "model")
     if flags["errors"] is not None:
         if errors:
             raise InputError("--errors gives the errors; leave out --error-deg and --model.")
         errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
-    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed")
+    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed", "time_limit")
     settings["errors"] = Errors(**errors, **given(flags, "ripple_db", "drift_deg"))
     if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
         settings["scene"] = Scene(**scene)
@@ -78,4 +85,6 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     if plot is not None:
         save_plot(run, plot)
     answer(run, as_json, lambda: run_text(run, corrections=True, full=full))
+    if run.cut_short:
+        return OUT_OF_TIME
     return YES if run.confirmed else NO

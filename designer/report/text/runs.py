@@ -17,6 +17,8 @@ _LIMITS = {
 
 def run_sentences(run: Simulation) -> list[str]:
     """The verdict, and what goes with it."""
+    if run.cut_short:
+        return [f"Not confirmed: the simulation was cut short. {run.reason}."]
     scene = "on the recording" if run.snr_db is None else f"at {run.snr_db:g} dB SNR a sample"
     setting = f"{counted(run.passes, 'pass')} {scene}, {run.ramps} ramps a frame"
     threshold = f"{run.threshold_deg:.2f} deg rms"
