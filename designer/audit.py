@@ -11,10 +11,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from sympy import Mul, Pow, Rational, igcd, ilcm
+from sympy import Mul, Pow, Rational, divisors, igcd, ilcm, mod_inverse
 
 from designer.model.problem import Problem
 from designer.model.schedule import Frame, Schedule, given_schedule
+from simulator.base.validation import counted, shown
 
 _Terms = tuple[int, int]  # a shift's factor and order, in lowest terms
 
@@ -25,12 +26,13 @@ class Proof:
 
     `dirty_lines` are the Tx's lines h that another Tx shares, `lost_harmonics` those whose two
     lines are both dirty, and `line_spacing` is 1 over the nearest gap to a line, in turns.
+    `diverse` has no threshold, and under it a line is dirty only if another Tx has its peak there.
     """
 
     frame: int
     tx: int
     order: int
-    threshold: int
+    threshold: int | None
     dirty_lines: tuple[int, ...]
     lost_harmonics: tuple[int, ...]
     line_spacing: int
@@ -57,6 +59,24 @@ class Audit:
 def check_schedule(schedule: Schedule) -> Audit:
     """Audit a schedule against its own problem and goal.
 
+    Parameters
+    ----------
+    schedule : Schedule
+        From the search, from a file, or made by hand.
+
+    Returns
+    -------
+    Audit
+        `valid`, the `faults` in words, and in `proofs` the numbers behind each calibration.
+        Whether the schedule is minimal is not checked.
+
+    Raises
+    ------
+    InputError
+        If the argument is no Schedule.
+
+    Examples
+    --------
     >>> frame = Frame(orders=(4, 1, 2, 3), factors=(1, 0, 1, 1), calibrates=(0,))
     >>> check_schedule(Schedule(problem=Problem(tx=4), frames=[frame])).faults[0]
     'frame 0: Tx0 fails the relaxed criterion: its order 4 is not above 4'
@@ -66,16 +86,26 @@ def check_schedule(schedule: Schedule) -> Audit:
     proofs: list[Proof] = []
     for index, frame in enumerate(schedule.frames):
         terms = list(map(_lowest_terms, frame.factors, frame.orders))
-        own = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
-        found = [
-            *(fault for proof in own for fault in _calibration_faults(proof, problem)),
+        if problem.criterion == "diverse":
+            own = _prove_diverse(index, frame.calibrates, terms)
+            found = list(_diverse_faults(own, terms, problem))
+        else:
+            own = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
+            found = [fault for proof in own for fault in _calibration_faults(proof, problem)]
+        found += [
             *_peak_faults(terms, problem),
             *_order_faults(terms, schedule),
+            *_table_faults(terms, problem),
             *_sequence_faults(frame, terms, schedule),
         ]
         faults += [f"frame {index}: {fault}" for fault in found]
         proofs += own
     faults += _coverage_faults(proofs, problem)
+    if problem.criterion == "diverse" and len(schedule.frames) != 1:
+        faults.append(
+            "under the diverse criterion the operational code is the only frame, but the schedule "
+            f"has {counted(len(schedule.frames), 'frame')}"
+        )
     if (most := schedule.goal.max_frames) and len(schedule.frames) > most:
         faults.append(f"there are {len(schedule.frames)} frames, above the limit of {most}")
     return Audit(tuple(faults), tuple(proofs))
@@ -115,7 +145,7 @@ def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:
 
 
 def _calibration_faults(proof: Proof, problem: Problem) -> Iterator[str]:
-    if proof.order <= proof.threshold:
+    if proof.threshold is not None and proof.order <= proof.threshold:
         limit = proof.threshold if proof.threshold <= 10**9 else "a threshold of over 10^9"
         yield (
             f"Tx{proof.tx} fails the {problem.criterion} criterion: "
@@ -129,6 +159,59 @@ def _calibration_faults(proof: Proof, problem: Problem) -> Iterator[str]:
             f"the lines of Tx{proof.tx} come within {problem.ramps / proof.line_spacing:.3g} bins "
             f"of another line; a guard of {problem.guard} takes "
             f"{problem.guard * proof.line_spacing} ramps, not {problem.ramps}"
+        )
+
+
+def _period(terms: list[_Terms]) -> int:
+    return int(ilcm(1, *{order for _, order in terms}))
+
+
+def _prove_diverse(index: int, calibrates: tuple[int, ...], terms: list[_Terms]) -> list[Proof]:
+    peaks, period = [Rational(*shift) for shift in terms], _period(terms)
+    proofs = []
+    for tx in calibrates:
+        factor, order = terms[tx]
+        # Line h lies at h * factor / order, so a peak at x is on line x * order / factor.
+        inverse = int(mod_inverse(factor, order)) if order > 1 else 0
+        places = (peak * order for k, peak in enumerate(peaks) if k != tx and order % peak.q == 0)
+        dirty = {int(place) * inverse % order for place in places}
+        lost = [h for h in range(1, order // 2 + 1) if {(1 + h) % order, (1 - h) % order} <= dirty]
+        proofs.append(Proof(index, tx, order, None, tuple(sorted(dirty)), tuple(lost), period))
+    return proofs
+
+
+def _diverse_faults(proofs: list[Proof], terms: list[_Terms], problem: Problem) -> Iterator[str]:
+    for proof in proofs:
+        if proof.lost_harmonics:
+            yield (
+                f"Tx{proof.tx} fails the diverse criterion: both lines of harmonic "
+                f"{proof.lost_harmonics[0]} of its error lie under peaks"
+            )
+    period = _period(terms)
+    if problem.ramps is not None and problem.ramps < problem.guard * period:
+        yield (
+            f"its period is {shown(period)}, so a guard of {problem.guard} takes "
+            f"{shown(problem.guard * period)} ramps, not {problem.ramps}"
+        )
+    for tx, shift in enumerate(problem.code or ()):
+        if terms[tx] != _lowest_terms(shift.numerator, shift.denominator):
+            yield (
+                f"Tx{tx} has the shift {Rational(*terms[tx])}, but under the diverse criterion it "
+                f"stays on its operational shift {shift}"
+            )
+
+
+def _table_faults(terms: list[_Terms], problem: Problem) -> Iterator[str]:
+    most, ramps = problem.table_ramps, problem.ramps
+    if most is None or (ramps is not None and ramps <= most):
+        return
+    period = _period(terms)
+    if period > most:
+        yield f"its period of {shown(period)} ramps is longer than the table of {most}"
+    elif ramps is not None and not any(n <= most and n % period == 0 for n in divisors(ramps)):
+        yield (
+            f"its period is {period} ramps, and no table of at most {most} holds whole periods "
+            f"and divides the frame's {ramps} ramps"
         )
 
 

@@ -21,7 +21,7 @@ from math import gcd, lcm
 from hypothesis import strategies as st
 
 from designer.model.codes import Code
-from designer.model.criteria import CRITERIA, passes
+from designer.model.criteria import ORDER_CRITERIA, passes
 from designer.model.inspection import check_code
 from designer.model.problem import Problem
 from designer.model.schedule import Frame
@@ -67,7 +67,7 @@ def valid_frames(
     guard: int = 2,
 ) -> Frame:
     """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`."""
-    one_of("criterion", criterion, CRITERIA)
+    one_of("criterion", criterion, ORDER_CRITERIA)
     whole("max_order", max_order, 3, _HIGHEST_ORDER)
     whole("guard", guard, 1, MAX_RAMPS // 3)
     span = max_order**2 if ramps is None else whole("ramps", ramps, 3 * guard, MAX_RAMPS) // guard

@@ -40,7 +40,7 @@ def from_document(document: object) -> Schedule:
     whole("the number of frames", len(frames), 0, MAX_RAMPS)
     given = {key: value for key, value in top.items() if value is not None}
     radar = _settings("radar", given.get("radar", {}), _names(Radar))
-    bounds = _settings("bounds", given.get("bounds", {}), ("max_order", "frames"))
+    bounds = _settings("bounds", given.get("bounds", {}), ("max_order", "frames", "period"))
     return Schedule(
         problem=Problem(**problem),
         frames=tuple(_frame(index, entry) for index, entry in enumerate(frames)),

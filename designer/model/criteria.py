@@ -1,6 +1,7 @@
-"""When a frame calibrates a Tx: three rules on the orders alone.
+"""When a frame calibrates a Tx: three rules on the orders alone, and one on the shifts.
 
-Each rule reads `order > threshold`, with a threshold that depends on the other Tx.
+The rules on orders need one target. Each reads `order > threshold`, with a threshold that depends
+on the other Tx. The rule on shifts, `diverse`, needs targets in as many directions as there are Tx.
 """
 
 from collections import Counter
@@ -8,7 +9,10 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations_with_replacement
 from math import gcd, lcm, prod
 
-CRITERIA = ("strict", "relaxed", "exact")
+from designer.model.codes import Code
+
+ORDER_CRITERIA = ("strict", "relaxed", "exact")
+CRITERIA = (*ORDER_CRITERIA, "diverse")
 
 
 def threshold(criterion: str, order: int, others: Mapping[int, int]) -> int:
@@ -17,7 +21,7 @@ def threshold(criterion: str, order: int, others: Mapping[int, int]) -> int:
     With `g_k = gcd(order, n_k)`: strict `2 prod(n_k)`, relaxed `2 prod(g_k)`, and exact
     `2 max lcm(g_j, g_k)`.
 
-    >>> [threshold(criterion, 8, {2: 1, 6: 1}) for criterion in CRITERIA]
+    >>> [threshold(criterion, 8, {2: 1, 6: 1}) for criterion in ORDER_CRITERIA]
     [24, 8, 4]
     """
     if criterion == "strict":
@@ -35,3 +39,28 @@ def passes(criterion: str, order: int, others: Iterable[int]) -> bool:
     (True, False)
     """
     return order > threshold(criterion, order, Counter(others))
+
+
+def hidden_harmonics(code: Code) -> tuple[tuple[int, ...], ...]:
+    """Per Tx, the harmonics of its phase error that no scene shows. `diverse` asks for none.
+
+    Harmonic h of a Tx with the shift s and the order n makes spurs at `(1 + h) s` and `(1 - h) s`.
+    It is hidden if both are peaks. Harmonic `n - h` is the same one, so h runs up to `n / 2`.
+
+    >>> from designer.model.codes import parse_code
+    >>> hidden_harmonics(parse_code("0,1/2,5/6,2/3"))
+    ((), (1,), (1,), ())
+    """
+    # The peaks that lie on the lines of each order, counted in steps of 1 / order.
+    peaks = {
+        order: {s.numerator * order // s.denominator for s in code if order % s.denominator == 0}
+        for order in {shift.denominator for shift in code}
+    }
+    return tuple(
+        tuple(
+            h
+            for h in range(1, n // 2 + 1)
+            if (1 + h) * a % n in peaks[n] and (1 - h) * a % n in peaks[n]
+        )
+        for a, n in (shift.as_integer_ratio() for shift in code)
+    )

@@ -1,7 +1,7 @@
 """Frames and schedules: plain data, and the figures that follow from them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -26,6 +26,20 @@ _shift = lru_cache(maxsize=2**16)(lambda factor, order: Fraction(factor % order,
 class Frame:
     """A code, in which Tx k has the shift `factors[k] / orders[k]`, and the Tx it calibrates.
 
+    Parameters
+    ----------
+    orders, factors : sequence of int
+        One of each per Tx. They need not be in lowest terms.
+    calibrates : sequence of int
+        The Tx that this frame is meant to calibrate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, the lengths differ, or a Tx is named twice.
+
+    Examples
+    --------
     >>> [str(shift) for shift in Frame((4, 4, 3, 3), (1, 0, 1, 2), (0,)).shifts]
     ['1/4', '0', '1/3', '2/3']
     """
@@ -67,6 +81,11 @@ class Frame:
     def shifts(self) -> Code:
         """The code in lowest terms. Every rule uses these denominators as the orders."""
         return tuple(map(_shift, self.factors, self.orders))
+
+    @cached_property
+    def period(self) -> int:
+        """The ramps after which the phases of all Tx repeat: the lcm of the orders."""
+        return lcm(*{shift.denominator for shift in self.shifts})
 
     @cached_property
     def gap_turns(self) -> Fraction:
@@ -113,8 +132,33 @@ class Remedy:
 class Schedule:
     """Frames that together calibrate a radar, or the reason why there are none.
 
-    `status` is None for a schedule written by hand. `bounds` holds the proven lower bounds on
-    `max_order` and `frames`, and `simulation` the summary of a confirming run.
+    Parameters
+    ----------
+    problem : Problem
+        What the frames must do. Under the criterion "diverse" there is one frame, the
+        operational code; if the problem names no code, it gets that of the frame.
+    frames : sequence of Frame
+        Empty if there is no schedule, or if no Tx needs one.
+    status : {"optimal", "feasible", "infeasible", "unknown"}, optional
+        What the search has proven; None for a schedule written by hand.
+    goal : Goal
+        What the search made least, and within which limits.
+    radar : Radar, optional
+        The receiver that the simulator uses.
+    bounds : mapping, optional
+        Where time ran out, the proven lower bounds on "max_order" and "frames", or on the
+        "period" of a self-calibrating code.
+    reason : str, optional
+        Why there are no frames.
+    remedies : sequence of Remedy
+        Changes with which there is a schedule.
+    simulation : mapping, optional
+        The summary of a confirming run.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type, or a frame has not one shift per Tx.
     """
 
     problem: Problem
@@ -142,6 +186,21 @@ class Schedule:
                     f"frame {index} has {len(frame.orders)} orders, but tx is {self.problem.tx}; "
                     "all Tx transmit in every frame, so give one order and one factor for each."
                 )
+        if self.self_calibrating and self.problem.code is None:
+            shifts = self.frames[0].shifts
+            if len(set(shifts)) == len(shifts):  # otherwise it is no code, as the audit will say
+                object.__setattr__(self, "problem", replace(self.problem, code=shifts))
+
+    @property
+    def self_calibrating(self) -> bool:
+        """Whether it claims that ordinary frames suffice: one frame, under "diverse"."""
+        return self.problem.criterion == "diverse" and len(self.frames) == 1
+
+    def gap_turns(self, frame: Frame) -> Fraction:
+        """The narrowest gap that matters in a frame. Under "diverse" all lines matter."""
+        if self.problem.criterion == "diverse":
+            return min(frame.gap_turns, Fraction(1, frame.period))
+        return frame.gap_turns
 
     @cached_property
     def max_order(self) -> int | None:
@@ -151,7 +210,7 @@ class Schedule:
     @property
     def min_ramps(self) -> int | None:
         """The least ramp count that keeps every guard; None without frames or if peaks coincide."""
-        gap_turns = min((frame.gap_turns for frame in self.frames), default=0)
+        gap_turns = min(map(self.gap_turns, self.frames), default=0)
         return ceil(self.problem.guard / gap_turns) if gap_turns else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -159,30 +218,33 @@ class Schedule:
 
         A frame's `gap_bins` counts at the problem's ramps or, without them, at `min_ramps`.
         """
-        problem, min_ramps = self.problem, self.min_ramps
-        code = [str(shift) for shift in problem.code] if problem.code else None
+        min_ramps = self.min_ramps
+        own = self.frames[0] if self.self_calibrating else None
         document = {
             "format": FORMAT,
             "version": VERSION,
-            "problem": {**asdict(problem), "code": code},
+            "problem": self.problem.to_dict(),
             "goal": asdict(self.goal),
             "radar": self.radar and asdict(self.radar),
             "status": self.status,
             "reason": self.reason,
             "remedies": [remedy.to_dict() for remedy in self.remedies] or None,
             "bounds": self.bounds and dict(self.bounds),
+            "code": own and [str(shift) for shift in own.shifts],
+            "period": own and own.period,
             "max_order": self.max_order,
             "min_ramps": min_ramps,
-            "frames": [_frame_entry(f, problem, problem.ramps or min_ramps) for f in self.frames],
+            "frames": [_frame_entry(self, f, self.problem.ramps or min_ramps) for f in self.frames],
             "simulation": self.simulation and dict(self.simulation),
         }
-        optional = ("radar", "reason", "remedies", "bounds", "simulation")
+        optional = ("radar", "reason", "remedies", "bounds", "code", "period", "simulation")
         return {k: value for k, value in document.items() if value is not None or k not in optional}
 
 
-def _frame_entry(frame: Frame, problem: Problem, ramps: int | None) -> dict[str, Any]:
+def _frame_entry(schedule: Schedule, frame: Frame, ramps: int | None) -> dict[str, Any]:
+    problem = schedule.problem
     entry: dict[str, Any] = {key: list(getattr(frame, key)) for key in FRAME_KEYS}
-    entry["gap_bins"] = ramps and round(float(frame.gap_turns * ramps), 3)
+    entry["gap_bins"] = ramps and round(float(schedule.gap_turns(frame) * ramps), 3)
     if problem.code:
         entry["moved"] = list(frame.moved(problem.code))
     if problem.bits:

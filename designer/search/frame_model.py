@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
-from math import prod
+from math import lcm, prod
 
 from ortools.sat.python import cp_model
 from sympy import factorint
@@ -19,6 +19,7 @@ from designer.search.rules import (
     Layout,
     Need,
     Rules,
+    divisors_of,
     half_order,
     prime_powers,
     shift_count,
@@ -53,6 +54,7 @@ class FrameModel:
         self._all_tx_transmit()
         self._a_seat_serves_one_need()
         self._lines_keep_the_guard()
+        self._period_fits_the_table()
         for order in self.calibrated:
             solver.check_time()
             self._exact_criterion(order)  # relaxed implies it, and its clauses propagate well
@@ -121,6 +123,26 @@ class FrameModel:
             close = [var for n, var in self.count.items() if not self.rules.resolves(order, n)]
             if close:
                 self.model.add(_sum(close) == 0).only_enforce_if(calibrated)
+
+    def _period_fits_the_table(self) -> None:
+        """The lcm of the orders, a product of one power of each prime, is at most the table.
+
+        Each order divides the ramps already, and so does their lcm.
+        """
+        longest, model = self.rules.longest_period, self.model
+        if longest is None or self.rules.fit_the_table(self.count):
+            return
+        period: cp_model.IntVar | int = 1
+        for prime, highest in prime_powers(lcm(*self.count)).items():
+            powers = divisors_of(highest)
+            own = model.new_int_var_from_domain(cp_model.Domain.from_values(powers), "")
+            for power in powers[1:]:
+                unused = model.new_bool_var("")
+                model.add(self._divisible(power) == 0).only_enforce_if(unused)
+                model.add(own >= power).only_enforce_if(~unused)
+            product_so_far = model.new_int_var(1, longest, f"period up to {prime}")
+            model.add_multiplication_equality(product_so_far, [period, own])
+            period = product_so_far
 
     def _exact_criterion(self, order: int) -> None:
         """No two other orders may together hold all prime powers of the order, or of its half."""

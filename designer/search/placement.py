@@ -79,7 +79,8 @@ def _quota(rules: Rules, plan: OrderCounts, cap: int) -> Counter[int]:
     for order in rules.orders(cap):
         if quota.total() >= enough:
             break
-        if all(rules.tolerates(seat, order) for seat in plan.seats):
+        borne = all(rules.tolerates(seat, order) for seat in plan.seats)
+        if borne and rules.fit_the_table([*+quota, order]):
             for count in (shift_count(order), min(quota[order] + 1, shift_count(order))):
                 if all(rules.holds(seat, {**quota, order: count}) for seat in plan.seats):
                     quota[order] = count

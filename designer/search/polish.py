@@ -87,6 +87,7 @@ class Polisher:
             if (
                 order <= self.cap
                 and self.rules.makes(order)
+                and self.rules.fit_the_table([*+Counter(counts), order])
                 and all(self.rules.tolerates(n, order) for n in seats)
             ):
                 count = bisect_left(

@@ -1,7 +1,7 @@
 """What a problem asks of one frame, with no Tx named: Tx with equal needs are interchangeable."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache
@@ -13,8 +13,6 @@ from sympy import divisors, factorint, totient
 from designer.model.criteria import threshold
 from designer.model.problem import Goal, Problem
 from simulator.base.validation import MAX_ORDER
-
-_divisors = cache(divisors)
 
 
 class Need(NamedTuple):
@@ -71,8 +69,15 @@ class Rules:
 
     @cached_property
     def span(self) -> int | None:
-        """The highest lcm that the ramps allow between a calibrated order and any other."""
-        return self.problem.ramps // self.problem.guard if self.problem.ramps else None
+        """The highest lcm that ramps and table allow between a calibrated order and any other."""
+        by_guard = self.problem.ramps // self.problem.guard if self.problem.ramps else None
+        limits = [limit for limit in (by_guard, self.longest_period) if limit is not None]
+        return min(limits, default=None)
+
+    @cached_property
+    def longest_period(self) -> int | None:
+        """The highest lcm of all orders in a frame; None unless there is a table that loops."""
+        return self.problem.table_ramps if self.problem.table_loops else None
 
     @cached_property
     def gap_turns(self) -> Fraction:
@@ -82,20 +87,25 @@ class Rules:
 
     @cached_property
     def ceiling(self) -> int:
-        """The highest order that the shifter, the ramps and the goal allow."""
+        """The highest order that the shifter, the ramps, the table and the goal allow."""
         span = MAX_ORDER if self.span is None else self.span
         return min(self.goal.max_order or MAX_ORDER, 1 << (self.problem.bits or 12), span)
 
     def orders(self, cap: int) -> list[int]:
-        """The orders up to `cap` that the shifter can make."""
+        """The orders up to `cap` that the shifter and the table can make."""
         return list(filter(self.makes, range(1, cap + 1)))
 
     def makes(self, order: int) -> bool:
-        """Whether the grid, if there is one, has this order."""
-        return not self.problem.on_grid or order.bit_count() == 1
+        """Whether the grid and the table, where there are such, have this order."""
+        on_grid = not self.problem.on_grid or order.bit_count() == 1
+        return on_grid and self.problem.table_holds(order)
+
+    def fit_the_table(self, orders: Iterable[int]) -> bool:
+        """Whether one table can play Tx of all these orders."""
+        return self.longest_period is None or self.problem.table_holds(lcm(*orders))
 
     def resolves(self, calibrated: int, other: int) -> bool:
-        """Whether the lines of the two orders keep the guard."""
+        """Whether the lines of the two orders keep the guard, and their lcm fits the table."""
         return self.span is None or lcm(calibrated, other) <= self.span
 
     def tolerates(self, calibrated: int, other: int) -> bool:
@@ -107,7 +117,7 @@ class Rules:
         orders: Sequence[int] = range(1, cap + 1)
         if self.span is not None and (room := self.span // calibrated) < cap // 8:
             # The lcm is a small multiple of the calibrated order, which leaves few to try.
-            few = {shared * k for shared in _divisors(calibrated) for k in range(1, room + 1)}
+            few = {shared * k for shared in divisors_of(calibrated) for k in range(1, room + 1)}
             orders = sorted(order for order in few if order <= cap)
         return (n for n in orders if self.makes(n) and self.tolerates(calibrated, n))
 
@@ -128,6 +138,12 @@ class Rules:
 def half_order(order: int) -> int:
     """The least gcd, or lcm of two gcds, that spoils a Tx of this order."""
     return order if order % 2 else order // 2
+
+
+@cache
+def divisors_of(number: int) -> tuple[int, ...]:
+    """The divisors of a number, rising."""
+    return tuple(map(int, divisors(number)))
 
 
 @cache

@@ -133,6 +133,8 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
 
 
 def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "Search":
+    if blank.problem.criterion == "diverse":
+        raise InputError("the criterion diverse has no calibration frames; use ddmcal code.")
     limit_s = 1e9 if time_limit_s is None else number("the time limit", time_limit_s, 0, 1e9)
     from designer.search.optimise import Search
     from designer.search.rules import Rules

@@ -8,7 +8,7 @@ import click
 from designer.cli.console import NO, YES, answer, example
 from designer.cli.flags.basic import JSON, count, given
 from designer.cli.flags.code import CODE, code_of, profile_of
-from designer.cli.flags.problem import GUARD
+from designer.cli.flags.problem import GUARD, TABLE_RAMPS
 from simulator.base.validation import InputError
 
 
@@ -20,18 +20,22 @@ from simulator.base.validation import InputError
 @CODE
 @count("--ramps", "M", "Ramps a frame, to check the gaps.")
 @GUARD
-@click.option("--criterion", metavar="C", help="relaxed, exact or, for a code, strict.")
+@TABLE_RAMPS
+@click.option("--criterion", metavar="C", help="relaxed, exact, diverse or, for a code, strict.")
 @JSON
 def command(path: str | None, as_json: bool, **flags: Any) -> int:
     """Audit a schedule file, or say which Tx a code calibrates as it is."""
     profile = profile_of(flags)
-    code, rules = code_of(flags, profile), given(flags, "ramps", "guard", "criterion")
+    code = code_of(flags, profile)
+    rules = given(flags, "ramps", "guard", "table_ramps", "criterion")
     if code is not None and path is None:
         from designer import check_code
         from designer.report.text.codes import code_check_text
 
-        ramps = profile.mode(flags["mode"]).ramps if profile else None
-        check = check_code(code, **{"ramps": ramps, **rules})
+        if profile:
+            ramps = profile.mode(flags["mode"]).ramps
+            rules = {"ramps": ramps, "table_ramps": profile.table_ramps, **rules}
+        check = check_code(code, **rules)
         answer(check, as_json, lambda: code_check_text(check))
         return YES if check.calibratable else NO
     if code is not None or path is None:

@@ -1,17 +1,13 @@
 """The flags that state a problem for the search."""
 
-from typing import TYPE_CHECKING
-
 import click
 
 from designer.cli.flags.basic import Flags, count, given, group, real
 from designer.cli.flags.code import CODE, problem_of, profile_of
 from designer.model.problem import Goal, Problem, Radar
 
-if TYPE_CHECKING:
-    pass
-
 GUARD = count("--guard", "G", "The least gap between lines, in Doppler bins (default 2).")
+TABLE_RAMPS = count("--table-ramps", "T", "All Tx share a looped table of at most T ramps.")
 PROBLEM = group(
     CODE,
     count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
@@ -19,6 +15,7 @@ PROBLEM = group(
     GUARD,
     count("--bits", "B", "Bits of the phase shifter."),
     click.option("--on-grid/--no-on-grid", default=None, help="Only orders that divide 2^B."),
+    TABLE_RAMPS,
     click.option("--criterion", metavar="relaxed|exact", help="Default: relaxed."),
     count("--max-order", "N", "The highest order allowed."),
     count("--max-frames", "F", "The most frames allowed."),
@@ -30,7 +27,7 @@ PROBLEM = group(
 def search_of(flags: Flags) -> tuple[Problem, Goal, Radar | None]:
     """What the flags of PROBLEM ask of a search."""
     profile = profile_of(flags)
-    rules = ("calibrate_order", "ramps", "guard", "bits", "on_grid", "criterion")
+    rules = ("calibrate_order", "ramps", "guard", "bits", "on_grid", "table_ramps", "criterion")
     goal = Goal(**given(flags, "minimize", "max_order", "max_frames", "sequential"))
     radar = profile.radar(flags["mode"]) if profile else None
     return problem_of(flags, profile, *rules), goal, radar

@@ -1,7 +1,7 @@
 """The check of one code, and the table of least orders, as text."""
 
 from designer.model.codes import format_code, format_tx
-from designer.model.criteria import CRITERIA
+from designer.model.criteria import CRITERIA, ORDER_CRITERIA
 from designer.model.inspection import CodeCheck
 from designer.model.orders import OrderTable
 from designer.report.text.layout import blocks, bullets, compared, paragraph, shortened, table
@@ -13,8 +13,9 @@ def code_check_text(check: CodeCheck) -> str:
         [f"Tx{tx}", check.code[tx], own.order]
         + [
             ("yes: " if getattr(own, name) else "no:  ") + compared(own.order, own.thresholds[name])
-            for name in CRITERIA
+            for name in ORDER_CRITERIA
         ]
+        + ["yes" if own.diverse else "no"]
         for tx, own in enumerate(check.tx)
     ]
     lines = [

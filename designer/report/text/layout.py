@@ -65,13 +65,17 @@ def figure(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:z.{digits}f}"
 
 
-def big(value: int) -> str:
-    """A whole number, as a power of ten once its digits stop meaning anything."""
+def big(value: int | None) -> str:
+    """A whole number, as a power of ten once its digits stop meaning anything; or a dash."""
+    if value is None:
+        return "-"
     return str(value) if value < 10**8 else f">1e{int((value.bit_length() - 1) * 0.30103)}"
 
 
-def compared(order: int, threshold: int) -> str:
-    """A criterion with its numbers."""
+def compared(order: int, threshold: int | None) -> str:
+    """A criterion with its numbers; the order alone if the criterion has no threshold."""
+    if threshold is None:
+        return str(order)
     return f"{order} {'>' if order > threshold else '<='} {big(threshold)}"
 
 
