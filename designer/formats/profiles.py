@@ -12,7 +12,7 @@ from designer.ti.cfg_reader import parse_cfg
 from simulator.base.files import PathLike, label, read_text
 from simulator.base.validation import InputError, naming, shown, suggestion, typed
 
-_BUILTIN = ("paper", "awr2944", "radial", "ctsai-a100")
+_BUILTIN = ("paper", "awr2944", "radial", "ctsai-a100", "cascade")
 _TI_COMMAND = re.compile(r"^[ \t]*(dfeDataOutputMode|channelCfg|profileCfg)[ \t]+[0-9]", re.M)
 
 

@@ -3,10 +3,11 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from dataclasses import fields
 from typing import Any
 
 from designer.model.codes import Code, code_from_slots, parse_code
-from designer.model.profile import Mode, Profile
+from designer.model.profile import Mode, Profile, parse_sign
 from simulator.base.validation import (
     MAX_BITS,
     MAX_RAMPS,
@@ -15,7 +16,9 @@ from simulator.base.validation import (
     MAX_TX,
     InputError,
     boolean,
+    counted,
     naming,
+    number,
     one_of,
     shown,
     suggestion,
@@ -23,12 +26,16 @@ from simulator.base.validation import (
     whole,
 )
 from simulator.io.dca1000 import ADC_BITS, LAYOUTS
+from simulator.model.waveform import Waveform
 
 _KEYS = (
     *("version", "name", "description", "tx", "rx", "bits", "samples", "real"),
     *("layout", "adc_bits", "sample_swap", "notes", "modes"),
+    *("sign", "table_ramps", "tx_positions_mm", "rx_positions_mm"),
 )
-_MODE_KEYS = ("name", "code", "slots", "ramps", "samples")
+_WAVEFORM_KEYS = tuple(field.name for field in fields(Waveform))
+_MODE_KEYS = ("name", "code", "slots", "ramps", "samples", *_WAVEFORM_KEYS)
+_FARTHEST_MM = 1e4  # from the array's origin
 
 
 def parse_toml(text: str, default_name: str) -> Profile:
@@ -44,14 +51,15 @@ def parse_toml(text: str, default_name: str) -> Profile:
         raise InputError(f"version is {version}, and this ddmcal reads version 1. Upgrade ddmcal.")
     _check_keys(table, _KEYS, ("tx", "rx", "samples", "modes"), "below a [[modes]] line")
     tx = whole("tx", table["tx"], 1, MAX_TX)
+    rx = whole("rx", table["rx"], 1, MAX_RX)
     real, capture = _receiver(table)
     notes = table.get("notes", [])
     profile = Profile(
         name=_name(table.get("name", default_name)),
         description=_text("description", table.get("description", ""), 2000),
         tx=tx,
-        rx=whole("rx", table["rx"], 1, MAX_RX),
-        bits=whole("bits", table["bits"], 1, MAX_BITS) if "bits" in table else None,
+        rx=rx,
+        bits=_optional(table, "bits", 1, MAX_BITS),
         samples=whole("samples", table["samples"], 16, MAX_SAMPLES),
         real=real,
         modes=_modes(table["modes"], tx),
@@ -59,6 +67,10 @@ def parse_toml(text: str, default_name: str) -> Profile:
         capture=capture,
         adc_bits=whole("adc_bits", table.get("adc_bits", 16), 12, 16),
         sample_swap=boolean("sample_swap", table.get("sample_swap", False)),
+        sign=parse_sign("sign", table.get("sign", "auto")),
+        table_ramps=_optional(table, "table_ramps", 1, MAX_RAMPS),
+        tx_positions_mm=_positions(table, "tx", tx),
+        rx_positions_mm=_positions(table, "rx", rx),
     )
     if profile.adc_bits not in ADC_BITS:
         raise InputError(f"adc_bits is {profile.adc_bits}; give 12, 14 or 16.")
@@ -115,9 +127,39 @@ def _modes(tables: object, tx: int) -> tuple[Mode, ...]:
 def _mode(table: Mapping[str, Any], tx: int, default_name: str | None) -> Mode:
     needed = ("ramps",) if default_name else ("name", "ramps")
     _check_keys(table, _MODE_KEYS, needed, "above the first [[modes]] line")
-    samples = whole("samples", table["samples"], 16, MAX_SAMPLES) if "samples" in table else None
+    samples = _optional(table, "samples", 16, MAX_SAMPLES)
     ramps = whole("ramps", table["ramps"], 1, MAX_RAMPS)
-    return Mode(_name(table.get("name", default_name)), _code(table, tx), ramps, samples)
+    name = _name(table.get("name", default_name))
+    return Mode(name, _code(table, tx), ramps, samples, waveform=_waveform(table))
+
+
+def _waveform(table: Mapping[str, Any]) -> Waveform | None:
+    given = {key: table[key] for key in _WAVEFORM_KEYS if key in table}
+    if not given:
+        return None
+    if missing := [key for key in _WAVEFORM_KEYS if key not in given]:
+        raise InputError(
+            f"its waveform lacks {' and '.join(missing)}; give all four figures, or none."
+        )
+    return Waveform(**given)
+
+
+def _positions(table: Mapping[str, Any], side: str, count: int) -> tuple[float, ...] | None:
+    key = f"{side}_positions_mm"
+    if key not in table:
+        return None
+    typed(key, table[key], list, "a list of numbers, as in [0, 1.95, 3.9]")
+    if len(table[key]) != count:
+        raise InputError(
+            f"{side} is {count}, but {key} has {counted(len(table[key]), 'entry')}; give one per "
+            f"{side.title()}, with a decimal point and not a comma."
+        )
+    name = f"an entry of {key}"
+    return tuple(number(name, item, -_FARTHEST_MM, _FARTHEST_MM) for item in table[key])
+
+
+def _optional(table: Mapping[str, Any], key: str, low: int, high: int) -> int | None:
+    return whole(key, table[key], low, high) if key in table else None
 
 
 def _code(table: Mapping[str, Any], tx: int) -> Code:

@@ -1,13 +1,31 @@
 """A radar and its modes: plain data, and the problems and layouts that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from designer.model.codes import Code, parse_code
 from designer.model.problem import Problem, Radar
-from simulator.base.validation import one_of
+from simulator.base.jsonable import jsonable
+from simulator.base.validation import InputError, one_of, plain_minus, shown
 from simulator.io.dca1000 import Dca1000
 from simulator.model.waveform import Waveform
+
+_SIGNS = {"auto": None, "+": "+", "+1": "+", "1": "+", "plus": "+"}
+_SIGNS |= {"-": "-", "-1": "-", "minus": "-"}
+
+
+def parse_sign(name: str, value: object) -> str | None:
+    """A receiver's sign as "+" or "-", or None for "auto".
+
+    >>> parse_sign("sign", -1), parse_sign("sign", "Auto")
+    ('-', None)
+    """
+    if (word := plain_minus(str(value)).strip().lower()) in _SIGNS:
+        return _SIGNS[word]
+    raise InputError(
+        f"{name} is {shown(value)}; give '-' if the receiver mirrors the phase, '+' if it does "
+        "not, or 'auto'."
+    )
 
 
 @dataclass(frozen=True)
@@ -104,12 +122,17 @@ class Profile:
             "layout": self.capture,
             "adc_bits": self.adc_bits,
             "sample_swap": self.sample_swap,
+            "sign": self.sign,
+            "table_ramps": self.table_ramps,
+            "tx_positions_mm": jsonable(self.tx_positions_mm),
+            "rx_positions_mm": jsonable(self.rx_positions_mm),
             "modes": [
                 {
                     "name": mode.name,
                     "code": [str(shift) for shift in mode.code],
                     "ramps": mode.ramps,
                     "samples": mode.samples or self.samples,
+                    **(asdict(mode.waveform) if mode.waveform else {}),
                 }
                 for mode in self.modes
             ],

@@ -2,7 +2,10 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from simulator.base.validation import InputError, printable, typed
 
@@ -76,6 +79,10 @@ def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse an output path before long work is spent on it, or if it is one of the `inputs`."""
     typed("the file to write", path, str | os.PathLike, "its path")
     target = Path(path)
+    try:
+        os.path.realpath(target)
+    except ValueError as error:  # a zero byte, or a character that no file name can hold
+        raise InputError(f"cannot write {label(path)}: {error}. Choose another path.") from None
     # Unlike those of Path, these tests never raise.
     if os.path.isfile(target) and any(  # noqa: PTH113
         own and os.path.isfile(own) and target.samefile(own)  # noqa: PTH113
@@ -90,23 +97,37 @@ def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file in one step, so that a failure or Ctrl-C leaves the old one whole."""
-    check_writable(path)
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary file to stream into, which replaces `path` only if the block ends without error.
+
+    A pipe or a device cannot be replaced, so it is written directly and may not be seekable.
+    An OSError in the block counts as a failure to write, and becomes an InputError.
+    """
+    check_writable(path)
     try:
-        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device
-            Path(path).write_bytes(data)
+        if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113
+            with Path(path).open("wb") as file:
+                yield file
         else:
-            _replace(Path(path).resolve(), data)
-    except (OSError, ValueError) as error:
+            with _scratch_file(Path(os.path.realpath(path))) as file:
+                yield file
+    except OSError as error:
         cause = cause_of(error)
         raise InputError(f"cannot write {label(path)}: {cause}. Choose another path.") from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+@contextmanager
+def _scratch_file(target: Path) -> Iterator[BinaryIO]:
     scratch = target.with_name(f".ddmcal-{os.urandom(6).hex()}.tmp")
     try:
         with scratch.open("xb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from types import UnionType
@@ -56,6 +57,11 @@ def counted(count: int, noun: str) -> str:
 def printable(text: str) -> str:
     """The text on one line, with control characters spelt out."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def plain_minus(text: str) -> str:
+    """The text with "-" for the minus signs and dashes that word processors put in its place."""
+    return re.sub("[\u2010-\u2015\u2212\ufe63\uff0d]", "-", text)
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:

@@ -2,14 +2,11 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from simulator.base.validation import MAX_TX, InputError, shown, whole
-
-if TYPE_CHECKING:
-    pass
 
 Flags = dict[str, Any]
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -40,7 +37,10 @@ JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON docu
 PLOT = click.option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")
 FULL = click.option("--full", is_flag=True, help="Do not shorten the tables of many Tx.")
 SIGN = click.option(
-    "--sign", default="auto", metavar="auto|+|-", help="- if the receiver mirrors the phase."
+    "--sign",
+    default="auto",
+    metavar="auto|+|-",
+    help="- if the receiver mirrors the phase (default: the profile's, else auto).",
 )
 
 

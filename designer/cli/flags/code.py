@@ -43,6 +43,16 @@ def profile_of(flags: Flags) -> "Profile | None":
     return profile
 
 
+def sign_of(flags: Flags, profile: "Profile | None") -> str:
+    """The receiver's sign, "+", "-" or "auto": that of --sign, or else that of the profile."""
+    from designer.model.profile import parse_sign
+
+    source = click.get_current_context().get_parameter_source("sign")
+    if profile and source is click.core.ParameterSource.DEFAULT:
+        return profile.sign or "auto"
+    return parse_sign("--sign", flags["sign"]) or "auto"
+
+
 def typed_code(flags: Flags) -> Code | None:
     """The code in whichever notation it was typed."""
     if len(ways := given(flags, "code", "orders", "slots")) > 1:

@@ -121,17 +121,26 @@ def _checked(source: FrameReader, name: str) -> Capture:
         notes += ("the imaginary parts are all zero, so the samples were read as real",)
     rows = rows.real if real else rows
     repair = find_repair(rows, source.adc_bits)
-    notes += clipping_notes(repair.applied(rows))
 
     def read(index: int) -> Cube:
         with naming(name):
             stored = source.read(index)
             cube = repair.applied(stored.real if real else stored)
-            _refuse_non_finite(cube, index)
+            if stored.dtype.kind in "fc":
+                _refuse_non_finite(cube, index)
         cube[lost_ramps(stored)] = 0
         return cube
 
+    for index in _probed(source):
+        if clipped := clipping_notes(read(index), index):
+            notes += clipped
+            break
+
     return Capture(source.frames, *source.shape, real, source.notes + repair.notes + notes, read)
+
+
+def _probed(source: FrameReader) -> list[int]:
+    return sorted({0, source.frames // 2, source.frames - 1})
 
 
 def _probe(source: FrameReader) -> tuple[Array, tuple[str, ...]]:
@@ -140,7 +149,7 @@ def _probe(source: FrameReader) -> tuple[Array, tuple[str, ...]]:
     notes: tuple[str, ...] = ()
 
     def frames() -> Iterator[int]:
-        yield from sorted({0, source.frames // 2, source.frames - 1})
+        yield from _probed(source)
         yield from (index for index in range(source.frames) if not rows)
 
     for index in frames():
@@ -165,8 +174,11 @@ def _probe(source: FrameReader) -> tuple[Array, tuple[str, ...]]:
 
 
 def _refuse_non_finite(frame: Array, index: int) -> None:
-    if frame.dtype.kind in "fc" and not (finite := np.isfinite(frame)).all():
-        ramp, rx, sample = np.unravel_index(finite.argmin(), frame.shape)
+    if frame.dtype.kind not in "fc":
+        return
+    values = np.ascontiguousarray(frame).view(frame.real.dtype)  # real numbers test faster
+    if not np.isfinite(values).all():
+        ramp, rx, sample = np.unravel_index(np.isfinite(frame).argmin(), frame.shape)
         raise InputError(
             f"frame {index} has NaN or infinite samples, the first at ramp {ramp}, Rx {rx}, "
             f"sample {sample}. Set the ramps that have them to zero, and they are left out."

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.io.captures.clipping import clipped_samples
 from simulator.io.captures.source import Array
 from simulator.io.dca1000 import ADC_BITS
 from simulator.model.phases import Cube, Mask, power
 
 _LOST_RUN = 64  # a packet holds 91 complex samples of each of four Rx
 _EDGE_RUN = 6  # at the edge of a frame, the rest of the run lies in the next one
+_QUIET_SHARE = 0.25  # more scattered zeros mean a signal below one step of the ADC, not a loss
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Repair:
         if self.sign_bits is not None:
             parts[parts >= 2 ** (self.sign_bits - 1)] -= 2**self.sign_bits
         if self.offset:
-            parts -= self.offset * (cube != 0).repeat(parts.shape[-1] // cube.shape[-1], axis=-1)
+            # A lone zero is the lower rail. A row of zeros is a dead Rx, and stays as it is.
+            parts -= np.float32(self.offset) * parts.any(axis=-1, keepdims=True)
         return cube
 
 
@@ -68,29 +71,25 @@ def _disorder(rows: Array) -> float:
     return float(np.log(spectrum + 1e-6).mean())
 
 
-def clipping_notes(rows: Cube) -> tuple[str, ...]:
-    """A note if whole-numbered samples pile up at their extremes, as a saturated ADC's do."""
-    parts = rows.view(np.float32)
-    low, high = float(parts.min()), float(parts.max())
-    if (parts % 1).any() or len(np.unique(parts)) < 200:  # few values pile up by themselves
+def clipping_notes(cube: Cube, index: int) -> tuple[str, ...]:
+    """A note if this frame is clipped. Axes: ramp, rx, sample."""
+    if not (count := len(clipped_samples(cube))):
         return ()
-    margin = 0.02 * (high - low)
-    at_rail = int(((parts == low) | (parts == high)).sum())
-    near_rail = int(((parts < low + margin) | (parts > high - margin)).sum()) - at_rail
-    if at_rail <= max(near_rail, 8, 1e-3 * parts.size):
-        return ()
+    share = 100 * count / cube.view(np.float32).size
     return (
-        f"{at_rail / parts.size:.1%} of the samples are clipped. That makes spurs of its own and "
-        "biases every figure; lower the Rx gain and record again",
+        f"{share:.3g}% of the samples are clipped in frame {index}. That makes spurs of its own; "
+        "lower the Rx gain and record again",
     )
 
 
 def lost_ramps(frame: Array) -> Mask:
     """The ramps that a run of zeros touches, as a lost packet leaves. Axis: ramp."""
-    zero = frame == 0
+    zero = np.equal(frame, 0, order="C")
     lost = np.zeros(len(frame), dtype=bool)
-    triples = zero[..., :-2] & zero[..., 1:-1] & zero[..., 2:]
-    if not (triples.any() or zero[0, 0, 0] or zero[-1, -1, -1]):  # by far the usual case
+    if not _may_hold_a_run(zero):  # by far the usual case
+        return lost
+    live = zero[:, ~zero.all(axis=(0, 2))]
+    if live.size and not _may_hold_a_run(np.ascontiguousarray(live)):
         return lost
     # The Rx were sent in blocks or by turns, and an array no longer says which.
     for ordered in (zero, zero.transpose(0, 2, 1)):
@@ -100,9 +99,21 @@ def lost_ramps(frame: Array) -> Mask:
         start, stop = edges[::2], edges[1::2]
         at_edge = (start == 0) | (stop == rows.size)
         long = stop - start >= np.where(at_edge, _EDGE_RUN, _LOST_RUN)
-        # A signal below one step of the ADC is mostly zeros without any loss.
-        if (stop - start)[~long].sum() > 0.25 * (rows.size - (stop - start)[long].sum()):
+        if (stop - start)[~long].sum() > _QUIET_SHARE * (rows.size - (stop - start)[long].sum()):
             continue
         for first, end in zip(start[long], stop[long], strict=True):
             lost[first // rows.shape[1] : (end - 1) // rows.shape[1] + 1] = True
     return lost
+
+
+def _may_hold_a_run(zero: Mask) -> bool:
+    """A quick test that every long run of zeros passes. Axes: ramp, rx, sample; in C order."""
+    for ramp, end in ((zero[0], slice(_EDGE_RUN)), (zero[-1], slice(-_EDGE_RUN, None))):
+        if ramp.ravel()[end].all() or ramp.T.ravel()[end].all():
+            return True
+    # A long run holds eight zeros of one Rx in a row, which are compared as one word, or else,
+    # where many Rx take turns, one sample of them all.
+    eights = zero.ravel()[: zero.size // 8 * 8].view(np.uint64)
+    if (eights == np.ones(8, bool).view(np.uint64)).any():
+        return True
+    return zero.shape[1] > _LOST_RUN // 16 and bool(zero.all(axis=1).any())

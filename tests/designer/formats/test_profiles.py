@@ -41,6 +41,7 @@ def test_the_built_in_radars():
         "awr2944": ("0,1/2,5/6,2/3", 768, 6, 4, 384, True),
         "radial": (slots, 256, None, 16, 512, False),
         "ctsai-a100": ("0,1/8,1/2,3/4", 256, None, 4, 1024, True),
+        "cascade": (format_code(Fraction(k, 16) for k in range(12)), 256, 6, 16, 256, False),
     }
     assert load_profile("AWR2944").layout() == Dca1000("real", 768, 4, 384)
     assert load_profile("paper").layout() is None
