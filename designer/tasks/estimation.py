@@ -4,23 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.model.codes import Code, parse_code
-from designer.model.profile import Mode, Profile
-from designer.model.schedule import Schedule
+from designer.tasks.sent import SentSource, as_sent, shifter_bits
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_BITS, InputError, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.error_tables.table_file import read_errors
 from simulator.measure.estimates import Estimation, estimate_errors
 from simulator.model.error_table import ErrorTable, commanded_deg
 from simulator.model.phases import Reals
-from simulator.model.plan import Plan, Step
 
 
 def estimate(
     capture: Capture | CaptureSource,
-    code: Schedule | Mode | Code | str,
+    code: SentSource,
     *,
     first_frame: int = 0,
     sign: str = "auto",
@@ -40,36 +36,20 @@ def estimate(
     >>> found.to_dict()["tx"][0]["phase_error_deg"]
     [2.0, 0.0, -2.0, 0.0]
     """
-    if isinstance(code, Profile):
-        raise InputError("the code is a whole profile; give one of its modes, as profile.mode().")
-    states, ramps = (code.states, code.ramps) if isinstance(code, Mode) else (None, None)
-    if isinstance(code, Schedule):
-        steps = [Step(frame.shifts, frame.calibrates) for frame in code.frames]
-        if not steps:
-            raise InputError("the schedule has no frames; design one that has.")
-        required, bits = code.problem.required_orders, bits or code.problem.bits
-        ramps = code.problem.ramps
-    else:
-        code = parse_code(code.code if isinstance(code, Mode) else code)
-        steps, required = [Step(code, range(len(code)))], (None,) * len(code)
-    first = whole("the first frame", first_frame, 0, len(steps) - 1)
-    bits = None if bits is None else whole("bits", bits, 1, MAX_BITS)
+    sent = as_sent(code, first_frame)
+    bits = shifter_bits(sent.plan.bits, bits)
     if not isinstance(corrections, ErrorTable | None):
         corrections = read_errors(corrections, bits)
     applied = corrections.tx if corrections else {}
 
     def commanded(tx: int, order: int) -> Reals:
-        if states and bits:
-            return np.array([state * 360 / (1 << bits) for state in states[tx]])
+        if sent.states and bits:
+            return np.array([state * 360 / (1 << bits) for state in sent.states[tx]])
         table = applied.get(tx)
         return commanded_deg(order, bits, table if table and table.covers(order) else None)
 
-    plan = Plan(steps, required, bits=bits)
-    capture = as_capture(capture)
+    plan, capture = replace(sent.plan, bits=bits), as_capture(capture)
     found = estimate_errors(
-        capture, plan, first=first, sign=sign, commanded_deg=commanded, progress=progress
+        capture, plan, first=sent.first, sign=sign, commanded_deg=commanded, progress=progress
     )
-    if ramps not in (None, capture.ramps):
-        note = f"The capture has {capture.ramps} ramps a frame, where {ramps} were planned."
-        return replace(found, notes=(note, *found.notes))
-    return found
+    return replace(found, notes=(*sent.notes(capture), *found.notes))

@@ -1,14 +1,14 @@
 """The receiver for one frame: ADC samples and a code in, phase errors out."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from simulator.estimators.harmonic_fit import Estimate, fit_errors
+from simulator.estimators.harmonic_fit import fit_errors
+from simulator.estimators.interface import Reception
 from simulator.estimators.pooling import pool
-from simulator.model.phases import Cube, Reals
+from simulator.model.phases import Cube
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import check_size, fit_lines
 from simulator.receiver.lines import Lines, is_identifiable, lines_of
@@ -16,15 +16,6 @@ from simulator.receiver.range_cells import Cells, range_cells
 from simulator.receiver.spur_ratios import noise_floor, shows_code, spur_ratios
 
 _TAPER_COST = 2.25  # the noise power that Hann windows on both axes add
-
-
-@dataclass(frozen=True)
-class Reception:
-    """What one frame gave: estimates by Tx, and where its targets were. Axis: target."""
-
-    estimates: Mapping[int, Estimate]
-    range_bins: Reals
-    doppler_turns: Reals
 
 
 def receive(cube: Cube, code: Sequence[Fraction], wanted: Iterable[int] | None = None) -> Reception:

@@ -5,35 +5,13 @@ To first order, harmonic h of the phase error, E, and of the log amplitude, A, p
 higher orders off the measured lines until nothing changes.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from simulator.estimators.interface import Estimate
 from simulator.model.phases import Complexes, Reals, power, rms
 from simulator.receiver.lines import paired
 
 _DETECTED = 12.0  # a spur's power over its variance
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The errors of one Tx against the ideal points, with zero mean. Axis: point u.
-
-    `variance_deg2` is that of each harmonic of the error (axis: h). `spurs` holds the measured
-    lines over the peak, zero where dirty (axis: h). `ripple_db` is the rms amplitude error that
-    shows where both lines of a pair are clean.
-    """
-
-    error_deg: Reals
-    variance_deg2: Reals
-    spurs: Complexes
-    spur_detected: bool
-    ripple_db: float
-
-    @property
-    def sigma_deg(self) -> float:
-        """The standard deviation of each point's error."""
-        return float(np.sqrt(self.variance_deg2.sum()))
 
 
 def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
@@ -78,7 +56,6 @@ def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
     return Estimate(
         error_deg=np.degrees(np.fft.ifft(phase, norm="forward").real),
         variance_deg2=spread * np.degrees(1) ** 2,
-        spurs=spurs,
         spur_detected=bool((power(spurs) * weight > _DETECTED).any()),
         ripple_db=rms(np.fft.ifft(gain, norm="forward").real) * 20 / np.log(10),
     )

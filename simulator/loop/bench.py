@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.estimators.clean_lines import Reception, receive_cells
+from simulator.estimators.clean_lines import receive_cells
+from simulator.estimators.interface import Reception
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Complexes, Reals
 from simulator.model.plan import CubeSource, Plan, Step

@@ -13,7 +13,7 @@ from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress
 from simulator.base.validation import InputError, some
 from simulator.estimators.clean_lines import receive_cells
-from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.interface import Estimate
 from simulator.io.captures.capture import Capture
 from simulator.io.error_tables.table_file import write_corrections
 from simulator.measure.survey import match

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from simulator.estimators.clean_lines import Reception, receive_cells
+from simulator.estimators.clean_lines import receive_cells
+from simulator.estimators.interface import Reception
 from simulator.loop.bench import Shot
 from simulator.loop.result import Simulation, Trace
 from simulator.model.phases import Complexes, points_deg, power

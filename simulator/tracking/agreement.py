@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.interface import Estimate
 from simulator.estimators.pooling import pool
 from simulator.model.phases import Mask, Reals, rms
 

@@ -7,7 +7,7 @@ measurably closer. Each move lowers the rms error, so the loop cannot hop.
 
 import numpy as np
 
-from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.interface import Estimate
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Reals, centred, points_deg, states_of, wrap_deg
 from simulator.tracking.trackers import SETTLED_DEG, surprise

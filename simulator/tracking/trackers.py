@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.interface import Estimate
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Reals, centred, points_deg, power, wrap_deg
 

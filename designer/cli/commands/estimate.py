@@ -7,9 +7,9 @@ import click
 from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, SIGN, count, given
 from designer.cli.flags.capture import CAPTURE, capture_of
-from designer.cli.flags.code import CODE, code_of, profile_of, typed_code
+from designer.cli.flags.code import profile_of
+from designer.cli.flags.sent import SENT, sent_of
 from simulator.base.files import check_writable
-from simulator.base.validation import InputError
 
 
 @click.command(
@@ -17,9 +17,7 @@ from simulator.base.validation import InputError
     epilog=example("ddmcal estimate capture.npy --schedule schedule.json -o errors.csv"),
 )
 @click.argument("path", metavar="CAPTURE")
-@click.option("--schedule", metavar="FILE", help="The schedule whose frames the capture cycles.")
-@count("--first-frame", "N", "The schedule's frame that the capture begins with.")
-@CODE
+@SENT
 @count("--bits", "B", "Bits of the phase shifter, for a table in states.")
 @click.option("--corrections", metavar="FILE", help="The table that the radar already used.")
 @SIGN
@@ -28,22 +26,16 @@ from simulator.base.validation import InputError
 @JSON
 def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
     """Estimate the phase errors of each Tx from a raw capture."""
-    from designer import estimate, load_schedule
+    from designer import Schedule, estimate
     from designer.report.text.estimates import estimation_text
 
     if output is not None:
         check_writable(output, path, flags["schedule"], flags["profile"])
-    profile, typed = profile_of(flags), typed_code(flags)
-    sent: Any = code_of(flags, profile)
-    if flags["schedule"] is not None and typed is None:
-        sent = load_schedule(flags["schedule"])
-    elif flags["schedule"] is not None or sent is None:
-        raise InputError("say what the radar sent, by either --schedule or a code such as --code.")
-    elif profile and typed is None:
-        sent = profile.mode(flags["mode"])
+    profile = profile_of(flags)
+    sent = sent_of(flags, profile)
     settings: dict[str, Any] = {"bits": profile.bits if profile else None}
     settings |= given(flags, "first_frame", "sign", "bits", "corrections")
-    capture = capture_of(path, flags, profile, sent if flags["schedule"] is not None else None)
+    capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)
     with progress_bar() as progress:
         found = estimate(capture, sent, progress=progress, **settings)
     if output is not None and found.reason is None:

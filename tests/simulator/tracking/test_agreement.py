@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from simulator.estimators.harmonic_fit import Estimate
+from simulator.estimators.interface import Estimate
 from simulator.tracking.agreement import pool_frames, slipped
 
 
 def seen(size_deg, turn_deg=0, sigma_deg=0.01):
     """An estimate of order 3 with this rms. Turned by 90 deg, it is orthogonal."""
     error_deg = 2**0.5 * size_deg * np.cos(np.radians(turn_deg + np.array([0, 120, 240])))
-    return Estimate(error_deg, np.array([0, 0.5, 0.5]) * sigma_deg**2, np.zeros(3), True, 0.0)
+    return Estimate(error_deg, np.array([0, 0.5, 0.5]) * sigma_deg**2, True, 0.0)
 
 
 @pytest.mark.parametrize(("sigmas", "agrees"), [(4.8, True), (5.0, False)])
