@@ -85,6 +85,7 @@ class Profile:
         given = overrides.pop("code", chosen.code)
         code = None if given is None else parse_code(given)
         own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
+        own["table_ramps"] = self.table_ramps
         return Problem(code=code, **{**own, **overrides})
 
     def radar(self, mode: str | None = None) -> Radar:
