@@ -15,6 +15,7 @@ from simulator.loop.run import MAX_SEED, not_started, run_loop
 from simulator.measure.survey import survey
 from simulator.model.plan import CubeSource, Plan, Step
 from simulator.world.echo import Synthetic
+from simulator.world.front_end import Impairments
 from simulator.world.replay import Replay
 from simulator.world.scene import Scene
 from simulator.world.shifter import Errors
@@ -36,6 +37,7 @@ def simulate(
     seed: int = 0,
     progress: Progress = silent,
     time_limit: float | None = None,
+    impairments: Impairments | None = None,
 ) -> Simulation:
     """Run the closed-loop calibration of any well-formed schedule. The audit is not asked.
 
@@ -52,6 +54,7 @@ def simulate(
     """
     deadline = Deadline(time_limit)
     typed("errors", errors, Errors | None, "Errors, such as Errors(rms_deg=3)")
+    typed("impairments", impairments, Impairments | None, "Impairments")
     typed("scene", scene, Scene | None, "a Scene")
     typed("radar", radar, Radar | None, "a Radar")
     problem, errors = given_schedule(schedule).problem, errors or Errors()
@@ -86,7 +89,7 @@ def simulate(
             source = replace(source, snr_db=ample_snr_db(plan, outlook, source.unit_energy))
         snr_db = source.snr_db
     run = run_loop(
-        plan, outlook, source, errors,
+        plan, outlook, source, errors, impairments or Impairments(),
         passes=passes, learning_rate=learning_rate, trials=trials, seed=seed,
         progress=progress, deadline=deadline,
     )  # fmt: skip

@@ -1,6 +1,8 @@
 """One radar on the bench: shifters, a source of cubes, the receiver and the predistortion."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from simulator.receiver.range_cells import Cells, range_cells
 from simulator.tracking.state_search import StateSearch
 from simulator.tracking.trackers import FixedRate, Kalman, Tracker
 from simulator.world.echo import modulation
+from simulator.world.front_end import FrontEnd, Impairments
 from simulator.world.shifter import Errors, Shifter
 
 
@@ -35,11 +38,13 @@ class Bench:
         plan: Plan,
         source: CubeSource,
         errors: Errors,
+        impairments: Impairments,
         learning_rate: float | None,
         seed: np.random.SeedSequence,
     ) -> None:
         self.plan, self.source, self.errors = plan, source, errors
-        scene_seed, *seeds = seed.spawn(1 + len(plan.required))
+        scene_seed, *seeds, front_seed = seed.spawn(2 + len(plan.required))
+        self.front_end = FrontEnd(impairments, len(seeds), np.random.default_rng(front_seed))
         self._rng = np.random.default_rng(scene_seed)
         self.shifters = [
             Shifter(
@@ -76,6 +81,11 @@ class Bench:
             self._sent[tx][order] = self.shifters[tx].transmit(self.commanded_deg(tx, order))
         return self._sent[tx][order]
 
+    def sent(self, code: Sequence[Fraction], ramps: int | None = None) -> Complexes:
+        """What all Tx truly send for a code of the plan, as they now stand. Axes: Tx, ramp."""
+        phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
+        return self.front_end.couple(modulation(code, phasors, ramps or self.source.ramps))
+
     def run_frame(self, step: Step, last: bool) -> Shot:
         """Send one frame and learn from it. A frame with no estimate changes nothing."""
         if self.errors.drift_deg:
@@ -86,8 +96,9 @@ class Bench:
         trackers = {tx: self.trackers[tx][step.code[tx].denominator] for tx in step.calibrates}
         for tx, tracker in trackers.items():
             phasors[tx] = self.shifters[tx].transmit(tracker.command(last))
-        sent = modulation(step.code, phasors, self.source.ramps)
-        cube, energy = self.source.frame(sent, self._rng)
+        sent = self.front_end.couple(modulation(step.code, phasors, self.source.ramps))
+        cube, energy = self.source.frame(self.front_end.jitter(sent), self._rng)
+        cube = self.front_end.digitise(cube)
 
         cells = range_cells(cube)
         reception = receive_cells(cells, lines_of(step.code), step.calibrates)

@@ -74,6 +74,7 @@ class Simulation:
     """The outcome of the closed loop. With `trials`, the figures are those of the first.
 
     `limited_by` names what keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`,
+    `coupling`, `phase_noise`, the `adc`,
     the learning `rate`, or a `scene` whose targets overlap the lines. A run that the time limit has
     `cut_short` is never confirmed, and its figures are those that it had reached.
     """

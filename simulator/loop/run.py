@@ -15,6 +15,7 @@ from simulator.loop.result import Simulation, Trace, Trials, TxResult
 from simulator.loop.trial import Trial
 from simulator.loop.verdict import TOLERANCE_DEG
 from simulator.model.plan import CubeSource, Plan
+from simulator.world.front_end import Impairments
 from simulator.world.replay import Replay
 from simulator.world.shifter import Errors
 
@@ -26,6 +27,7 @@ def run_loop(
     outlook: Outlook,
     source: CubeSource,
     errors: Errors,
+    impairments: Impairments,
     *,
     passes: int | None = None,
     learning_rate: float | None = None,
@@ -50,7 +52,7 @@ def run_loop(
                 progress(f"Simulating pass {current}", frame, frames)
 
         own_seed = np.random.SeedSequence(seed, spawn_key=(index,))
-        bench = Bench(plan, source, errors, learning_rate, own_seed)
+        bench = Bench(plan, source, errors, impairments, learning_rate, own_seed)
         trial = Trial(bench, outlook, recorded=isinstance(source, Replay))
         return trial.run(passes, tick, deadline)
 

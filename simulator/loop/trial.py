@@ -5,17 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
 
-import numpy as np
-
 from simulator.base.validation import counted
 from simulator.loop import verdict
 from simulator.loop.bench import Bench, Shot
+from simulator.loop.causes import causes_of
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.outlook import Outlook
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.model.phases import Complexes, centred, points_deg, rms, states_of, wrap_deg
 from simulator.model.plan import Step
-from simulator.tracking.trackers import FixedRate
 
 
 class Trial:
@@ -183,16 +181,7 @@ class Trial:
                 result.fault or (result.residual_deg or 0) > verdict.TOLERANCE_DEG
             ):
                 continue
-            drift_deg = self.bench.errors.drift_deg * np.sqrt(len(self.plan.steps))
-            causes = {
-                "quantisation": bool(self.plan.bits),
-                "amplitude": verdict.amplitude_bias_deg(self.bench, tx) > threshold_deg / 2,
-                "drift": drift_deg > threshold_deg / 5,
-                "noise": tracker.sigma_deg > verdict.TOLERANCE_DEG / 2
-                and (result.bound_deg or 0) > verdict.TOLERANCE_DEG / 3,
-            }
-            named = {name for name, holds in causes.items() if holds}
-            found |= named or {"rate" if isinstance(tracker, FixedRate) else "scene"}
+            found |= causes_of(self.bench, self.outlook, tx, tracker, result, threshold_deg)
         return tuple(sorted(found))
 
 

@@ -1,10 +1,14 @@
-"""The truth about a Tx: whether it is calibrated, and what keeps its error from zero."""
+"""The truth about a Tx: whether it is calibrated, and which spurs it still sends."""
+
+from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from simulator.base.validation import MAX_CUBE, MAX_RAMPS
 from simulator.loop.bench import Bench
-from simulator.model.phases import Reals, centred, errors_deg, rms, worst_spur_dbc, wrap_deg
-from simulator.receiver.lines import clean_counts, lines_of
+from simulator.model.phases import Reals, centred, errors_deg, power, rms, worst_spur_dbc, wrap_deg
+from simulator.receiver.folding import period_of
 
 TOLERANCE_DEG = 0.1
 MOST_PASSES = 20
@@ -45,17 +49,22 @@ def _neighbours_deg(bench: Bench, tx: int, order: int) -> Reals:
 
 
 def operational_spur_dbc(bench: Bench) -> float | None:
-    """The worst true spur of the operational code; None if it has none."""
-    orders = [shift.denominator for shift in bench.plan.operational or ()]
-    spurs = (worst_spur_dbc(bench.phasors(tx, n)) for tx, n in enumerate(orders) if n > 1)
+    """The worst true spur of the operational code, against its own Tx; None if it has none."""
+    code = bench.plan.operational or ()
+    spurs = [
+        worst_spur_dbc(bench.phasors(tx, shift.denominator))
+        for tx, shift in enumerate(code)
+        if shift.denominator > 1
+    ]
+    if spurs and bench.front_end.impairments.coupling_dbc is not None:
+        return _coupled_spur_dbc(bench, code)
     return max(spurs, default=None)
 
 
-def amplitude_bias_deg(bench: Bench, tx: int) -> float:
-    """The rms phase error that the amplitude errors pass for, where a pair has one clean line."""
-    code = bench.plan.calibrated[tx].code
-    log_gain = np.log(np.abs(bench.phasors(tx, code[tx].denominator)))
-    if np.ptp(log_gain) < 1e-9:
-        return 0.0
-    one_sided = clean_counts(lines_of(code).clean(tx, bench.source.ramps)) == 1
-    return float(np.degrees(np.linalg.norm(np.fft.fft(log_gain, norm="forward")[1:][one_sided])))
+def _coupled_spur_dbc(bench: Bench, code: Sequence[Fraction]) -> float:
+    """The worst line of any Tx that others pull. It then repeats with the whole code's period."""
+    ramps = min(period_of(code), MAX_CUBE // len(code), MAX_RAMPS)
+    turns = np.outer(np.array(code, float), np.arange(ramps))
+    at_rest = bench.sent(code, ramps) * np.exp(-2j * np.pi * turns)
+    lines = power(np.fft.fft(at_rest))
+    return float(10 * np.log10((lines[:, 1:].max(axis=1) / lines[:, 0]).max()))

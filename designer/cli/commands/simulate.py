@@ -24,6 +24,10 @@ from simulator.base.validation import InputError
 @real("--ripple-db", "RMS", "Amplitude error of each Tx.")
 @real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
 @count("--bits", "B", "Bits of the phase shifter, if the schedule names none.")
+@real("--coupling-dbc", "DBC", "Each Tx pulls each other's phase, with lines this high.")
+@real("--phase-noise-deg", "RMS", "Of the oscillator, from ramp to ramp.")
+@count("--quantise-bits", "B", "Bits of the simulated ADC.")
+@real("--clip-db", "DB", "Its full scale over the rms of the samples.")
 @count("--targets", "T", "Targets, drawn anew each frame (default 4).")
 @count("--shared", "T", "How many of them share a range cell with the first.")
 @count("--spread", "T", "How many of them are spread in range and Doppler.")
@@ -48,7 +52,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer import load_schedule, save_plot, simulate
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
-    from simulator import Errors, Scene, read_errors
+    from simulator import Errors, Impairments, Scene, read_errors
 
     if plot is not None:
         picture_kind(plot)
@@ -67,6 +71,9 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
     settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed", "time_limit")
     settings["errors"] = Errors(**errors, **given(flags, "ripple_db", "drift_deg"))
+    settings["impairments"] = Impairments(
+        **given(flags, "coupling_dbc", "phase_noise_deg", "quantise_bits", "clip_db")
+    )
     if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
         settings["scene"] = Scene(**scene)
     if flags["recording"] is not None:

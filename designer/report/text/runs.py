@@ -10,6 +10,9 @@ _LIMITS = {
     "amplitude": "amplitude errors: beside a dirty line they pass for phase errors",
     "noise": "noise: a stronger scene or more frames would lower the error",
     "drift": "drift: the errors move between a Tx's calibration frames",
+    "coupling": "coupling between Tx: its lines fall on spurs, and pass for phase errors",
+    "phase_noise": "phase noise: it lays a floor under the spurs, however strong the scene",
+    "adc": "the ADC: clipping or coarse steps mix the peaks onto the spurs",
     "rate": "the learning rate: it is too low for so few passes",
     "scene": "the scene: its targets overlap the lines",
 }

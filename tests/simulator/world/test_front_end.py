@@ -1,0 +1,107 @@
+"""Coupling, phase noise and the ADC against their closed forms."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from designer import Frame, InputError, Problem, Schedule, simulate
+from simulator import Errors, Impairments
+from simulator.world.front_end import FrontEnd
+
+
+def front_end(tx=2, **impairments):
+    return FrontEnd(Impairments(**impairments), tx, np.random.default_rng(0))
+
+
+def gaussian(kind=complex):
+    values = np.random.default_rng(1).normal(0, 3, (64, 4, 1024)).astype(np.float32)
+    return values.view(np.complex64) if kind is complex else values
+
+
+def schedule(orders, factors, **problem):
+    return Schedule(problem=Problem(tx=2, **problem), frames=[Frame(orders, factors, (0,))])
+
+
+def test_coupling_puts_bessel_lines_at_multiples_of_the_other_shift():
+    bins = np.array([5, 11])
+    sent = np.exp(2j * np.pi * np.outer(bins, np.arange(256)) / 256)
+    lines = abs(np.fft.fft(front_end(coupling_dbc=-30).couple(sent), norm="forward"))
+    h = np.arange(-8, 9)
+    for own, pulled, pulling in zip(lines, bins, bins[::-1], strict=True):
+        expected = np.zeros(256)
+        expected[pulled + h * pulling] = abs(special.jv(h, 2 * 10 ** (-30 / 20)))
+        assert own == pytest.approx(expected, abs=1e-12)
+        assert 20 * np.log10(own[pulled + pulling] / own[pulled]) == pytest.approx(-30, abs=0.01)
+
+
+def test_phase_noise_moves_power_from_the_peak_to_a_flat_floor():
+    ramps, variance = 2**16, np.radians(20) ** 2
+    sent = front_end(phase_noise_deg=20).jitter(np.ones((2, ramps), complex))
+    lines = abs(np.fft.fft(sent[0], norm="forward")) ** 2
+    assert (sent[0] == sent[1]).all()
+    assert lines[0] == pytest.approx(np.exp(-variance), rel=0.003)
+    for part in np.array_split(lines[1:], 4):
+        assert part.mean() / lines[0] == pytest.approx(np.expm1(variance) / ramps, rel=0.04)
+
+
+@pytest.mark.parametrize("kind", [complex, float])
+def test_quantisation_adds_a_twelfth_of_the_squared_step(kind):
+    cube = gaussian(kind)
+    digital = front_end(quantise_bits=8, clip_db=20).digitise(cube)
+    step = 3 * 10 / 127
+    assert digital.dtype == cube.dtype and digital.shape == cube.shape
+    assert np.diff(np.unique(digital.real)).min() == pytest.approx(step, rel=0.01)
+    assert np.var((digital - cube).real) == pytest.approx(step**2 / 12, rel=0.02)
+
+
+def test_the_adc_has_as_many_values_as_its_bits_give_and_clips_only_on_request():
+    assert len(np.unique(front_end(quantise_bits=3, clip_db=0).digitise(gaussian(float)))) == 8
+    cube = gaussian(float)
+    assert abs(front_end(quantise_bits=6).digitise(cube)).max() == pytest.approx(abs(cube).max())
+
+
+@pytest.mark.parametrize("clip_db", [0, 6])
+def test_clipping_has_the_gain_of_bussgangs_theorem(clip_db):
+    cube = gaussian()
+    gain = np.vdot(cube, front_end(clip_db=clip_db).digitise(cube)) / np.vdot(cube, cube)
+    assert gain == pytest.approx(special.erf(10 ** (clip_db / 20) / np.sqrt(2)), abs=0.003)
+
+
+def test_off_they_change_nothing_and_on_they_leave_the_rest_of_the_world():
+    cube, sent = gaussian(), np.ones((2, 8), complex)
+    off = front_end()
+    assert off.couple(sent) is sent and off.jitter(sent) is sent and off.digitise(cube) is cube
+    faint = Impairments(coupling_dbc=-200, phase_noise_deg=1e-9, clip_db=60)
+    plain, impaired = (simulate(schedule((4, 3), (1, 1)), impairments=i) for i in (None, faint))
+    assert impaired.tx[0].correction_deg == pytest.approx(plain.tx[0].correction_deg, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("impairments", "cause"),
+    [
+        (Impairments(coupling_dbc=-42), "coupling"),
+        (Impairments(phase_noise_deg=15), "phase_noise"),
+        (Impairments(clip_db=-3), "adc"),
+    ],
+)
+def test_the_answer_names_the_impairment(impairments, cause):
+    run = simulate(schedule((5, 1), (1, 0)), impairments=impairments, passes=4)
+    assert not run.confirmed and run.limited_by == (cause,)
+
+
+def test_the_worst_spur_counts_the_lines_of_coupling():
+    run = simulate(
+        schedule((5, 7), (1, 1), code="1/5,1/7"),
+        errors=Errors(rms_deg=0),
+        impairments=Impairments(coupling_dbc=-42),
+    )
+    assert run.spur_before_dbc == pytest.approx(-42, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"coupling_dbc": 42}, {"phase_noise_deg": -1}, {"quantise_bits": 1.5}, {"clip_db": "3"}],
+)
+def test_bad_values_are_refused(fields):
+    with pytest.raises(InputError):
+        Impairments(**fields)
