@@ -9,18 +9,23 @@ import numpy as np
 from designer.model.codes import format_code, format_tx
 from designer.model.schedule import Frame, Schedule
 from simulator.base.validation import InputError, whole
-from simulator.model.error_table import ErrorTable, commanded_deg
+from simulator.model.correction import Correction, correct
+from simulator.model.error_table import ErrorTable
 from simulator.model.phases import states_of
 
 
 @dataclass(frozen=True)
 class TxTable:
-    """One Tx in one frame. `phase_deg` is what to command, by point."""
+    """One Tx in one frame. `phase_deg` is what to command, by point.
+
+    `dither`, if there is one, takes its place: a state for each ramp, repeated through the frame.
+    """
 
     factor: int
     phase_deg: tuple[float, ...]
     calibrated: bool
     corrected: bool
+    dither: tuple[int, ...] | None = None
 
     @property
     def order(self) -> int:
@@ -32,7 +37,9 @@ class TxTable:
         return [int(state) for state in states_of(np.array(self.phase_deg), bits)]
 
     def ramp_states(self, bits: int) -> list[int]:
-        """The same in the order of the ramps, for one period."""
+        """One repeat of the states in the order of the ramps: a period, or the dither table."""
+        if self.dither is not None:
+            return list(self.dither)
         states = self.states(bits)
         return [states[self.factor * ramp % self.order] for ramp in range(self.order)]
 
@@ -63,11 +70,12 @@ class FrameTable:
 
 @dataclass(frozen=True)
 class PhaseTables:
-    """All that an export holds."""
+    """All that an export holds. `operational` is there for files that run it beside `frames`."""
 
     schedule: Schedule
     bits: int | None
     frames: tuple[FrameTable, ...]
+    operational: FrameTable | None = None
 
     @property
     def radar_name(self) -> str:
@@ -92,9 +100,8 @@ def phase_tables(
         )
 
     @cache
-    def phases(order: int, corrected_tx: int | None) -> tuple[float, ...]:
-        errors = None if corrected_tx is None else measured[corrected_tx]
-        return tuple(commanded_deg(order, bits, errors).tolist())
+    def phases(order: int, measured_tx: int | None) -> Correction:
+        return correct(order, bits, None if measured_tx is None else measured[measured_tx])
 
     def tx_tables(index: int | None, chosen: Frame) -> Iterator[TxTable]:
         for tx, shift in enumerate(chosen.shifts):
@@ -104,10 +111,8 @@ def phase_tables(
                     f"Tx{tx} has order {order} in {FrameTable(index, chosen, ()).title}, but "
                     f"{bits} bits give only {2**bits} states. Design again with --bits {bits}."
                 )
-            # Between points that are far apart the error is unknown, and a guess can add to it.
-            corrected = order > 1 and tx in measured and measured[tx].covers(order)
-            own = phases(order, tx if corrected else None)
-            yield TxTable(shift.numerator, own, tx in chosen.calibrates, corrected)
+            own = phases(order, tx if tx in measured else None)
+            yield TxTable(shift.numerator, own.phase_deg, tx in chosen.calibrates, own.applied)
 
     frames = tuple(
         FrameTable(index, chosen, tuple(tx_tables(index, chosen)))
@@ -119,7 +124,13 @@ def phase_tables(
             "error at or near all of its points. Give the table that ddmcal estimate wrote for "
             "this schedule, or leave out --corrections."
         )
-    return PhaseTables(schedule, bits, frames)
+    code = schedule.problem.code
+    if code is None or (bits is not None and max(s.denominator for s in code) > 2**bits):
+        return PhaseTables(schedule, bits, frames)
+    usual = Frame.from_code(code)
+    return PhaseTables(
+        schedule, bits, frames, FrameTable(None, usual, tuple(tx_tables(None, usual)))
+    )
 
 
 def _chosen_frames(

@@ -10,7 +10,8 @@ from simulator.base.progress import Progress, silent
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.error_tables.table_file import read_errors
 from simulator.measure.estimates import Estimation, estimate_errors
-from simulator.model.error_table import ErrorTable, commanded_deg
+from simulator.model.correction import correct
+from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Reals
 
 
@@ -45,11 +46,10 @@ def estimate(
     def commanded(tx: int, order: int) -> Reals:
         if sent.states and bits:
             return np.array([state * 360 / (1 << bits) for state in sent.states[tx]])
-        table = applied.get(tx)
-        return commanded_deg(order, bits, table if table and table.covers(order) else None)
+        return np.array(correct(order, bits, applied.get(tx)).phase_deg)
 
     plan, capture = replace(sent.plan, bits=bits), as_capture(capture)
     found = estimate_errors(
         capture, plan, first=sent.first, sign=sign, commanded_deg=commanded, progress=progress
     )
-    return replace(found, notes=(*sent.notes(capture), *found.notes))
+    return replace(found, notes=(*sent.notes(capture), *found.notes), _earlier=corrections)

@@ -15,10 +15,12 @@ from simulator.base.validation import InputError, some
 from simulator.estimators.clean_lines import receive_cells
 from simulator.estimators.interface import Estimate
 from simulator.io.captures.capture import Capture
-from simulator.io.error_tables.table_file import write_corrections
+from simulator.io.error_tables.corrections_file import write_corrections
 from simulator.measure.survey import match
-from simulator.model.phases import Reals, points_deg, wrap_deg
+from simulator.model.error_table import ErrorTable
+from simulator.model.phases import Reals
 from simulator.model.plan import Plan
+from simulator.model.rounds import Measurement
 from simulator.receiver.lines import lines_of, obstacle
 from simulator.receiver.range_cells import Cells, range_cells
 from simulator.tracking.agreement import Pooled, pool_frames, slipped
@@ -60,6 +62,7 @@ class Estimation:
     notes: tuple[str, ...]
     _bits: int | None = field(repr=False)
     _commanded_deg: Callable[[int, int], Reals] = field(repr=False, compare=False)
+    _earlier: ErrorTable | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal estimate --json` prints it."""
@@ -69,13 +72,12 @@ class Estimation:
         """Write the correction table, which `export` and `simulate` read."""
         points = {}
         for tx, own in enumerate(self.tx):
-            if own.phase_error_deg is not None:
+            if own.phase_error_deg is not None and own.sigma_deg is not None:
                 sent_deg = self._commanded_deg(tx, own.order)
-                error_deg = wrap_deg(points_deg(own.order) + own.phase_error_deg - sent_deg)
-                points[tx] = sent_deg, error_deg, np.full(own.order, own.sigma_deg)
+                points[tx] = Measurement(sent_deg, np.array(own.phase_error_deg), own.sigma_deg)
         if not points:
             raise InputError("no Tx has an estimate, so there is no table to write.")
-        write_corrections(path, points, self._bits)
+        write_corrections(path, points, self._bits, self._earlier)
 
 
 def each_frame(capture: Capture, sign: str, progress: Progress) -> Iterator[Cells]:

@@ -1,22 +1,27 @@
-"""A phase shifter's measured errors, and the phases to command in spite of them."""
+"""A phase shifter's measured errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulator.base.validation import InputError
-from simulator.model.phases import Integers, Reals, points_deg, wrap_deg
+from simulator.model.phases import Mask, Reals, points_deg
 from simulator.model.states import nearest_state
 
 _SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
+_COLUMNS = ("phase_deg", "error_deg", "gain_db", "sigma_deg", "since_round")
 
 
 @dataclass(frozen=True, eq=False)
 class TxErrors:
-    """The errors of one Tx. Axis of each array: commanded phase, rising within one turn.
+    """The errors of one Tx. Axis of each array: row, by rising commanded phase within one turn.
 
-    `error_deg` is the transmitted minus the commanded phase, up to an offset common to all.
+    `error_deg` is the transmitted minus the commanded phase, up to an offset common to all rows.
+    `sigma_deg` is its standard deviation, zero if not stated. `since_round` is the round of
+    calibration that first measured the row, from 1. `order` is that of the constellation measured
+    last, and None for a bench's table. `hidden` lists the harmonics of that constellation's error
+    (from 1 to `order // 2`) that no round has measured; what the rows hold of them means nothing.
 
     >>> errors = TxErrors(np.array([0.0, 180.0]), np.array([2.0, -2.0]), np.zeros(2))
     >>> errors.at(np.array([45.0, 315.0]))[0].tolist()
@@ -26,37 +31,69 @@ class TxErrors:
     phase_deg: Reals
     error_deg: Reals
     gain_db: Reals
+    sigma_deg: Reals = field(default_factory=lambda: np.zeros(()))
+    since_round: Reals = field(default_factory=lambda: np.ones(()))
+    order: int | None = None
+    hidden: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        names = ("phase_deg", "error_deg", "gain_db")
-        arrays = [np.asarray(getattr(self, name), dtype=float) for name in names]
-        if any(a.shape != (arrays[0].size or 1,) or not np.isfinite(a).all() for a in arrays):
+        arrays = [np.asarray(getattr(self, name), dtype=float) for name in _COLUMNS]
+        rows = arrays[0].size
+        arrays[3:] = [np.full(rows, a) if a.ndim == 0 else a for a in arrays[3:]]
+        if any(a.shape != (rows or 1,) or not np.isfinite(a).all() for a in arrays):
             raise InputError(
                 "phase_deg, error_deg and gain_db must be finite, of one length and not empty; "
                 "give one error and one gain per commanded phase."
             )
         arrays[0] = within_turn(arrays[0])
         rising = np.argsort(arrays[0], kind="stable")
-        for name, array in zip(names, arrays, strict=True):
+        for name, array in zip(_COLUMNS, arrays, strict=True):
             kept = array[rising]
             kept.flags.writeable = False
             object.__setattr__(self, name, kept)
 
     def at(self, phase_deg: Reals) -> tuple[Reals, Reals]:
         """The error in degrees and the gain in dB at any phases, interpolated around the circle."""
-        return (
-            np.interp(phase_deg, self.phase_deg, self.error_deg, period=360.0),
-            np.interp(phase_deg, self.phase_deg, self.gain_db, period=360.0),
-        )
+        return self._between(phase_deg, self.error_deg), self._between(phase_deg, self.gain_db)
+
+    def sigma_at(self, phase_deg: Reals) -> Reals:
+        """The standard deviation in degrees at any phases, interpolated around the circle."""
+        return self._between(phase_deg, self.sigma_deg)
+
+    def away_deg(self, phase_deg: Reals) -> Reals:
+        """How far each of these phases lies from the nearest row."""
+        ring = np.concatenate([self.phase_deg + turn for turn in (-360.0, 0.0, 360.0)])
+        phase_deg = within_turn(phase_deg)
+        above = np.searchsorted(ring, phase_deg)
+        return np.asarray(np.minimum(ring[above] - phase_deg, phase_deg - ring[above - 1]))
 
     def covers(self, order: int) -> bool:
         """Whether each point of this constellation was measured, or lies close to one that was."""
-        ring = np.concatenate([self.phase_deg + turn for turn in (-360.0, 0.0, 360.0)])
-        ideal = points_deg(order)
-        above = np.searchsorted(ring, ideal)
-        away_deg = np.minimum(ring[above] - ideal, ideal - ring[above - 1])
+        if self.order is not None and self.order % order == 0:
+            return True
         # A constellation that an even table does not contain misses it by a third of a step.
-        return bool(away_deg.max() <= max(90.0 / len(self.phase_deg), _SMOOTH_DEG))
+        near_deg = max(90.0 / len(self.phase_deg), _SMOOTH_DEG)
+        return bool(self.away_deg(points_deg(order)).max() <= near_deg)
+
+    def hidden_in(self, order: int) -> tuple[int, ...]:
+        """The harmonics of a constellation of this order into which a hidden one aliases.
+
+        >>> rows = points_deg(6), np.zeros(6), np.zeros(6)
+        >>> [TxErrors(*rows, order=6, hidden=(2,)).hidden_in(order) for order in (6, 3, 2)]
+        [(2,), (1,), ()]
+        """
+        if not self.hidden or self.order is None:
+            return ()
+        if self.order % order:
+            return tuple(range(1, order // 2 + 1))
+        return tuple(sorted({min(h % order, -h % order) for h in self.hidden} - {0}))
+
+    def rows(self, kept: Mask) -> "TxErrors":
+        """The table with some of its rows."""
+        return replace(self, **{name: getattr(self, name)[kept] for name in _COLUMNS})
+
+    def _between(self, phase_deg: Reals, values: Reals) -> Reals:
+        return np.asarray(np.interp(phase_deg, self.phase_deg, values, period=360.0))
 
 
 @dataclass(frozen=True)
@@ -72,51 +109,12 @@ def within_turn(phase_deg: Reals) -> Reals:
     return phase_deg % 360.0 % 360.0  # the first remainder rounds a tiny negative phase to 360
 
 
-def commanded_deg(order: int, bits: int | None, errors: TxErrors | None = None) -> Reals:
-    """The phase to command for each point, from 0 up to 360. Axis: point.
-
-    With `errors`, the transmitted phases come as near to the points as the shifter allows. Their
-    common offset makes no spur and is left as it is, so an antenna calibration stays valid.
+def commanded_deg(order: int, bits: int | None) -> Reals:
+    """The phase to command for each point without corrections: ideal, or its nearest state's.
 
     >>> commanded_deg(3, bits=6).tolist()
     [0.0, 118.125, 241.875]
-    >>> errors = TxErrors(points_deg(4), np.array([0.0, 6.0, 0.0, -6.0]), np.zeros(4))
-    >>> commanded_deg(4, 6, errors).tolist()
-    [0.0, 84.375, 180.0, 275.625]
     """
     if bits is None:
-        return points_deg(order) if errors is None else _predistorted_deg(order, errors)
-    states = np.array([nearest_state(point, order, bits) for point in range(order)])
-    step_deg = 360.0 / (1 << bits)
-    return step_deg * (states if errors is None else _best_states(states, bits, errors))
-
-
-def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
-    ideal = points_deg(order)
-    offset = errors.at(ideal)[0].mean()
-    reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
-    turns = 360.0 * np.arange(-reach, reach + 1)[:, None]
-    knots = (errors.phase_deg + turns).ravel()
-    sent = (errors.phase_deg + errors.error_deg - offset + turns).ravel()
-    # The running maximum finds a true crossing even where the shifter is not monotonic.
-    high = np.searchsorted(np.maximum.accumulate(sent), ideal)
-    share = (ideal - sent[high - 1]) / (sent[high] - sent[high - 1])
-    return within_turn(np.round(knots[high - 1] + share * (knots[high] - knots[high - 1]), 9))
-
-
-def _best_states(states: Integers, bits: int, errors: TxErrors) -> Integers:
-    ideal, grid = points_deg(len(states)), points_deg(1 << bits)
-    error = errors.at(grid)[0]
-    sent = within_turn(grid + error - error.mean())
-    ring = np.argsort(sent)
-    # Centring and choosing by turns lowers the spread at each step, so it never gets worse.
-    for _ in range(64):
-        wanted = within_turn(ideal + wrap_deg(sent[states] - ideal).mean())
-        above = np.searchsorted(sent[ring], wanted)
-        choices = np.stack([states, ring[above - 1], ring[above % len(ring)]])
-        miss_deg = np.round(np.abs(wrap_deg(sent[choices] - wanted)), 9)  # a tie moves nothing
-        best = choices[miss_deg.argmin(axis=0), np.arange(len(states))]
-        if np.array_equal(best, states):
-            break
-        states = best
-    return states
+        return points_deg(order)
+    return points_deg(1 << bits)[[nearest_state(point, order, bits) for point in range(order)]]

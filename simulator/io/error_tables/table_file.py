@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.base.files import PathLike, label, read_text, write_atomically
+from simulator.base.files import PathLike, label, read_text
 from simulator.base.validation import MAX_BITS, MAX_TX, InputError, naming, shown, whole
 from simulator.io.error_tables.columns import Column, find_table
 from simulator.io.error_tables.sheets import SheetRow, parse_number, split_rows
-from simulator.model.error_table import ErrorTable, TxErrors, commanded_deg, within_turn
-from simulator.model.phases import Reals, states_of, wrap_deg
+from simulator.model.error_table import ErrorTable, TxErrors, within_turn
+from simulator.model.phases import Reals, wrap_deg
 
-_HEADER = "tx,order,point,state,phase_deg,error_deg,sigma_deg,corrected_state,corrected_phase_deg"
 # Per role: what a cell may carry besides its number, and the number's range.
 _CELLS = {
     "tx": (r"^tx[ _#-]?", 0, MAX_TX - 1),
@@ -58,31 +57,6 @@ def read_errors(path: PathLike, bits: int | None = None) -> ErrorTable:
         values = np.stack([phase_deg, sheet.numbers("error"), _gains_db(sheet)], axis=1)
         _refuse_conflicts(sheet, tx, values)
     return ErrorTable({int(k): _merged(*values[tx == k].T) for k in np.unique(tx)}, notes)
-
-
-def write_corrections(
-    path: PathLike, points: Mapping[int, tuple[Reals, Reals, Reals]], bits: int | None
-) -> None:
-    """Write measured errors, and beside each the state or phase that corrects it.
-
-    Per Tx, `points` holds the commanded phase, the error against it and the error's standard
-    deviation, in degrees. Axis of each: point.
-    """
-
-    def state(phase_deg: float) -> str:
-        return "" if bits is None else str(states_of(np.asarray(phase_deg), bits))
-
-    lines = [_HEADER]
-    for tx, (phase_deg, error_deg, sigma_deg) in sorted(points.items()):
-        order = len(phase_deg)
-        better_deg = commanded_deg(order, bits, _merged(phase_deg, error_deg, np.zeros(order)))
-        columns = zip(within_turn(phase_deg), error_deg, sigma_deg, better_deg, strict=True)
-        lines += [
-            f"{tx},{order},{point},{state(phase)},{phase:.6f},{error:z.6f},{sigma:.6f},"
-            f"{state(better)},{better:.6f}"
-            for point, (phase, error, sigma, better) in enumerate(columns)
-        ]
-    write_atomically(path, "\n".join(lines) + "\n")
 
 
 def _number(row: SheetRow, column: Column, role: str) -> float:

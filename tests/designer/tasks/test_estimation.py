@@ -191,8 +191,8 @@ def test_a_second_round_takes_the_first_table_into_account(tmp_path):
         errors = [np.zeros(1), miss_deg(1, 8, commanded), np.zeros(3)]
         frames = capture([code], lambda _, errors=errors: errors, snr_db=50)
         estimate(frames, code, corrections=corrections).save(table)
-        rows = [row.split(",") for row in table.read_text().split()[1:9]]
-        commanded = np.array([float(row[-1]) for row in rows])
+        rows = [row.split(",") for row in table.read_text().split() if row.startswith("1,")]
+        commanded = np.array([float(row[8]) for row in rows[-8:]])
         left.append(rms(miss_deg(1, 8, commanded)))
     assert left[1] < left[0] / 3
 

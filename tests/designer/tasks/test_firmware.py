@@ -14,7 +14,8 @@ from designer.model.problem import Problem, Radar
 from designer.model.schedule import Frame, Schedule
 from designer.tasks.firmware import FORMATS, InvalidSchedule, export
 from simulator.base.validation import InputError
-from simulator.io.error_tables.table_file import write_corrections
+from simulator.io.error_tables.corrections_file import write_corrections
+from simulator.model.rounds import Measurement
 from tests.support.schedules import ERRORS, NAMES, PAPER, changed, expected_states, lone, schedules
 
 
@@ -95,7 +96,7 @@ def test_corrections_reach_the_constellations_that_they_cover(tmp_path):
 
     measured = ERRORS.tx[2]
     write_corrections(
-        tmp_path / "errors.csv", {2: (measured.phase_deg, measured.error_deg, np.ones(4))}, 6
+        tmp_path / "errors.csv", {2: Measurement(measured.phase_deg, measured.error_deg, 0.1)}, 6
     )
     corrected = [(state, "1") for state in (0, 15, 32, 49)]
     assert states(operational=True) == corrected

@@ -8,12 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
-from simulator.io.error_tables.table_file import read_errors, write_corrections
-from simulator.model.error_table import TxErrors, commanded_deg
+from simulator.io.error_tables.corrections_file import write_corrections
+from simulator.io.error_tables.table_file import read_errors
+from simulator.model.correction import correct
+from simulator.model.error_table import TxErrors
+from simulator.model.rounds import Measurement
 from tests.support.paths import SAMPLES
 
 SAMPLE = (SAMPLES / "errors.csv").read_text()
 HEADER = "tx,order,point,state,phase_deg,error_deg,sigma_deg,corrected_state,corrected_phase_deg"
+
+
+def commanded_deg(order, bits, errors=None):
+    return np.array(correct(order, bits, errors).phase_deg)
 
 
 def table(phase_deg, error_deg):
@@ -93,19 +100,6 @@ def test_predistortion_is_exact_also_where_the_shifter_is_not_monotonic(error, o
     grid = 11.25 * np.arange(32)
     command = commanded_deg(order, None, table(grid, error))
     assert spread_deg(command, np.interp(command, grid, error, period=360)) < 1e-6
-
-
-@given(ROUGH, st.integers(2, 32))
-def test_chosen_states_are_never_worse_and_none_could_be_nearer(error, order):
-    grid = 11.25 * np.arange(32)
-    plain, chosen = (
-        np.round(commanded_deg(order, 5, errors) / 11.25).astype(int)
-        for errors in (None, table(grid, error))
-    )
-    assert spread_deg(grid[chosen], error[chosen]) <= spread_deg(grid[plain], error[plain]) + 1e-6
-    miss = ((grid + error)[None] - 360 * np.arange(order)[:, None] / order + 180) % 360 - 180
-    own = miss[np.arange(order), chosen]
-    assert (np.abs(own - own.mean()) <= np.abs(miss - own.mean()).min(axis=1) + 1e-6).all()
 
 
 def rows(header, delimiter=","):
@@ -199,7 +193,9 @@ def test_a_bad_table_is_refused_with_its_cause(path, content, bits, cause):
 
 
 def test_corrections_name_the_state_that_undoes_the_error(path):
-    points = {1: (np.array([0.0, 90, 180, 270]), np.array([0, 6, 0, -6]), np.full(4, 0.25))}
+    points = {
+        1: Measurement(np.array([0.0, 90, 180, 270]), np.array([0, 6, 0, -6]), np.full(4, 0.25))
+    }
     write_corrections(path, points, bits=6)
     assert path.read_text().splitlines()[:3] == [
         HEADER,
@@ -224,13 +220,15 @@ def test_corrections_name_the_state_that_undoes_the_error(path):
 )
 def test_corrections_read_back_as_errors(path, errors, bits):
     points = {
-        tx: (commanded_deg(len(error), bits), np.array(error), np.ones(len(error)))
+        tx: Measurement(commanded_deg(len(error), bits), np.array(error), 1.0)
         for tx, error in errors.items()
     }
     write_corrections(path, points, bits)
     found = read_errors(path).tx
     assert found.keys() == points.keys()
-    for tx, (phase, error, _) in points.items():
+    for tx, own in points.items():
+        phase = own.commanded_deg
+        error = own.error_deg - (phase - 360 * np.arange(len(phase)) / len(phase))
         assert found[tx].phase_deg == pytest.approx(phase, abs=1e-6)
         assert found[tx].error_deg == pytest.approx(error, abs=1e-6)
 

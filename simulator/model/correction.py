@@ -1,0 +1,173 @@
+"""The phases that a Tx commands in spite of its measured errors, and the spurs that remain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.model.best_states import best_states, worst_spurs
+from simulator.model.error_table import TxErrors, commanded_deg, within_turn
+from simulator.model.phases import (
+    SPUR_FLOOR_DBC,
+    Complexes,
+    Integers,
+    Reals,
+    points_deg,
+    rms,
+    wrap_deg,
+)
+from simulator.model.rounds import SAME_PHASE_DEG, stands_out
+
+_HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
+_DRAWS = 200  # shifters that fit the table, on which two choices of states are compared
+_SURE = 0.95  # the share of them on which a later round's states must be no worse
+_ROUNDS = 8  # of a longer history, the early rounds count as one
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What one Tx commands for one constellation. Axis of `phase_deg`: point.
+
+    `reason` says why the errors are not applied, and is None if they are. The worst spurs are
+    predicted from the errors, and are None without them. They leave out the `hidden` harmonics.
+    """
+
+    phase_deg: tuple[float, ...]
+    reason: str | None = None
+    spur_before_dbc: float | None = None
+    spur_after_dbc: float | None = None
+    hidden: tuple[int, ...] = ()
+
+    @property
+    def applied(self) -> bool:
+        """Whether the phases follow from the measured errors."""
+        return self.reason is None
+
+
+def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction:
+    """The phases to command for a constellation, from 0 up to 360, under one Tx's errors.
+
+    `export` writes these phases, and `estimate` takes them to be what the radar commanded.
+    An offset common to all points makes no spur and stays, so an antenna calibration stays valid.
+
+    >>> errors = TxErrors(points_deg(4), np.array([0.0, 6.0, 0.0, -6.0]), np.zeros(4))
+    >>> correct(4, 6, errors).phase_deg
+    (0.0, 84.375, 180.0, 275.625)
+    >>> correct(3, 6, errors).reason
+    'the table has no errors at or near all points of order 3'
+    """
+    plain_deg = commanded_deg(order, bits)
+    plain = tuple(plain_deg.tolist())
+    if order == 1:
+        return Correction(plain, "its phase is constant, so it makes no spur")
+    if errors is None:
+        return Correction(plain, "the table has no errors for it")
+    # Between rows that are far apart the error is unknown, and a guess can add to it.
+    if not errors.covers(order):
+        return Correction(plain, f"the table has no errors at or near all points of order {order}")
+    hidden = errors.hidden_in(order)
+    if errors.order == order and len(hidden) == order // 2:
+        return Correction(plain, "all harmonics of its error are hidden", hidden=hidden)
+    missed_deg = wrap_deg(plain_deg - points_deg(order)) + errors.at(plain_deg)[0]
+    sigma_deg = errors.sigma_at(plain_deg)
+    if not stands_out(missed_deg, sigma_deg, hidden):
+        reason = (
+            f"its errors of {missed_deg.std():.2g} deg rms have a sigma of {rms(sigma_deg):.2g} "
+            "deg, which is too large to help"
+        )
+        return Correction(plain, reason, hidden=hidden)
+    if bits is None:
+        better_deg = _predistorted_deg(order, errors)
+    else:
+        better_deg = points_deg(1 << bits)[_states(order, bits, errors)]
+    before_dbc, after_dbc = (_spur_dbc(own, errors) for own in (plain_deg, better_deg))
+    return Correction(tuple(better_deg.tolist()), None, before_dbc, after_dbc, hidden)
+
+
+def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
+    """The phases at which the interpolated shifter transmits the ideal ones. Axis: point."""
+    ideal = points_deg(order)
+    offset = errors.at(ideal)[0].mean()
+    reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
+    turns = 360.0 * np.arange(-reach, reach + 1)[:, None]
+    knots = (errors.phase_deg + turns).ravel()
+    sent = (errors.phase_deg + errors.error_deg - offset + turns).ravel()
+    # The running maximum finds a true crossing even where the shifter is not monotonic.
+    high = np.searchsorted(np.maximum.accumulate(sent), ideal)
+    share = (ideal - sent[high - 1]) / (sent[high] - sent[high - 1])
+    return within_turn(np.round(knots[high - 1] + share * (knots[high] - knots[high - 1]), 9))
+
+
+def _states(order: int, bits: int, errors: TxErrors) -> Integers:
+    """The best states. Those of an earlier round stay unless the new ones are surely no worse.
+
+    A state that no round measured has an interpolated error, so it can be worse than it looks.
+    """
+    grid_deg, weights = points_deg(1 << bits), _line_weights(order, errors, _HIDDEN_WEIGHT)
+    states = None
+    for latest in np.unique(errors.since_round)[-_ROUNDS:]:
+        known = errors.rows(errors.since_round <= latest)
+        best = best_states(*known.at(grid_deg), weights)
+        measured = known.away_deg(grid_deg) < SAME_PHASE_DEG
+        if states is None or best is None or (measured[states].all() and measured[best].all()):
+            states = best
+            continue
+        options = [states, best]
+        if (
+            measured.any()
+            and (safe := best_states(*known.at(grid_deg), weights, measured)) is not None
+        ):
+            options.append(safe)
+        states = _surely_best(options, known, grid_deg, weights)
+    # The nearest states keep the channel's phase, but under wild errors they are no candidates.
+    return (
+        np.rint(commanded_deg(order, bits) / grid_deg[1]).astype(int) if states is None else states
+    )
+
+
+def _surely_best(
+    options: list[Integers], errors: TxErrors, grid_deg: Reals, weights: Reals
+) -> Integers:
+    """Of the options that are surely no worse than the first, the best on average (Monte Carlo)."""
+    states, place = np.unique(options, return_inverse=True)
+    doubt_deg = _interpolation_sigma_deg(errors, grid_deg[states])
+    draws_deg = doubt_deg * np.random.default_rng(0).standard_normal((_DRAWS, len(states)))
+    drawn = np.exp(1j * np.radians(draws_deg))[:, place.reshape(len(options), -1)]
+    worst = worst_spurs(drawn * _against_ideal(grid_deg[np.array(options)], errors), weights)
+    sure = (worst <= worst[:, :1]).mean(axis=0) >= _SURE
+    return options[int(np.where(sure, worst.mean(axis=0), np.inf).argmin())]
+
+
+def _interpolation_sigma_deg(errors: TxErrors, phase_deg: Reals) -> Reals:
+    """How far the interpolated error may be off, by how far the first round missed later rows."""
+    first = errors.since_round == errors.since_round.min()
+    early, late = errors.rows(first), errors.rows(~first)
+    missed_deg = late.error_deg - early.at(late.phase_deg)[0]
+    per_deg = np.sum(missed_deg**2) / max(early.away_deg(late.phase_deg).sum(), SAME_PHASE_DEG)
+    return np.asarray(np.sqrt(per_deg * errors.away_deg(phase_deg)))
+
+
+def _against_ideal(phase_deg: Reals, errors: TxErrors) -> Complexes:
+    """What these commands transmit, over the ideal points. Last axis: point."""
+    error_deg, gain_db = errors.at(phase_deg)
+    missed_deg = phase_deg + error_deg - points_deg(phase_deg.shape[-1])
+    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(missed_deg)))
+
+
+def _line_weights(order: int, errors: TxErrors, hidden_weight: float) -> Reals:
+    """0 for the peak, and 1 for the spurs that are not hidden. Axis: harmonic, up to the order."""
+    hidden = np.array(errors.hidden_in(order), int)
+    weights = np.ones(order)
+    weights[hidden] = weights[-hidden] = hidden_weight
+    weights[0] = 0
+    return weights
+
+
+def _spur_dbc(phase_deg: Reals, errors: TxErrors) -> float | None:
+    """The worst spur that is not hidden, with the power that sigma is expected to add to each."""
+    order = len(phase_deg)
+    weights = _line_weights(order, errors, 0.0)
+    if not weights.any():
+        return None
+    ratio = worst_spurs(_against_ideal(phase_deg, errors), weights) ** 2
+    ratio += np.radians(rms(errors.sigma_at(phase_deg))) ** 2 / (order - 1)
+    return float(10 * np.log10(max(float(ratio), 10 ** (SPUR_FLOOR_DBC / 10))))
