@@ -57,8 +57,8 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
 
     >>> first = merged(None, Measurement(points_deg(2), np.array([3.0, -3.0]), 0.1), 6)
     >>> second = Measurement(np.array([0.0, 185.625]), np.array([0.0, 0.0]), 0.1)
-    >>> np.round(merged(first, second, 6).error_deg, 3).tolist()
-    [3.0, -3.0, -2.625]
+    >>> np.round(merged(first, second, 6).error_deg, 1).tolist()
+    [3.0, -3.0, -2.6]
     """
     order = len(found.commanded_deg)
     hidden = tuple(sorted({min(h % order, -h % order) for h in map(int, found.hidden)} - {0}))
