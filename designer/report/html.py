@@ -1,6 +1,7 @@
 """One self-contained HTML page about a schedule, for a design review."""
 
 import base64
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING
@@ -16,7 +17,9 @@ from designer.report.text.schedules import (
 )
 
 if TYPE_CHECKING:
+    from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
+    from simulator.plots.canvas import Panel
 
 _MOST_COLUMNS = 64
 
@@ -51,12 +54,38 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
 
 def _run_parts(run: "Simulation") -> dict[str, object]:
     from designer.report.text.runs import error_rows, run_sentences
-    from simulator.plots.canvas import figure_bytes
-    from simulator.plots.run import draw_run
+    from simulator.plots.run import run_panels
 
     return {
         "confirmed": run.confirmed,
         "sentences": [*run_sentences(run), *run.notes],
         "errors": error_rows(run, most=None),
-        "png": base64.b64encode(figure_bytes(draw_run(run), "png")).decode(),
+        "pictures": _pictures(run_panels(run)),
+        "resolution": run.resolution and _resolution_parts(run.resolution),
     }
+
+
+def _resolution_parts(resolution: "Resolution") -> dict[str, object]:
+    from designer.report.text.resolution import (
+        array_sentence,
+        resolution_rows,
+        resolution_sentences,
+    )
+    from simulator.plots.angles import angle_panels
+
+    return {
+        "summary": " ".join(resolution_sentences(resolution)),
+        "array": array_sentence(resolution),
+        "table": resolution_rows(resolution, range(len(resolution.frames))),
+        "pictures": _pictures(angle_panels(resolution)),
+    }
+
+
+def _pictures(panels: Iterable["Panel"]) -> list[tuple[str, str]]:
+    """Each panel's description and its PNG in base 64. One by one, they fit a narrow screen."""
+    from simulator.plots.canvas import draw_panel, figure_bytes
+
+    return [
+        (panel.description, base64.b64encode(figure_bytes(draw_panel(panel), "png")).decode())
+        for panel in dict.fromkeys(panels)  # a reason for two missing panels is given once
+    ]

@@ -38,6 +38,7 @@ def simulate(
     progress: Progress = silent,
     time_limit: float | None = None,
     impairments: Impairments | None = None,
+    resolution: bool = True,
 ) -> Simulation:
     """Run the closed-loop calibration of any well-formed schedule. The audit is not asked.
 
@@ -45,6 +46,7 @@ def simulate(
     scene is strong enough for the threshold. Without `passes` each frame is repeated until the
     receiver finds nothing more to correct, 20 times at most.
     `learning_rate` gives the paper's loop. After `time_limit` seconds the run is `cut_short`.
+    `resolution=False` spares measuring the angle spectrum of each frame.
 
     >>> from designer import Frame, Problem
     >>> frame = Frame(orders=(4, 4, 3, 3), factors=(1, 0, 1, 2), calibrates=(0,))
@@ -55,6 +57,7 @@ def simulate(
     deadline = Deadline(time_limit)
     typed("errors", errors, Errors | None, "Errors, such as Errors(rms_deg=3)")
     typed("impairments", impairments, Impairments | None, "Impairments")
+    typed("resolution", resolution, bool, "True or False")
     typed("scene", scene, Scene | None, "a Scene")
     typed("radar", radar, Radar | None, "a Radar")
     problem, errors = given_schedule(schedule).problem, errors or Errors()
@@ -91,9 +94,9 @@ def simulate(
     run = run_loop(
         plan, outlook, source, errors, impairments or Impairments(),
         passes=passes, learning_rate=learning_rate, trials=trials, seed=seed,
-        progress=progress, deadline=deadline,
+        progress=progress, deadline=deadline, resolution=resolution,
     )  # fmt: skip
-    return replace(run, snr_db=snr_db, notes=tuple(notes))
+    return replace(run, snr_db=snr_db, notes=(*notes, *run.notes))
 
 
 def _plan_of(schedule: Schedule, deadline: Deadline) -> Plan:

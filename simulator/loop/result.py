@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from simulator.base.jsonable import jsonable
 from simulator.loop.bench import Shot
+from simulator.loop.resolution import Resolution
 from simulator.model.phases import Complexes
 from simulator.model.plan import CubeSource, Step
 
@@ -57,7 +58,8 @@ class Reading(NamedTuple):
 class Trace:
     """What the plots draw: the first and last frames of one step, and each Tx over time.
 
-    `before` and `after` hold what the operational code truly sends, by Tx and point.
+    `before` and `after` hold what is truly sent for the operational code or, without one, for
+    that step. Axes: Tx, ramp.
     """
 
     source: CubeSource
@@ -65,8 +67,8 @@ class Trace:
     shots: Sequence[Shot]
     readings: Mapping[int, Sequence[Reading]]
     operational: Sequence[Fraction] | None
-    before: Sequence[Complexes]
-    after: Sequence[Complexes]
+    before: Complexes | None
+    after: Complexes | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +79,7 @@ class Simulation:
     `coupling`, `phase_noise`, the `adc`,
     the learning `rate`, or a `scene` whose targets overlap the lines. A run that the time limit has
     `cut_short` is never confirmed, and its figures are those that it had reached.
+    `resolution` holds each frame's angle spectrum, unless it was not asked for or a note says why.
     """
 
     confirmed: bool
@@ -93,6 +96,7 @@ class Simulation:
     notes: tuple[str, ...] = ()
     trials: Trials | None = None
     cut_short: bool = False
+    resolution: Resolution | None = None
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)
 

@@ -10,6 +10,7 @@ from simulator.base.progress import Progress, silent
 from simulator.base.validation import number, whole
 from simulator.loop.bench import Bench
 from simulator.loop.deadline import Deadline
+from simulator.loop.imaging import with_resolution
 from simulator.loop.outlook import Outlook
 from simulator.loop.result import Simulation, Trace, Trials, TxResult
 from simulator.loop.trial import Trial
@@ -35,6 +36,7 @@ def run_loop(
     seed: int = 0,
     progress: Progress = silent,
     deadline: Deadline,
+    resolution: bool = False,
 ) -> Simulation:
     """Calibrate a radar in closed loop, `trials` times over with new errors and scenes."""
     if passes is not None:
@@ -44,6 +46,10 @@ def run_loop(
     trials = whole("trials", trials, 1, 10**5)
     seed = whole("seed", seed, 0, MAX_SEED)
 
+    def new_bench(index: int) -> Bench:
+        own_seed = np.random.SeedSequence(seed, spawn_key=(index,))
+        return Bench(plan, source, errors, impairments, learning_rate, own_seed)
+
     def run(index: int) -> Simulation:
         def tick(current: int, frame: int, frames: int) -> None:
             if trials > 1:
@@ -51,10 +57,12 @@ def run_loop(
             else:
                 progress(f"Simulating pass {current}", frame, frames)
 
-        own_seed = np.random.SeedSequence(seed, spawn_key=(index,))
-        bench = Bench(plan, source, errors, impairments, learning_rate, own_seed)
+        bench = new_bench(index)
         trial = Trial(bench, outlook, recorded=isinstance(source, Replay))
-        return trial.run(passes, tick, deadline)
+        outcome = trial.run(passes, tick, deadline)
+        if resolution and index == 0:
+            return with_resolution(outcome, new_bench(index), bench, progress, deadline)
+        return outcome
 
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with threadpool_limits(1):
@@ -96,7 +104,7 @@ def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
         seed=seed,
         cut_short=True,
         tx=(TxResult(),) * tx,
-        _trace=Trace(source, None, (), {}, None, (), ()),
+        _trace=Trace(source, None, (), {}, None, None, None),
     )
 
 

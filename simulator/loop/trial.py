@@ -123,9 +123,9 @@ class Trial:
             for tx in step.calibrates
         )
 
-    def _operational(self) -> list[Complexes]:
-        code = self.plan.operational or ()
-        return [self.bench.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
+    def _operational(self) -> Complexes | None:
+        code = self.plan.operational or (self.pictured and self.pictured.code)
+        return self.bench.sent(code) if code else None
 
     def _result(self, tx: int, bound: float | None, threshold_deg: float) -> TxResult:
         if tx not in self.orders:

@@ -7,23 +7,48 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.model.phases import Reals
+from simulator.estimators.interface import Reception
+from simulator.model.phases import Complexes, Reals, power
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
+from simulator.receiver.line_fit import fit_lines
+from simulator.receiver.lines import lines_of
+from simulator.receiver.range_cells import Cells
+
+FLOOR_DB = -130.0  # samples in single precision show nothing lower
+_LEAD_TURNS = 1 / 32  # shown below the target's Doppler, so that a peak at 0 is whole
+_LOW_SHARE = 0.02  # of a spectrum's points may lie below the plot: its deepest nulls
+_MARGIN_DB = 4.0
+_HEADROOM_DB = 10.0  # above the top, for the marks on a peak
+_RING_POINTS, _RING_STEP_POINTS = 6, 2.5  # Tx that share a line get rings around one another
 
 
 def in_db(level: Reals) -> Reals:
     """Powers against the highest."""
-    return 10 * np.log10(level / max(level.max(), 1e-300) + 1e-13)
+    return 10 * np.log10(level / max(level.max(), np.finfo(float).tiny) + 10 ** (FLOOR_DB / 10))
+
+
+def on_axis(turns: float) -> float:
+    """Where a Doppler from 0 up to 1 stands on the axis of `draw_spectrum`."""
+    return turns - 1 if turns > 1 - _LEAD_TURNS else turns
+
+
+def at_rest(cells: Cells, reception: Reception, code: Sequence[Fraction]) -> Complexes:
+    """The samples of the target that the code explains best, less its Doppler. Axes: rx, ramp."""
+    samples = cells.tapered[np.isin(cells.range_bins, reception.range_bins)]
+    fit = fit_lines(samples, cells.usable, lines_of(code), reception.doppler_turns, taper=True)
+    cell = (power(fit.amplitude).sum(axis=(1, 2)) / power(fit.residual).sum(axis=(1, 2))).argmax()
+    ramp = np.arange(len(cells.usable))
+    return np.asarray(samples[cell] * np.exp(-2j * np.pi * fit.doppler_turns[cell] * ramp))
 
 
 def draw_spectrum(axes: Axes, level_db: Reals, shade: str, label: str | None = None) -> None:
     """One spectrum, from a little below the target's Doppler once around."""
-    lead = len(level_db) // 32
+    lead = int(len(level_db) * _LEAD_TURNS)
     turns = (np.arange(len(level_db)) - lead) / len(level_db)
-    low_db = min(float(np.quantile(level_db, 0.02)) - 4, axes.get_ylim()[0])
+    low_db = min(float(np.quantile(level_db, _LOW_SHARE)) - _MARGIN_DB, axes.get_ylim()[0])
     axes.plot(turns, np.roll(level_db, lead), color=shade, linewidth=0.9, label=label)
-    axes.set(xlim=(turns[0], turns[-1]), ylim=(max(low_db, -130), 8), ylabel="dB against the top")
-    axes.set_xlabel("Doppler from the target's own, in turns per ramp")
+    axes.set(xlim=(turns[0], turns[-1]), ylim=(max(low_db, FLOOR_DB), _HEADROOM_DB))
+    axes.set(xlabel="Doppler from the target's own, in turns per ramp", ylabel="dB against the top")
 
 
 def mark_lines(
@@ -34,21 +59,21 @@ def mark_lines(
     coloured = list(range(len(code)) if few else foremost)[:MOST_COLOURS]
     rings: Counter[Fraction] = Counter()
 
-    def mark(shift: Fraction, marker: str, shade: str, size: float, label: str | None) -> None:
-        at = round(shift * len(level_db)) % len(level_db)
-        turns = float(shift) - (shift > Fraction(31, 32))
+    def mark(
+        shifts: Sequence[Fraction], marker: str, shade: str, size: float, label: str | None = None
+    ) -> None:
+        heights_db = [level_db[round(shift * len(level_db)) % len(level_db)] for shift in shifts]
+        turns = [on_axis(float(shift)) for shift in shifts]
         face = shade if marker == "v" else "none"
-        axes.plot(turns, level_db[at], marker, color=shade, mfc=face, ms=size, label=label)
+        axes.plot(turns, heights_db, marker, color=shade, mfc=face, ms=size, label=label)
 
-    for tx, shift in enumerate(code):
-        if tx not in coloured:
-            mark(shift, "v", GREY, 3, None)
+    if others := [shift for tx, shift in enumerate(code) if tx not in coloured]:
+        mark(others, "v", GREY, 4, f"{len(others)} other Tx")
     for index, tx in enumerate(coloured):
         shade = colour(tx if few else index)
-        mark(code[tx], "v", shade, 8, f"Tx{tx}: {code[tx]}")
+        mark([code[tx]], "v", shade, 8, f"Tx{tx}: {code[tx]}")
         for h in range(code[tx].denominator):
             if (line := h * code[tx] % 1) != code[tx]:
-                mark(line, "o", shade, 6 + 3.5 * rings[line], None)
+                mark([line], "o", shade, _RING_POINTS + _RING_STEP_POINTS * rings[line])
                 rings[line] += 1
-    axes.set_ylim(top=14)
     add_legend(axes)

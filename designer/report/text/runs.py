@@ -1,6 +1,7 @@
 """A run of the closed loop as text."""
 
 from designer.report.text.layout import blocks, bullets, figure, paragraph, table
+from designer.report.text.resolution import resolution_text
 from simulator.base.validation import counted
 from simulator.loop.result import Simulation, Trials
 
@@ -82,6 +83,7 @@ def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
     return blocks(
         f"{title}\n{table(names, rows)}" if rows else None,
         _corrections_text(run) if corrections and rows else None,
+        resolution_text(run.resolution, full) if run.resolution else None,
         "\n".join(map(paragraph, run_sentences(run))),
         bullets(run.notes),
     )

@@ -26,7 +26,7 @@ class Page(HTMLParser):
 def test_the_page_is_self_contained_and_maps_every_frame(tx):
     schedule = design(Problem(tx=tx))
     page = Page(render_report(schedule, simulate(schedule)))
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"]
+    assert {link[:22] for link in page.links} == {"data:image/png;base64,"}
     assert page.tags.count("svg") == len(schedule.frames)
     assert "Audit passed" in page.text and "Confirmed" in page.text
 

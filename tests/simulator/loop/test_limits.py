@@ -23,8 +23,11 @@ def clock(monkeypatch):
 
 @pytest.mark.parametrize("trials", [1, 3])
 def test_wherever_the_limit_comes_the_run_is_cut_short_or_whole(clock, trials):
-    whole = simulate(figure(), passes=3, trials=trials)
-    runs = [simulate(figure(), passes=3, trials=trials, time_limit=s) for s in range(16)]
+    whole = simulate(figure(), passes=3, trials=trials, resolution=False)
+    runs = [
+        simulate(figure(), passes=3, trials=trials, resolution=False, time_limit=s)
+        for s in range(16)
+    ]
     assert whole.confirmed and not whole.cut_short and runs[-1] == whole
     for run in runs:
         assert run == whole or (run.cut_short and not run.confirmed and "time limit" in run.reason)

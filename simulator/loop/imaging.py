@@ -1,0 +1,160 @@
+"""The paper's claim, measured: a calibration frame resolves angles as the operational one does."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from simulator.base.progress import Progress
+from simulator.loop.beams import beam_of, ideal_lobes
+from simulator.loop.bench import Bench
+from simulator.loop.deadline import Deadline, OutOfTimeError
+from simulator.loop.probe import Probe, at_exact_shifts, at_nearest_bins
+from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution
+from simulator.loop.result import Simulation
+from simulator.model.phases import Complexes, Reals
+from simulator.receiver.channels import tones
+
+_BATCH_VALUES = 2**23  # of the cells that share one demultiplexing: 64 MB
+_READERS = (at_exact_shifts, at_nearest_bins)  # in the order of the fields of FrameChannels
+_LATE = "the time limit came first"
+
+_Code = Sequence[Fraction]
+
+
+class _UnmeasurableError(Exception):
+    """A plan gives no angle spectra. The message says why."""
+
+
+def with_resolution(
+    run: Simulation, before: Bench, after: Bench, progress: Progress, deadline: Deadline
+) -> Simulation:
+    """A finished run with its `resolution`, or with a note that says why it has none.
+
+    `before` holds the run's shifters as they were at its start, and `after` at its end.
+    """
+    try:
+        if not run.cut_short:
+            return replace(run, resolution=_measure(before, after, progress, deadline))
+        cause = _LATE
+    except OutOfTimeError:
+        cause = _LATE
+    except _UnmeasurableError as error:
+        cause = str(error)
+    return replace(run, notes=(*run.notes, f"No angle spectra were measured: {cause}."))
+
+
+def _measure(before: Bench, after: Bench, progress: Progress, deadline: Deadline) -> Resolution:
+    plan = after.plan
+    codes = [tuple(step.code) for step in plan.steps]
+    if not codes and not plan.operational:
+        raise _UnmeasurableError("there is no frame")
+    imager = _Imager(before, after, deadline)
+    elements = len(plan.required) * imager.probe.radar.rx
+
+    def beams(channels: FrameChannels) -> FrameBeams:
+        return FrameBeams(*(beam_of(own, elements) for own in channels))
+
+    frames: dict[int, FrameBeams] = {}
+    pictured: dict[str, FrameChannels] = {}
+    worst: int | None = None
+    for index, channels in imager.frames(codes):
+        progress("Measuring angle spectra", len(frames), len(codes))
+        frames[index] = beams(channels)
+        if worst is None or frames[index].after.mismatch_db > frames[worst].after.mismatch_db:
+            worst, pictured["worst_frame"] = index, channels
+    if plan.operational:
+        _, pictured["operational"] = next(imager.frames([plan.operational]))
+    seats = ((step.code, tx) for step in plan.steps for tx in step.calibrates)
+    pictured["single_tx"] = imager.single_tx(*next(seats, (plan.operational or codes[0], 0)))
+
+    ideal_width_deg, ideal_side_lobe_db = ideal_lobes(elements)
+    return Resolution(
+        elements=elements,
+        sample_snr_db=imager.probe.radar.snr_db or 0.0,
+        ideal_width_deg=ideal_width_deg,
+        ideal_side_lobe_db=ideal_side_lobe_db,
+        operational=beams(pictured["operational"]) if plan.operational else None,
+        frames=tuple(frames[index] for index in range(len(codes))),
+        worst_frame=worst,
+        single_tx=beams(pictured["single_tx"]),
+        self_calibrating=codes == [tuple(plan.operational or ())],
+        _channels=pictured,
+    )
+
+
+class _Imager:
+    """Sends frames at the probe's target, and reads them at exact shifts and at nearest bins."""
+
+    def __init__(self, before: Bench, after: Bench, deadline: Deadline) -> None:
+        self.probe = Probe(after.source)
+        self._benches, self._deadline = (before, after), deadline
+        self._weights = np.array([_channel_calibration(bench) for bench in self._benches])
+
+    def frames(self, codes: Sequence[_Code]) -> Iterator[tuple[int, FrameChannels]]:
+        """Each frame's index and channels. Frames that permute one set of shifts come together."""
+        radar = self.probe.radar
+        per_batch = max(_BATCH_VALUES // (len(self._benches) * radar.rx * radar.ramps), 1)
+        turns = [_turns(code, radar.ramps) for code in self._deadline.within(codes)]
+        groups = defaultdict(list)
+        for index, own in enumerate(turns):
+            groups[np.sort(own).tobytes()].append(index)
+        for members in groups.values():
+            for start in range(0, len(members), per_batch):
+                batch = members[start : start + per_batch]
+                cells = [self._cells(codes[index]) for index in self._deadline.within(batch)]
+                readings = self._read(np.array(cells), np.sort(turns[batch[0]]))
+                for index, by_shift in zip(batch, readings, strict=True):
+                    by_tx = by_shift[:, :, turns[index].argsort().argsort()]
+                    yield index, _frame_channels(by_tx * self._weights[:, :, None])
+
+    def single_tx(self, code: _Code, tx: int) -> FrameChannels:
+        """The channels of a frame in which all Tx but one are off."""
+        cells = np.array([self._cells(code, slice(tx, tx + 1))])
+        return _frame_channels(self._read(cells, np.array([float(code[tx])]))[0])
+
+    def _cells(self, code: _Code, senders: slice = slice(None)) -> list[Complexes]:
+        """The target's range cell before and after the run. Axes of each: rx, ramp."""
+        return [
+            self.probe.echo(bench.front_end.jitter(bench.sent(code)[senders]))
+            for bench in self._benches
+        ]
+
+    def _read(self, cells: Complexes, shifts_turns: Reals) -> Complexes:
+        """Axes: frame, before/after, rx, ramp in; frame, reader, before/after, shift, rx out."""
+        frames, moments, rx, ramps = cells.shape
+        readings = [
+            self.probe.over_noise(read, cells.reshape(-1, rx, ramps), shifts_turns)
+            for read in _READERS
+        ]
+        return np.stack([own.reshape(frames, moments, -1, rx) for own in readings], axis=1)
+
+
+def _frame_channels(readings: Complexes) -> FrameChannels:
+    """Axes: reader, before/after, Tx, rx."""
+    return FrameChannels(*readings.reshape(len(FrameChannels._fields), -1))
+
+
+def _turns(code: _Code, ramps: int) -> Reals:
+    """The shifts of a frame whose Tx can be told apart."""
+    turns = np.array([shift.numerator / shift.denominator for shift in code])
+    if len(np.unique(turns)) < len(turns):
+        raise _UnmeasurableError("two Tx of a frame have the same shift")
+    if len(turns) > ramps:
+        raise _UnmeasurableError(f"{ramps} ramps cannot tell {len(turns)} Tx apart")
+    return turns
+
+
+def _channel_calibration(bench: Bench) -> Complexes:
+    """What turns each Tx's mean phase in the operational frame to zero. Axis: Tx.
+
+    That phase is a channel imbalance, which the paper leaves to the array's own calibration. The
+    mean phase of any other constellation differs from it, and that difference stays.
+    """
+    code, ramps = bench.plan.operational, bench.source.ramps
+    if not code:
+        return np.ones(len(bench.plan.required), complex)
+    mean = np.vecdot(tones(_turns(code, ramps), ramps), bench.sent(code))
+    return np.asarray(np.exp(-1j * np.angle(mean)))
