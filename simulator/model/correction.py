@@ -1,11 +1,11 @@
 """The phases that a Tx commands in spite of its measured errors, and the spurs that remain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulator.model.best_states import best_states, worst_spurs
-from simulator.model.error_table import TxErrors, commanded_deg, within_turn
+from simulator.model.error_table import SMOOTH_DEG, TxErrors, commanded_deg, within_turn
 from simulator.model.phases import (
     SPUR_FLOOR_DBC,
     Complexes,
@@ -18,6 +18,7 @@ from simulator.model.phases import (
 from simulator.model.rounds import SAME_PHASE_DEG, stands_out
 
 _HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
+_NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together
 _DRAWS = 200  # shifters that fit the table, on which two choices of states are compared
 _SURE = 0.95  # the share of them on which a later round's states must be no worse
 _ROUNDS = 8  # of a longer history, the early rounds count as one
@@ -64,7 +65,7 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
     # Between rows that are far apart the error is unknown, and a guess can add to it.
     if not errors.covers(order):
         return Correction(plain, f"the table has no errors at or near all points of order {order}")
-    hidden = errors.hidden_in(order)
+    errors, hidden = _without_noisy_rows(errors), errors.hidden_in(order)
     if errors.order == order and len(hidden) == order // 2:
         return Correction(plain, "all harmonics of its error are hidden", hidden=hidden)
     missed_deg = wrap_deg(plain_deg - points_deg(order)) + errors.at(plain_deg)[0]
@@ -81,6 +82,26 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
         better_deg = points_deg(1 << bits)[_states(order, bits, errors)]
     before_dbc, after_dbc = (_spur_dbc(own, errors) for own in (plain_deg, better_deg))
     return Correction(tuple(better_deg.tolist()), None, before_dbc, after_dbc, hidden)
+
+
+def _without_noisy_rows(errors: TxErrors) -> TxErrors:
+    """The errors, with what the other rows suggest in place of a row whose sigma is too large."""
+    good = errors.sigma_deg <= _NOISY_ROW * np.median(errors.sigma_deg)
+    spread_deg = float(errors.error_deg[good].std())
+    noisy = ~good & (errors.sigma_deg > spread_deg)
+    if not noisy.any():
+        return errors
+    rest = errors.rows(~noisy)
+    guess_deg = np.where(
+        rest.away_deg(errors.phase_deg) <= SMOOTH_DEG,
+        rest.at(errors.phase_deg)[0],
+        rest.error_deg.mean(),
+    )
+    return replace(
+        errors,
+        error_deg=np.where(noisy, guess_deg, errors.error_deg),
+        sigma_deg=np.where(noisy, rest.sigma_at(errors.phase_deg), errors.sigma_deg),
+    )
 
 
 def _predistorted_deg(order: int, errors: TxErrors) -> Reals:

@@ -9,7 +9,7 @@ from simulator.base.validation import InputError
 from simulator.model.phases import Mask, Reals, points_deg
 from simulator.model.states import nearest_state
 
-_SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
+SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
 _COLUMNS = ("phase_deg", "error_deg", "gain_db", "sigma_deg", "since_round")
 
 
@@ -72,7 +72,7 @@ class TxErrors:
         if self.order is not None and self.order % order == 0:
             return True
         # A constellation that an even table does not contain misses it by a third of a step.
-        near_deg = max(90.0 / len(self.phase_deg), _SMOOTH_DEG)
+        near_deg = max(90.0 / len(self.phase_deg), SMOOTH_DEG)
         return bool(self.away_deg(points_deg(order)).max() <= near_deg)
 
     def hidden_in(self, order: int) -> tuple[int, ...]:
@@ -102,6 +102,26 @@ class ErrorTable:
 
     tx: Mapping[int, TxErrors]
     notes: tuple[str, ...] = ()
+
+
+def averaged(
+    phase_deg: Reals,
+    error_deg: Reals,
+    gain_db: Reals,
+    sigma_deg: Reals,
+    since_round: Reals | int,
+    order: int | None,
+    hidden: tuple[int, ...],
+) -> TxErrors:
+    """The table of these rows, with those for the same phase averaged."""
+    phases, group, count = np.unique(
+        within_turn(phase_deg), return_inverse=True, return_counts=True
+    )
+    error_deg, gain_db, sigma_deg, since = (
+        np.bincount(group, np.broadcast_to(column, len(group))) / count
+        for column in (error_deg, gain_db, sigma_deg, since_round)
+    )
+    return TxErrors(phases, error_deg, gain_db, sigma_deg, since, order, hidden)
 
 
 def within_turn(phase_deg: Reals) -> Reals:

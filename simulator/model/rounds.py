@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.model.error_table import TxErrors, within_turn
+from simulator.model.error_table import TxErrors, averaged, within_turn
 from simulator.model.phases import Mask, Reals, points_deg, rms, wrap_deg
 
 SAME_PHASE_DEG = 1e-3
@@ -101,26 +101,6 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
         np.concatenate([before[kept], now]) for before, now in zip(old, new, strict=True)
     )
     return averaged(phase_deg, error_deg, gain_db, sigma_deg, since, order, still_hidden)
-
-
-def averaged(
-    phase_deg: Reals,
-    error_deg: Reals,
-    gain_db: Reals,
-    sigma_deg: Reals,
-    since_round: Reals | int,
-    order: int | None,
-    hidden: tuple[int, ...],
-) -> TxErrors:
-    """The table of these rows, with those for the same phase averaged."""
-    phases, group, count = np.unique(
-        within_turn(phase_deg), return_inverse=True, return_counts=True
-    )
-    error_deg, gain_db, sigma_deg, since = (
-        np.bincount(group, np.broadcast_to(column, len(group))) / count
-        for column in (error_deg, gain_db, sigma_deg, since_round)
-    )
-    return TxErrors(phases, error_deg, gain_db, sigma_deg, since, order, hidden)
 
 
 def _aligned(

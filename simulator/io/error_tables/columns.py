@@ -1,127 +1,126 @@
-"""Where the errors table lies among the rows of a file, and which column holds what."""
+"""What a column holds, by its name."""
 
 import re
 from dataclasses import dataclass
-from itertools import zip_longest
+from enum import Enum
 
-from simulator.base.validation import InputError, shown
-from simulator.io.error_tables.sheets import SheetRow, parse_number
+from simulator.io.error_tables.units import LSB, angle_unit, unit_named, words_of
 
+
+class Role(Enum):
+    """What a column holds. The values are the words for it in messages."""
+
+    TX = "Tx"
+    STATE = "state"
+    PHASE = "phase"
+    STATE_OR_PHASE = "state or phase"
+    ERROR = "error"
+    MEASURED = "measured phase"
+    ERROR_OR_MEASURED = "error or measured phase"
+    GAIN = "gain"
+    SIGMA = "sigma"
+    ORDER = "order"
+    POINT = "point"
+    ROUND = "round"
+    HIDDEN = "hidden harmonics"
+
+
+VALUE_ROLES = (Role.ERROR, Role.MEASURED, Role.ERROR_OR_MEASURED)
+"""The roles that can give the error, the most direct first."""
+
+# These are read only under the exact names that `estimate` gives them.
+_OWN = {"order": Role.ORDER, "point": Role.POINT, "since_round": Role.ROUND, "hidden": Role.HIDDEN}
+_GAIN = "gain|amplitude|amp|ampl|magnitude|mag"
+_SIGMA = "sigma|σ|std|stdev|stddev|stderr|sd|sem|standard|uncertainty"  # noqa: RUF001
+_COMMANDED = "commanded|command|cmd|nominal|ideal|commandedphase|setpoint|programmed"
+_MEASURED = "measured|meas|measurement|actual|transmitted|received|measuredphase"
 # The first role that a word of the name belongs to wins: "phase error" is an error, and "gain
 # error" a gain. None marks a column that only looks like one of ours.
-_ROLES: tuple[tuple[str | None, str], ...] = (
-    (None, "corrected|correction|sigma|std|stdev|uncertainty|rms"),
-    ("gain", "gain|amplitude|amp|ampl|magnitude|mag"),
-    ("error", "errors?|err|deviation|phaseerror|phaseerr"),
-    (None, "measured|actual|transmitted"),
-    ("state", "states?|code|setting|phasestate|phasecode"),
-    ("phase", "phases?|commanded|command|cmd|angle|nominal|ideal|commandedphase"),
-    ("tx", "tx|transmitter|channel|ch|antenna|txid|txindex"),
-    ("point", "point"),
+_ROLES: tuple[tuple[Role | None, str], ...] = (
+    (None, "corrected|correction|rms|variance|var|min|max|minimum|maximum|peak|abs|absolute"),
+    (
+        None,
+        "tolerance|limit|spec|bars?|margin|flag|count|dnl|temp|temperature|freq|frequency|power",
+    ),
+    (Role.SIGMA, _SIGMA),
+    (Role.GAIN, _GAIN),
+    (Role.ERROR, "errors?|err|deviation|phaseerror|phaseerr|inl"),
+    (Role.MEASURED, _MEASURED),
+    (Role.STATE, "state|code|setting|phasestate|phasecode"),
+    (Role.PHASE, f"phases?|angle|{_COMMANDED}"),
+    (Role.STATE, "states"),
+    (Role.TX, "tx|transmitter|channel|ch|antenna|txid|txindex"),
 )
-_REMARKS = ("#", "```")
-_WANTED = "tx, state or phase_deg, error_deg, and if you wish gain_db"
+_PLAIN_WORDS = "|".join(
+    (
+        *(names for role, names in _ROLES if role is not None),
+        "set|target|shift|shifter|value|mean|avg|average|median|dev|residual|relative|rel|raw|unwrapped",
+        "wrapped|output|offset|in|of|at|per|by|vs|from|to|the|minus",
+    )
+)
+_NUMBERED_TX = r"(?<![a-z])(?:tx|transmitter|channel|ch|antenna|ant)[ _#-]?([0-9]{1,4})(?![0-9])"
+_REVERSED = rf"(?:{_COMMANDED})[a-z _]*(?:-|minus) ?(?:{_MEASURED})"
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column's place in the rows, and the unit that its header names, if any."""
+    """A column's place in the rows, what it holds, and its name without any Tx number.
+
+    `tx` is set for a column that belongs to one Tx.
+    """
 
     index: int
-    unit: str | None = None
+    role: Role
+    name: str = ""
+    tx: int | None = None
+
+    @property
+    def words(self) -> set[str]:
+        """The words of its name."""
+        return set(words_of(self.name))
+
+    @property
+    def commanded(self) -> bool:
+        """Whether its name says that it holds what was commanded."""
+        return any(re.fullmatch(f"{_COMMANDED}|set|target", word) for word in self.words)
+
+    @property
+    def sign(self) -> int:
+        """-1 if its name says that it is the commanded minus the measured phase."""
+        return -1 if self.role is Role.ERROR and re.search(_REVERSED, self.name) else 1
+
+    def angle_unit(self) -> str | None:
+        """The unit that its name gives; an unknown one is refused."""
+        return angle_unit(self.name, _PLAIN_WORDS)
 
 
-def find_table(rows: list[SheetRow]) -> tuple[list[SheetRow], dict[str, Column]]:
-    """The rows of numbers below any titles and the header, and the column of each role.
+def named_column(index: int, cell: str) -> Column | None:
+    """The column that a cell of the header names, or None for one that is not read.
 
-    Without a header the second column has the role "either": it holds states or phases.
+    >>> [named_column(0, name).role.name for name in ("phase error", "standard deviation", "tx2")]
+    ['ERROR', 'SIGMA', 'ERROR_OR_MEASURED']
     """
-    start = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
-    width = len(rows[start].cells) if start < len(rows) else None
-    # A title has one cell or, if it was split, is unlikely to be as wide as the table.
-    headers = [
-        row
-        for row in rows[:start]
-        if len(_missing_roles(row)) <= (width is None) or len(row.cells) == width
-    ]
-    if headers:
-        header = min(reversed(headers), key=lambda row: len(_missing_roles(row)))
-        body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-        if body and not re.search("[0-9]", "".join(body[0].cells)):  # units, on a row of their own
-            pairs = zip_longest(header.cells, body.pop(0).cells, fillvalue="")
-            header = SheetRow(header.line, tuple(map(" ".join, pairs)))
-        columns, width = _header_columns(header), len(header.cells)
-    else:
-        body = rows[start:]
-        columns = _nameless_columns(body[0]) if body else {}
-    body = [row for row in body if not row.cells[0].startswith(_REMARKS)]
-    if not body or width is None:
-        raise InputError(f"there are no rows of errors. Give a table with the columns {_WANTED}.")
-    for row in body:
-        if len(row.cells) > width:
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns. "
-                "With decimal commas, separate the cells by semicolons."
-            )
-    return body, columns
+    if cell in _OWN:
+        return Column(index, _OWN[cell], cell)
+    numbered = re.search(_NUMBERED_TX, cell)
+    name = cell.replace(numbered[0], "").strip(" _") if numbered else cell
+    words = words_of(name)
 
+    def has(names: str) -> bool:
+        return any(re.fullmatch(names, word) for word in words)
 
-def _is_data(row: SheetRow) -> bool:
-    bare = (re.sub(r"^tx[ _#-]?| ?(°|deg|db)$", "", cell) for cell in row.cells)
-    numbers = sum(parse_number(cell) is not None for cell in bare)
-    filled = sum(map(bool, row.cells))
-    return numbers >= 2 and filled >= 3 and not row.cells[0].startswith(_REMARKS)
-
-
-def _nameless_columns(row: SheetRow) -> dict[str, Column]:
-    first = next(index for index, cell in enumerate(row.cells) if cell)
-    if (count := len(row.cells) - first) > 4:
-        raise InputError(
-            f"line {row.line} has {count} columns, and no header says which is which. "
-            f"Add one that names {_WANTED}."
-        )
-    roles = ("tx", "either", "error", "gain")[:count]
-    return {role: Column(first + index) for index, role in enumerate(roles)}
-
-
-def _named_columns(row: SheetRow) -> dict[str, list[Column]]:
-    """The columns that a row names, by role."""
-    found: dict[str, list[Column]] = {}
-    for index, cell in enumerate(row.cells):
-        text = re.sub(r"(?<=[a-z]{3})(deg|rad|db)\b", r" \1", cell.replace("°", " deg "))
-        words = re.findall(r"[a-z]+", text)
-        roles = (role for role, names in _ROLES if any(re.fullmatch(names, w) for w in words))
-        units = (u for u in ("deg", "rad", "db", "lin") if any(w.startswith(u) for w in words))
-        role, unit = next(roles, None), next(units, None)
-        if role == "state" and unit in ("deg", "rad"):
-            role = "phase"
-        elif role == "phase" and unit is None and {"index", "idx", "step"} & set(words):
-            role = "state"
-        if role is not None:
-            found.setdefault(role, []).append(Column(index, unit))
-    return found
-
-
-def _missing_roles(row: SheetRow) -> list[str]:
-    """What a row would have to name besides, to be the header."""
-    named = _named_columns(row).keys()
-    needs = {"Tx": {"tx"}, "state or commanded phase": {"state", "phase"}, "error": {"error"}}
-    return [need for need, roles in needs.items() if not roles & named]
-
-
-def _header_columns(row: SheetRow) -> dict[str, Column]:
-    """The column of each role in a header."""
-    if missing := _missing_roles(row):
-        raise InputError(
-            f"line {row.line}: the header {shown(', '.join(row.cells))} has no column for the "
-            f"{' or the '.join(missing)}. Name the columns {_WANTED}."
-        )
-    named = _named_columns(row)
-    for role, columns in named.items():
-        if len(columns) > 1:
-            one, two = (shown(row.cells[column.index]) for column in columns[:2])
-            raise InputError(
-                f"line {row.line}: both {one} and {two} could be the {role} column. Keep one, "
-                f"with a row per Tx and phase: {_WANTED}."
-            )
-    return {role: columns[0] for role, columns in named.items()}
+    role = next((role for role, names in _ROLES if has(names)), Role.ERROR_OR_MEASURED)
+    units = {unit for word in words if (unit := unit_named(word))}
+    if role is None or (role is Role.SIGMA and has(f"{_GAIN}|db")):
+        return None
+    if role in (Role.MEASURED, Role.ERROR_OR_MEASURED) and has("db"):
+        role = Role.GAIN
+    if numbered and role in (Role.PHASE, Role.TX) and not has(_COMMANDED):
+        role = Role.ERROR_OR_MEASURED
+    elif role is Role.STATE and units - {LSB}:
+        role = Role.PHASE
+    elif role is Role.PHASE and (units == {LSB} or (not units and has("index|idx|step|hex"))):
+        role = Role.STATE
+    if role is Role.ERROR_OR_MEASURED and not numbered:
+        return None
+    return Column(index, role, name, int(numbered[1]) if numbered else None)

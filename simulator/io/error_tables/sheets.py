@@ -25,6 +25,14 @@ class SheetRow:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
+def sheet_row(line: int, written: list[str]) -> SheetRow:
+    """A row's cells in lower case and plain characters."""
+    cells = [_tidy(cell) for cell in written]
+    while cells and not cells[-1]:
+        cells.pop()
+    return SheetRow(line, tuple(cells))
+
+
 def split_rows(text: str, columns: int) -> list[SheetRow]:
     """The rows of a table of at least so many columns, in lower case and without empty ones."""
     head = text.lstrip()[:20_000].split("\n")[:100]
@@ -36,11 +44,8 @@ def split_rows(text: str, columns: int) -> list[SheetRow]:
     rows = []
     try:
         for written in reader:
-            cells = [_tidy(cell) for cell in written]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append(SheetRow(reader.line_num, tuple(cells)))
+            if (row := sheet_row(reader.line_num, written)).cells:
+                rows.append(row)
     except csv.Error:
         raise InputError(
             f"line {reader.line_num} is not a row of a table. Save the table as CSV."
@@ -55,6 +60,16 @@ def parse_number(cell: str) -> float | None:
     (-1.5, 0.2, None)
     """
     return float(cell.replace(",", ".")) if len(cell) < 64 and _NUMBER.fullmatch(cell) else None
+
+
+def parse_hex(cell: str) -> float | None:
+    """The number in a cell that is marked as hexadecimal, or None.
+
+    >>> parse_hex("0x1f"), parse_hex("2ah"), parse_hex("10")
+    (31.0, 42.0, None)
+    """
+    found = re.fullmatch(r"0x([0-9a-f]{1,8})|([0-9][0-9a-f]{0,7})h", cell)
+    return float(int(found[1] or found[2], 16)) if found else None
 
 
 def _table_lines(lines: list[str], delimiter: str, columns: int) -> int:
