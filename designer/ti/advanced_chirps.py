@@ -2,70 +2,26 @@
 
 import cmath
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
-from designer.ti.commands import Block, Command, Config
-from designer.ti.frames import Timing
-from designer.ti.plain_chirps import TI_BITS, Coding, NotDdm, enabled_mask, simultaneous_tx
+from designer.model.codes import format_tx
+from designer.ti.chips import STATES, STEP_DEG
+from designer.ti.chirps import Chirps
+from designer.ti.coding import Coding, NotDdm, simultaneous_tx, unless_nearest
+from designer.ti.commands import Config
+from designer.ti.frames import Timing, timings
+from designer.ti.patterns import Parameter, Pattern, ResetMode, patterns
 from simulator.base.validation import MAX_ORDER, MAX_RAMPS, InputError
-from simulator.model.states import nearest_state
 
-MASK_PARAMETER = 5
-FIRST_PHASE_PARAMETER = 7
-STEP_DEG = 360 / 2**TI_BITS
-_BPM_PARAMETER = 6
 _SLACK_DEG = 30.0  # room for rounding, and for twice the corrections of a bad shifter
+_TYPED_DEG = 0.01  # a delta this near to a simple fraction of a turn is that, with few decimals
+_DELTA_UNITS = 2**16  # per turn, in the chip's sum of deltas
 
 
-@dataclass(frozen=True)
-class _Pattern:
-    """One parameter from ramp to ramp: a table entry plus a growing delta.
-
-    An update period of 0 never steps, and a reset period of 0 never starts again.
-    """
-
-    line: int
-    entries: tuple[float, ...]
-    update: int
-    reset: int
-    delta: float
-    delta_update: int
-    delta_reset: int
-
-    @property
-    def period(self) -> int:
-        """The ramps after which the table's part repeats."""
-        return (self.reset or len(self.entries) * self.update) if self.update else 1
-
-    def entry(self, ramp: int) -> float:
-        return self.entries[_steps(ramp, self.update, self.reset) % len(self.entries)]
-
-    def at(self, ramp: int) -> float:
-        return self.entry(ramp) + self.delta * _steps(ramp, self.delta_update, self.delta_reset)
-
-
-def advanced_coding(config: Config, timing: Timing, block: Block | None) -> Coding:
-    """The code in the modes 4 and 5. `block` picks one frame of an exported file."""
-    lines = _parameter_lines(config, block)
-
-    def pattern(parameter: int, what: str) -> _Pattern:
-        if parameter not in lines:
-            raise InputError(f"there is no advChirpCfg {parameter}, {what}; add it and its table.")
-        return _pattern(*lines[parameter], timing.sub_frame)
-
-    masks = {enabled_mask(config)}
-    if MASK_PARAMETER in lines or config.last("channelCfg") is None:
-        table = pattern(MASK_PARAMETER, "the Tx mask")
-        enabled = masks.pop()
-        masks = {int(table.entry(ramp)) & enabled for ramp in range(min(table.period, MAX_ORDER))}
-    tx = simultaneous_tx(masks, timing)
-    if _BPM_PARAMETER in lines and any((bpm := pattern(_BPM_PARAMETER, "BPM")).entries):
-        raise InputError(
-            f"line {bpm.line}: parameter 6 adds BPM to the phases, which is not read. Set it to 0 "
-            "and put the 180 deg steps into the phases of the parameters 7 to 10."
-        )
-    phases = [pattern(FIRST_PHASE_PARAMETER + k, f"the phase of Tx{k}") for k in tx]
+def advanced_coding(config: Config, timing: Timing, chirps: Chirps) -> Coding:
+    """The code in the modes 4 and 5."""
+    tx = simultaneous_tx(chirps, timing.ramps)
+    phases = _phase_patterns(patterns(config, timing), tx)
     code = tuple(_shift(own, k, timing.ramps) for k, own in zip(tx, phases, strict=True))
     for index, shift in enumerate(code):
         if shift in code[:index]:
@@ -73,87 +29,62 @@ def advanced_coding(config: Config, timing: Timing, block: Block | None) -> Codi
                 f"Tx{tx[code.index(shift)]} and Tx{tx[index]} both have the shift {shift}, which "
                 "is beamforming, not DDM. Give each Tx its own phase step."
             )
-    states = tuple(map(_states, phases, code))
-    nearest = [[nearest_state(u, len(own), TI_BITS) for u in range(len(own))] for own in states]
-    if [list(own) for own in states] == nearest:
-        return Coding(tx, code)
-    note = (
-        "some phases are not at their nearest state: they are corrected or offset, or the chip "
-        "truncates them, as it does 60 deg to state 10"
-    )
-    return Coding(tx, code, (note,), states)
-
-
-def _parameter_lines(
-    config: Config, block: Block | None
-) -> dict[int, tuple[Command, Command | None]]:
-    """Per parameter, the advChirpCfg that holds and the LUTDataCfg after it."""
-    lines: dict[int, tuple[Command, Command | None]] = {}
-    for command in config.every("advChirpCfg", "LUTDataCfg"):
-        if command.block in (None, block):
-            parameter = command.whole(0, "the parameter", 0, 255)
-            if command.name.lower() == "advchirpcfg":
-                lines[parameter] = (command, None)
-            elif parameter in lines:
-                lines[parameter] = (lines[parameter][0], command)
-            else:
-                raise InputError(
-                    f"line {command.line}: LUTDataCfg {parameter} comes before its advChirpCfg. "
-                    "Put it after that line."
-                )
-    return lines
-
-
-def _pattern(setup: Command, table: Command | None, sub_frame: int) -> _Pattern:
-    delta_reset, delta_update, reset, update, count = (
-        setup.whole(index, what, 0, MAX_RAMPS)
-        for index, what in (
-            (2, "the delta reset period"),
-            (3, "the delta update period"),
-            (8, "the LUT reset period"),
-            (9, "the LUT update period"),
-            (11, "the entry count"),
+    states = unless_nearest(tuple(map(_point_states, phases, code)))
+    notes = []
+    unsteady = [k for k, own in enumerate(phases) if not _repeats(own, code[k], timing.ramps)]
+    if unsteady:
+        notes.append(
+            f"the states of {format_tx(unsteady)} change from period to period, by dither or by "
+            "a delta between two states; errors estimated from such frames are no basis for "
+            "corrections"
         )
-    )
-    given = len(table.words) - 1 if table else 0
-    if given != count:
+    elif states is not None:
+        notes.append(
+            "some phases are not at their nearest state: they are corrected or offset, or the "
+            "chip truncates them, as it does 60 deg to state 10"
+        )
+    if timing.sub_frame and _runs_on(config, timing, phases):
+        notes.append(
+            f"with the reset mode 0 the phases of {timing.name} may run on from the sub-frame "
+            "before; they were read as starting anew, as they do with the reset mode 1"
+        )
+    return Coding(tx, code, tuple(notes), states)
+
+
+def _phase_patterns(found: dict[int, Pattern], tx: tuple[int, ...]) -> list[Pattern]:
+    bpm = found.get(Parameter.BPM)
+    if bpm is not None and any(bpm.values(None)):
         raise InputError(
-            f"line {setup.line}: advChirpCfg announces {count} entries, but {given} follow. "
-            "Give as many in a LUTDataCfg after it."
+            f"line {bpm.line}: parameter 6 adds BPM to the phases, which is not read. Set it to 0 "
+            "and put the 180 deg steps into the phases of the parameters 7 to 10."
         )
-    entries = [table.real(1 + k, "an entry") for k in range(count)] if table else []
-    first = sub_frame and sub_frame * setup.whole(12, "the sub-frame offset", 0, MAX_RAMPS)
-    if first and first >= count:
-        raise InputError(
-            f"line {setup.line}: sub-frame {sub_frame} starts at entry {first}, beyond the "
-            f"{count} entries. Check the sub-frame offset."
-        )
-    delta = setup.real(4 + sub_frame, "the delta") if delta_update else 0.0
-    own = tuple(entries[first:]) or (0.0,)
-    return _Pattern(setup.line, own, update, reset, delta, delta_update, delta_reset)
+    for k in tx:
+        if Parameter.TX0_PHASE + k not in found:
+            raise InputError(
+                f"there is no advChirpCfg {Parameter.TX0_PHASE + k}, the phase of Tx{k}; "
+                "add it and its table."
+            )
+    return [found[Parameter.TX0_PHASE + k] for k in tx]
 
 
-def _steps(ramp: int, update: int, reset: int) -> int:
-    return (ramp % reset if reset else ramp) // update if update else 0
+def _shift(pattern: Pattern, tx: int, ramps: int | None) -> Fraction:
+    """The steady step that the phases follow, apart from rounding, corrections and an offset.
 
-
-def _shift(pattern: _Pattern, tx: int, ramps: int | None) -> Fraction:
-    """The steady step that the phases follow, apart from rounding, corrections and an offset."""
+    Over the pattern's period P the phase advances by the deltas D, in turns, and by w whole
+    turns, which unwrapping the steps counts. The shift is `(D + w) / P`.
+    """
     period = min(pattern.period, MAX_RAMPS)
-    steps = [pattern.entry(ramp + 1) - pattern.entry(ramp) for ramp in range(period)]
-    # Over one period the table comes back to its start, so its steps add up to whole turns.
-    typical = _mean_deg(steps)
-    shift = Fraction(round(sum(typical + _wrap(s - typical) for s in steps) / 360), period)
-    if pattern.delta:
-        turns = Fraction(pattern.delta) / 360 / pattern.delta_update
-        simple = turns.limit_denominator(2**TI_BITS)
-        shift += simple if abs(simple - turns) * 360 < 0.01 else turns.limit_denominator(MAX_ORDER)
-    shift %= 1
+    steps_deg = [pattern.at(ramp + 1) - pattern.at(ramp) for ramp in range(period)]
+    typical_deg = _circular_mean_deg(steps_deg)
+    turns = sum(typical_deg + _wrap_deg(step - typical_deg) for step in steps_deg) / 360
+    by_deltas = _delta_turns(pattern.delta) * pattern.parts(period)[1]
+    shift = (by_deltas + round(turns - by_deltas)) / period % 1
+    span = ramps or min(2 * max(period, shift.denominator), MAX_RAMPS)
     step_deg = 360 * float(shift)
-    span = ramps or min(2 * max(period, pattern.delta_reset, shift.denominator), MAX_RAMPS)
-    misses = [pattern.at(ramp) - ramp * step_deg for ramp in range(span)]
-    offset = _mean_deg(misses)
-    if shift.denominator > MAX_ORDER or max(abs(_wrap(m - offset)) for m in misses) > _SLACK_DEG:
+    misses_deg = [pattern.at(ramp) - ramp * step_deg for ramp in range(span)]
+    offset_deg = _circular_mean_deg(misses_deg)
+    worst_deg = max(abs(_wrap_deg(miss - offset_deg)) for miss in misses_deg)
+    if shift.denominator > MAX_ORDER or worst_deg > _SLACK_DEG:
         raise NotDdm(
             f"line {pattern.line}: the phase of Tx{tx} does not advance by one step per ramp, so "
             "this is not DDM. Give a table that closes on a whole turn, such as 0 90 180 270."
@@ -161,16 +92,48 @@ def _shift(pattern: _Pattern, tx: int, ramps: int | None) -> Fraction:
     return shift
 
 
-def _states(pattern: _Pattern, shift: Fraction) -> tuple[int, ...]:
-    """The state of each point, as the chip truncates it."""
+def _delta_turns(delta_deg: float) -> Fraction:
+    """The fraction of a turn that a delta stands for, such as 1/7 for 51.429 deg."""
+    turns = Fraction(delta_deg) / 360
+    simple = turns.limit_denominator(STATES)
+    if abs(simple - turns) * 360 < _TYPED_DEG:
+        return simple
+    return turns.limit_denominator(MAX_ORDER)
+
+
+def _state(pattern: Pattern, ramp: int) -> int:
+    """The state on a ramp. The firmware cuts each entry and each delta down to its unit."""
+    entry_deg, steps = pattern.parts(ramp)
+    delta_units = steps * int(pattern.delta * _DELTA_UNITS / 360)
+    return (int(entry_deg / STEP_DEG) + delta_units * STATES // _DELTA_UNITS) % STATES
+
+
+def _point_states(pattern: Pattern, shift: Fraction) -> tuple[int, ...]:
+    """The states of the first period, by point."""
     order = shift.denominator
     ramps = sorted(range(order), key=lambda ramp: ramp * shift.numerator % order)
-    return tuple(math.floor(pattern.at(ramp) / STEP_DEG) % 2**TI_BITS for ramp in ramps)
+    return tuple(_state(pattern, ramp) for ramp in ramps)
 
 
-def _wrap(phase_deg: float) -> float:
+def _repeats(pattern: Pattern, shift: Fraction, ramps: int | None) -> bool:
+    """Whether each point has the same state throughout the frame."""
+    order = shift.denominator
+    span = ramps or min(2 * math.lcm(pattern.period, order), MAX_RAMPS)
+    return all(_state(pattern, n) == _state(pattern, n - order) for n in range(order, span))
+
+
+def _runs_on(config: Config, timing: Timing, phases: list[Pattern]) -> bool:
+    """Whether a pattern that only the frame's end resets is under way when a sub-frame begins."""
+    before = sum(own.ramps or 0 for own in timings(config)[: timing.sub_frame])
+    return any(
+        own.reset_mode is ResetMode.FRAME and _state(own, before) != _state(own, 0)
+        for own in phases
+    )
+
+
+def _wrap_deg(phase_deg: float) -> float:
     return (phase_deg + 180) % 360 - 180
 
 
-def _mean_deg(phases_deg: list[float]) -> float:
+def _circular_mean_deg(phases_deg: list[float]) -> float:
     return math.degrees(cmath.phase(sum(cmath.rect(1, math.radians(p)) for p in phases_deg)))

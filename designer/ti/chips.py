@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from simulator.base.validation import InputError, one_of
 
 TI_BITS = 6
-STATES = 2**TI_BITS
+STATES = 1 << TI_BITS
 STEP_DEG = 360 / STATES
 TI_TX = 4  # of the largest single chip
-TABLE_CHIRPS = 512
-MAX_LOOPS = 255
 
 
 class DoesNotFit(InputError):
@@ -22,8 +20,8 @@ class DoesNotFit(InputError):
         What does not fit. It names no `design` command, which the caller builds from `options`.
     *options : mapping of str to int
         Changes to the problem or the goal, the mildest first, under the keys `table_ramps`,
-        `ramps`, `bits`, `max_order` and `max_frames`. The format takes any schedule that is
-        designed with one of them, but one may have no schedule.
+        `ramps`, `bits` and `max_order`. A design with one of them may find no schedule. Without
+        any, no design helps, and the message has the remedy.
     """
 
     def __init__(self, message: str, *options: Mapping[str, int]) -> None:
@@ -31,16 +29,18 @@ class DoesNotFit(InputError):
         self.options = options
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Chip:
-    """A chip, or a board of several, and the argument counts of its mmWave Studio."""
+    """A chip, or a board of several, and the argument counts of its version of mmWave Studio."""
 
     name: str
+    title: str
     studio: str
-    device_tx: int
-    devices: int
     misc_arguments: int
-    frame_arguments: int
+    frame_arguments: int = 7
+    device_tx: int = 3
+    devices: int = 1
+    advanced_chirps: bool = True
 
     @property
     def tx(self) -> int:
@@ -51,10 +51,17 @@ class Chip:
 CHIPS = {
     chip.name: chip
     for chip in (
-        Chip("awr1843", "2", device_tx=3, devices=1, misc_arguments=1, frame_arguments=8),
-        Chip("awr2243", "3.0", device_tx=3, devices=1, misc_arguments=4, frame_arguments=7),
-        Chip("awr2944", "3.1", device_tx=4, devices=1, misc_arguments=10, frame_arguments=7),
-        Chip("cascade", "3.0", device_tx=3, devices=4, misc_arguments=4, frame_arguments=7),
+        Chip(
+            name="awr1843",
+            title="AWR1843",
+            studio="2",
+            misc_arguments=1,
+            frame_arguments=8,
+            advanced_chirps=False,
+        ),
+        Chip(name="awr2243", title="AWR2243", studio="3.0", misc_arguments=4),
+        Chip(name="awr2944", title="AWR2944", studio="3.1", misc_arguments=10, device_tx=4),
+        Chip(name="cascade", title="cascade board", studio="3.0", misc_arguments=4, devices=4),
     )
 }
 _DEFAULTS = ("awr2243", "awr2944", "cascade")
@@ -63,7 +70,7 @@ _DEFAULTS = ("awr2243", "awr2944", "cascade")
 def chip_for(tx: int, name: str | None = None) -> Chip:
     """The chip of this name; without one, the smallest of the AWR2243, AWR2944 and cascade."""
     if name is not None:
-        name = one_of("the chip", name.lower() if isinstance(name, str) else name, CHIPS)
+        name = one_of("the chip", name, CHIPS)
     fitting = [own for own in _DEFAULTS if CHIPS[own].tx >= tx]
     if not fitting:
         raise InputError(
@@ -73,7 +80,7 @@ def chip_for(tx: int, name: str | None = None) -> Chip:
     chip = CHIPS[name or fitting[0]]
     if tx > chip.tx:
         raise InputError(
-            f"the schedule has {tx} Tx, and the {chip.name} has {chip.tx}. "
+            f"the schedule has {tx} Tx, and the {chip.title} has {chip.tx}. "
             f"Give --chip {fitting[0]}."
         )
     return chip

@@ -3,11 +3,16 @@
 import re
 from dataclasses import dataclass
 
+from simulator.base.files import PathLike, read_text
 from simulator.base.validation import InputError, number, shown, whole
 
 FRAME_MARK = "% ddmcal"
 """Begins the comment that names each exported block of phases, and its ramps if they are known."""
 
+SUB_FRAMES = 4
+ALL_SUB_FRAMES = -1
+
+_MAX_BYTES = 2**21
 _MARK = re.compile(rf"{FRAME_MARK} (frame-[0-9]{{1,6}}|operational)(?:, ([0-9]{{1,5}}) ramps)?")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:e[+-]?[0-9]{1,2})?")
 
@@ -29,13 +34,22 @@ class Command:
     line: int
     block: Block | None = None
 
+    def named(self, *names: str) -> bool:
+        """Whether the command has one of these names, in any letter case."""
+        return self.name.lower() in map(str.lower, names)
+
     def real(self, index: int, what: str) -> float:
         """An argument that may have decimals."""
-        return number(self._place(what), self._value(index, what), -1e9, 1e9)
+        return number(self._place(what), self._value(index, what), -1e10, 1e10)
 
     def whole(self, index: int, what: str, low: int, high: int) -> int:
         """An argument that counts something."""
         return whole(self._place(what), self._value(index, what), low, high)
+
+    def applies_to(self, sub_frame: int) -> bool:
+        """Whether the first argument is this sub-frame, or stands for all."""
+        own = self.whole(0, "the sub-frame", ALL_SUB_FRAMES, SUB_FRAMES - 1)
+        return own in (ALL_SUB_FRAMES, sub_frame)
 
     def _place(self, what: str) -> str:
         return f"line {self.line}: in {self.name}, {what}"
@@ -51,43 +65,62 @@ class Command:
                 f"{self._place(what)} is {shown(self.words[index])}; give a number, with a point "
                 "for decimals and spaces between numbers."
             )
-        return int(value) if (value := float(word)).is_integer() else value
+        value = float(word)
+        return int(value) if value.is_integer() else value
 
 
 @dataclass(frozen=True)
 class Config:
-    """The commands since the last flushCfg."""
+    """The commands since the last flushCfg, those before it, and the comments by line."""
 
     commands: tuple[Command, ...]
+    flushed: tuple[Command, ...]
+    comments: tuple[tuple[int, str], ...]
 
     def every(self, *names: str) -> list[Command]:
         """The commands of these names, in the order of the file."""
-        wanted = {name.lower() for name in names}
-        return [command for command in self.commands if command.name.lower() in wanted]
+        return [command for command in self.commands if command.named(*names)]
 
     def last(self, name: str) -> Command | None:
-        """The command that holds, where it is repeated."""
+        """The last command of this name, which is the one that holds."""
         return next(reversed(self.every(name)), None)
 
     def last_for(self, name: str, sub_frame: int) -> Command | None:
-        """The same for a command whose first argument is a sub-frame, or -1 for all."""
-        found = reversed(self.every(name))
-        return next(
-            (c for c in found if c.whole(0, "the sub-frame", -1, 3) in (-1, sub_frame)), None
-        )
+        """The last command of this name that applies to a sub-frame."""
+        return next((c for c in reversed(self.every(name)) if c.applies_to(sub_frame)), None)
+
+
+def read_cfg_text(path: PathLike) -> str:
+    """The text of a .cfg file. Only its comments go beyond ASCII, so any code page will do."""
+    return read_text(path, legacy=True, limit=_MAX_BYTES)
 
 
 def parse_commands(text: str) -> Config:
     """Split a file into commands. Arguments are checked when they are used, as most never are."""
     commands: list[Command] = []
+    flushed: list[Command] = []
+    comments = []
     block = None
     for index, line in enumerate(text.split("\n"), start=1):
         if mark := _MARK.fullmatch(" ".join(line.split())):
             block = Block(mark[1], int(mark[2] or 0) or None)
-        # Logs of a session with the chip carry its prompt before each command.
-        words = line.partition("%")[0].replace("\ufeff", "").rpartition(":/>")[2].split()
-        if words and words[0].lower() == "flushcfg":
+        code, percent, comment = line.replace("\ufeff", "").partition("%")
+        if percent:
+            comments.append((index, percent + comment.rstrip()))
+        # Logs of the chip's console carry its prompt before each command.
+        words = code.rpartition(":/>")[2].split()
+        if not words:
+            continue
+        command = Command(words[0], tuple(words[1:]), index, block)
+        if command.named("flushCfg"):
+            flushed += commands
             commands.clear()
-        elif words:
-            commands.append(Command(words[0], tuple(words[1:]), index, block))
-    return Config(tuple(commands))
+        else:
+            commands.append(command)
+    config = Config(tuple(commands), tuple(flushed), tuple(comments))
+    if not config.every("channelCfg", "profileCfg", "frameCfg", "advChirpCfg"):
+        raise InputError(
+            "it has no channelCfg, profileCfg or frameCfg line after its last flushCfg. "
+            "Give the .cfg file that the radar is sent."
+        )
+    return config

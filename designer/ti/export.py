@@ -1,14 +1,27 @@
 """The one way into TI's formats for the rest of the package."""
 
-from dataclasses import dataclass
-from math import lcm
-
 from designer.model.phase_tables import PhaseTables
 from designer.model.schedule import Frame, Schedule
-from designer.ti.chips import CHIPS, MAX_LOOPS, TABLE_CHIRPS, TI_BITS, DoesNotFit, chip_for
-from designer.ti.scripts import cfg_text, lua_text
-from simulator.base.files import PathLike
-from simulator.base.validation import InputError
+from designer.ti.cfg_blocks import blocks_text
+from designer.ti.chips import CHIPS, TI_BITS, Chip, DoesNotFit, chip_for
+from designer.ti.commands import read_cfg_text
+from designer.ti.limits import (
+    LINE_ENTRIES,
+    Options,
+    advanced_frame_rule,
+    cfg_options,
+    is_advanced_frame,
+    least_ramps,
+    studio_options,
+    studio_ramps,
+    table_lengths,
+)
+from designer.ti.lua_writer import lua_text
+from designer.ti.user_cfg import parse_user_cfg
+from designer.ti.whole_cfg import whole_text
+from designer.ti.written import TiText
+from simulator.base.files import PathLike, label
+from simulator.base.validation import MAX_RAMPS, InputError, naming
 
 __all__ = [
     "CHIPS",
@@ -18,56 +31,141 @@ __all__ = [
     "TiText",
     "check_fit",
     "chip_for",
+    "design_options",
     "dither_ramps",
     "ti_text",
 ]
 
-TI_FORMATS = ("ti-cfg", "ti-lua")
-_LINE_ENTRIES = 38
-
-
-@dataclass(frozen=True)
-class TiText:
-    """A file's text, and what its user should be told beside it."""
-
-    text: str
-    notes: tuple[str, ...] = ()
+_CFG, _LUA = TI_FORMATS = ("ti-cfg", "ti-lua")
 
 
 def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | None) -> None:
-    """Refuse a radar that is not this chip, before any table is made. `bits` is its shifter's."""
-    chip_for(schedule.problem.tx, chip)
-    if format == "ti-cfg" and schedule.problem.tx > 4:
-        raise InputError("a .cfg sets up one chip, with at most 4 Tx. Export as ti-lua.")
-    if bits not in (None, TI_BITS):
-        raise DoesNotFit(
-            f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.", {"bits": TI_BITS}
+    """Refuse what can be refused before any table is made.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        What is to be exported.
+    format : str
+        One of `TI_FORMATS`.
+    chip : str or None
+        A key of `CHIPS`; None for the default of the schedule's Tx count.
+    bits : int or None
+        Of the phase shifter, if they are known.
+
+    Raises
+    ------
+    DoesNotFit
+        If the shifter, an order or the ramp count is not one that the format takes.
+    InputError
+        If the chip has too few Tx, or not this format.
+    """
+    problem = schedule.problem
+    chosen = chip_for(problem.tx, chip)
+    if format == _CFG and chosen.devices > 1:
+        raise InputError(
+            f"a .cfg sets up one chip with at most {CHIPS['awr2944'].tx} Tx, and the schedule is "
+            f"for {problem.tx} Tx on the {chosen.title}. Export it as ti-lua."
         )
+    if format == _CFG and not chosen.advanced_chirps:
+        raise InputError(
+            f"a .cfg sets free phases through advanced chirps, which the {chosen.title} does not "
+            "have. Export as ti-lua."
+        )
+    if bits not in (None, TI_BITS):
+        options = design_options(schedule, format) if problem.bits else ()
+        remedy = "" if options else " Leave out --bits."
+        raise DoesNotFit(
+            f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.{remedy}", *options
+        )
+    if format == _CFG and problem.ramps is not None and not is_advanced_frame(problem.ramps):
+        raise DoesNotFit(
+            f"the schedule has {problem.ramps:,} ramps, and a frame of advanced chirps takes "
+            f"{advanced_frame_rule()}.",
+            *cfg_options(schedule),
+        )
+
+
+def design_options(schedule: Schedule, format: str) -> Options:
+    """The `options` of `DoesNotFit` for a schedule and one of `TI_FORMATS`."""
+    return cfg_options(schedule) if format == _CFG else studio_options(schedule)
 
 
 def dither_ramps(
     schedule: Schedule, frame: Frame, format: str, chip: str | None = None
 ) -> tuple[int, ...]:
-    """Per Tx, the longest table of states per ramp that the format holds for this frame.
+    """The longest table of states per ramp that a format holds for each Tx of a frame.
 
-    A table repeats through the frame. Its length is a multiple of the Tx's order, or the whole
-    frame. A length of just the order leaves no room for dither.
+    Parameters
+    ----------
+    schedule : Schedule
+        It gives the ramps, and may limit the table further by its `table_ramps`.
+    frame : Frame
+        One of its frames, or its operational code.
+    format : str
+        One of `TI_FORMATS`.
+    chip : str, optional
+        A key of `CHIPS`. All of them have tables of the same length.
+
+    Returns
+    -------
+    tuple of int
+        Per Tx, a multiple of its order, or all ramps. The table repeats through the frame, and
+        one of just the order leaves no room for dither.
     """
     orders = [shift.denominator for shift in frame.shifts]
-    ramps = schedule.problem.ramps or max(256, schedule.min_ramps or 1)
-    if format == "ti-cfg":
-        return tuple(max(n, min(_LINE_ENTRIES, ramps) // n * n) for n in orders)
-    period = lcm(*orders)
-    lengths = [n for n in (*range(period, TABLE_CHIRPS + 1, period), ramps) if n <= TABLE_CHIRPS]
-    fitting = [n for n in lengths if ramps % n == 0 and ramps // n <= MAX_LOOPS]
-    return tuple(max(fitting, default=order) for order in orders)
+    most = schedule.problem.table_ramps or MAX_RAMPS
+    if format == _CFG:
+        room = min(LINE_ENTRIES, least_ramps(schedule), most)
+        return tuple(max(order, room - room % order) for order in orders)
+    lengths = [n for n in table_lengths(frame.period, studio_ramps(schedule)) if n <= most]
+    return tuple(max(lengths, default=order) for order in orders)
 
 
 def ti_text(
     tables: PhaseTables, format: str, chip: str | None = None, user_cfg: PathLike | None = None
 ) -> TiText:
-    """The tables in one of `TI_FORMATS`. `user_cfg` is the path of a .cfg to build upon."""
+    """Phase tables as a file for a TI radar.
+
+    Parameters
+    ----------
+    tables : PhaseTables
+        The states of a 6-bit shifter.
+    format : str
+        One of `TI_FORMATS`.
+    chip : str, optional
+        A key of `CHIPS`; by default the smallest that has the schedule's Tx.
+    user_cfg : path, optional
+        The .cfg that the radar is sent. With it, `ti-cfg` is a whole file instead of blocks.
+
+    Returns
+    -------
+    TiText
+        The text, and notes on what was assumed, changed or left out.
+
+    Raises
+    ------
+    DoesNotFit
+        If a table or the frame is too long for the format.
+    InputError
+        If the chip does not suit the schedule or the format, or `user_cfg` cannot be built upon.
+    """
     check_fit(tables.schedule, format, chip, tables.bits)
-    if user_cfg is not None:
-        raise InputError("a whole .cfg cannot be written; leave out --cfg.")
-    return TiText(cfg_text(tables) if format == "ti-cfg" else lua_text(tables))
+    if format == _LUA:
+        if user_cfg is not None:
+            raise InputError("a script for Studio takes no .cfg; give --format ti-cfg with --cfg.")
+        chosen = chip_for(tables.schedule.problem.tx, chip)
+        return TiText(lua_text(tables, chosen), () if chip else _assumed(chosen))
+    if user_cfg is None:
+        return TiText(blocks_text(tables))
+    text = read_cfg_text(user_cfg)
+    with naming(label(user_cfg)):
+        user = parse_user_cfg(text, tables.schedule)
+    return whole_text(tables, user)
+
+
+def _assumed(chip: Chip) -> tuple[str, ...]:
+    """A note where the Tx count leaves the chip open."""
+    if sum(other.tx == chip.tx for other in CHIPS.values()) == 1:
+        return ()
+    return (f"The script is for the {chip.title} in Studio {chip.studio}; --chip picks another.",)

@@ -1,32 +1,65 @@
-"""The frames that a TI .cfg file sets up: their ramps, their samples and the Tx of each chirp."""
+"""The frames and sub-frames that a TI .cfg file sets up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 
-from designer.ti.commands import Command, Config
-from simulator.base.validation import MAX_RAMPS, MAX_SAMPLES, InputError, whole
+from designer.ti.commands import SUB_FRAMES, Block, Command, Config
+from designer.ti.limits import TABLE_CHIRPS
+from simulator.base.validation import MAX_RAMPS, InputError, whole
 
-LAST_CHIRP = 511
+LAST_PROFILE = 7  # of the chips with the most
+
+_LAST_CHIRP = TABLE_CHIRPS - 1
+_MAX_BURSTS = 512
+_MAX_BLOCKS = 64  # each becomes a mode, and messages list the modes
+
+
+class OutputMode(IntEnum):
+    """The argument of `dfeDataOutputMode`, in the words of TI's SDK."""
+
+    FRAME = 1
+    CONTINUOUS = 2
+    ADVANCED_FRAME = 3
+    ADVANCED_CHIRP_LEGACY_FRAME = 4
+    ADVANCED_CHIRP_ADVANCED_FRAME = 5
+
+    @property
+    def has_sub_frames(self) -> bool:
+        """Whether `subFrameCfg` takes the place of `frameCfg`."""
+        return self in (OutputMode.ADVANCED_FRAME, OutputMode.ADVANCED_CHIRP_ADVANCED_FRAME)
+
+    @property
+    def has_advanced_chirps(self) -> bool:
+        """Whether `advChirpCfg` takes the place of `chirpCfg`."""
+        return self >= OutputMode.ADVANCED_CHIRP_LEGACY_FRAME
 
 
 @dataclass(frozen=True)
 class Timing:
-    """A frame or sub-frame. `chirps` is empty in the advanced chirp modes, which have none."""
+    """A frame, a sub-frame, or one block of an exported file.
+
+    `command` is its frameCfg or subFrameCfg. `chirps` holds the indices of all its plain chirps,
+    and `loop` says how many of them make one loop; advanced chirps have neither.
+    """
 
     name: str
-    sub_frame: int
     ramps: int | None
-    samples: int | None
+    command: Command | None = None
+    sub_frame: int = 0
     chirps: tuple[int, ...] = ()
+    loop: int = 0
+    bursts: int = 1
+    forced_profile: int | None = None
+    block: Block | None = None
 
 
-def output_mode(config: Config) -> int:
-    """1 for frames, 3 for sub-frames, and 4 and 5 for the same with advanced chirps."""
+def output_mode(config: Config) -> OutputMode:
+    """The mode that the file states, or else the one that its commands belong to."""
     command = config.last("dfeDataOutputMode")
     if command is None:
-        divided = bool(config.every("subFrameCfg"))
-        return (4 + divided) if config.every("advChirpCfg") else (1 + 2 * divided)
-    mode = command.whole(0, "the mode", 1, 5)
-    if mode == 2:
+        return _implied_mode(config)
+    mode = OutputMode(command.whole(0, "the mode", min(OutputMode), max(OutputMode)))
+    if mode is OutputMode.CONTINUOUS:
         raise InputError(
             f"line {command.line}: dfeDataOutputMode 2 is a continuous wave, without ramps. "
             "Give a file with the mode 1, 3, 4 or 5."
@@ -34,39 +67,42 @@ def output_mode(config: Config) -> int:
     return mode
 
 
-def timings(config: Config, mode: int) -> list[Timing]:
-    """The one frame of the modes 1 and 4, or the sub-frames of the modes 3 and 5."""
-    if mode in (1, 4):
-        return [_frame(config, advanced=mode == 4)]
-    found = {c.whole(0, "the sub-frame", 0, 3): c for c in config.every("subFrameCfg")}
-    outer = config.last("advFrameCfg")
-    count = outer.whole(0, "the sub-frame count", 1, 4) if outer else max(found, default=0) + 1
-    forced = outer is not None and outer.whole(1, "the forced profile switch", 0, 1) == 1
-    if absent := [index for index in range(count) if index not in found]:
-        raise InputError(f"there is no subFrameCfg for sub-frame {absent[0]}; add that line.")
-    return [_sub_frame(config, found[k], k, mode == 5, forced) for k in range(count)]
+def _implied_mode(config: Config) -> OutputMode:
+    if config.every("advChirpCfg"):
+        if config.every("subFrameCfg"):
+            return OutputMode.ADVANCED_CHIRP_ADVANCED_FRAME
+        return OutputMode.ADVANCED_CHIRP_LEGACY_FRAME
+    return OutputMode.ADVANCED_FRAME if config.every("subFrameCfg") else OutputMode.FRAME
 
 
-def chirp_commands(config: Config, chirps: tuple[int, ...]) -> list[Command]:
-    """The chirpCfg that holds for each of these chirps."""
-    defined: dict[int, Command] = {}
-    for command in config.every("chirpCfg"):
-        defined |= dict.fromkeys(_chirp_range(command), command)
-    if absent := [chirp for chirp in chirps if chirp not in defined]:
-        raise InputError(f"the frame uses chirp {absent[0]}, but no chirpCfg defines it; add one.")
-    return [defined[chirp] for chirp in chirps]
+def timings(config: Config) -> list[Timing]:
+    """The file's sub-frames, or its one frame; that once for each exported block, if it has any."""
+    mode = output_mode(config)
+    if mode.has_sub_frames:
+        return _sub_frames(config, mode)
+    frame = _frame(config, mode)
+    blocks = {c.block.name: c.block for c in config.every("advChirpCfg") if c.block}
+    if not mode.has_advanced_chirps or not blocks:
+        return [frame]
+    if len(blocks) > _MAX_BLOCKS:
+        raise InputError(f"it holds {len(blocks):,} frames; export one of them with --frame.")
+    return [
+        replace(frame, name=name, ramps=frame.ramps or block.ramps, block=block)
+        for name, block in blocks.items()
+    ]
 
 
-def _chirp_range(command: Command) -> tuple[int, ...]:
-    first = command.whole(0, "the first chirp", 0, LAST_CHIRP)
-    return tuple(range(first, command.whole(1, "the last chirp", first, LAST_CHIRP) + 1))
+def chirp_range(command: Command) -> tuple[int, ...]:
+    """The chirp indices that the first two arguments of a chirpCfg or frameCfg span."""
+    first = command.whole(0, "the first chirp", 0, _LAST_CHIRP)
+    return tuple(range(first, command.whole(1, "the last chirp", first, _LAST_CHIRP) + 1))
 
 
-def _frame(config: Config, advanced: bool) -> Timing:
+def _frame(config: Config, mode: OutputMode) -> Timing:
     command = config.last("frameCfg")
     if command is None:
-        if advanced:  # phases alone, as the export writes them
-            return Timing("default", 0, None, _samples(config, ()))
+        if mode.has_advanced_chirps:  # phases alone, as the export writes them
+            return Timing("default", None)
         raise InputError("there is no frameCfg line. Give the whole file that the radar is sent.")
     if len(command.words) not in (7, 8):
         raise InputError(
@@ -74,56 +110,49 @@ def _frame(config: Config, advanced: bool) -> Timing:
             "The files of the low-power SDK (xWRL chips) have another form and are not read: "
             "describe such a radar in a TOML profile."
         )
-    chirps = () if advanced else _chirp_range(command)
-    ramps = _ramps(command, (len(chirps) or 1) * command.whole(2, "the loop count", 1, MAX_RAMPS))
-    samples = _samples(config, chirps)
-    if len(command.words) == 8:
-        stated = command.whole(4, "the sample count", 16, MAX_SAMPLES)
-        if samples not in (None, stated):
-            raise InputError(
-                f"line {command.line}: frameCfg has {stated} samples, but profileCfg has "
-                f"{samples}. Make them equal."
-            )
-        samples = stated
-    return Timing("default", 0, ramps, samples, chirps)
+    loops = command.whole(2, "the loop count", 1, MAX_RAMPS)
+    if mode.has_advanced_chirps:
+        return Timing("default", loops, command)
+    chirps = chirp_range(command)
+    ramps = _checked_ramps(command, len(chirps) * loops)
+    return Timing("default", ramps, command, chirps=chirps, loop=len(chirps))
 
 
-def _sub_frame(config: Config, line: Command, index: int, advanced: bool, forced: bool) -> Timing:
-    bursts = line.whole(7, "the burst count", 1, 512)
-    ramps = line.whole(4, "the loop count", 1, MAX_RAMPS) * bursts
-    ramps *= line.whole(8, "the burst loop count", 1, MAX_RAMPS)
-    chirps: tuple[int, ...] = ()
-    if not advanced:
-        first = line.whole(2, "the first chirp", 0, LAST_CHIRP)
-        count = line.whole(3, "the chirp count", 1, LAST_CHIRP + 1)
-        step = line.whole(6, "the index offset", 0, LAST_CHIRP)
-        ramps *= count
-        chirps = tuple(sorted({first + b * step + c for b in range(bursts) for c in range(count)}))
-    profile = line.whole(1, "the forced profile", 0, 3) if forced else None
-    samples = _samples(config, chirps, profile)
-    return Timing(f"subframe-{index}", index, _ramps(line, ramps), samples, chirps)
+def _sub_frames(config: Config, mode: OutputMode) -> list[Timing]:
+    found = {c.whole(0, "the sub-frame", 0, SUB_FRAMES - 1): c for c in config.every("subFrameCfg")}
+    count, forced = max(found, default=0) + 1, False
+    if outer := config.last("advFrameCfg"):
+        count = outer.whole(0, "the sub-frame count", 1, SUB_FRAMES)
+        forced = outer.whole(1, "the forced profile switch", 0, 1) == 1
+    if absent := [index for index in range(count) if index not in found]:
+        raise InputError(f"there is no subFrameCfg for sub-frame {absent[0]}; add that line.")
+    return [_sub_frame(found[index], index, mode, forced) for index in range(count)]
 
 
-def _ramps(command: Command, count: int) -> int:
+def _sub_frame(command: Command, index: int, mode: OutputMode, forced: bool) -> Timing:
+    distinct_bursts = command.whole(7, "the burst count", 1, _MAX_BURSTS)
+    bursts = distinct_bursts * command.whole(8, "the burst loop count", 1, MAX_RAMPS)
+    ramps = bursts * command.whole(4, "the loop count", 1, MAX_RAMPS)
+    chirps: set[int] = set()
+    loop = 0
+    if not mode.has_advanced_chirps:
+        first = command.whole(2, "the first chirp", 0, _LAST_CHIRP)
+        loop = command.whole(3, "the chirp count", 1, TABLE_CHIRPS)
+        step = command.whole(6, "the index offset", 0, _LAST_CHIRP)
+        ramps *= loop
+        for burst in range(distinct_bursts):
+            chirps.update(range(first + burst * step, first + burst * step + loop))
+    return Timing(
+        name=f"subframe-{index}",
+        ramps=_checked_ramps(command, ramps),
+        command=command,
+        sub_frame=index,
+        chirps=tuple(sorted(chirps)),
+        loop=loop,
+        bursts=bursts,
+        forced_profile=command.whole(1, "the forced profile", 0, LAST_PROFILE) if forced else None,
+    )
+
+
+def _checked_ramps(command: Command, count: int) -> int:
     return whole(f"line {command.line}: the ramp count of {command.name}", count, 1, MAX_RAMPS)
-
-
-def _samples(config: Config, chirps: tuple[int, ...], forced: int | None = None) -> int | None:
-    profiles = {c.whole(0, "the profile", 0, 7): c for c in config.every("profileCfg")}
-    if not profiles:
-        return None
-    used = {c.whole(2, "the profile", 0, 7) for c in chirp_commands(config, chirps)}
-    if forced is not None:
-        used = {forced}
-    elif not chirps:  # advanced chirps take their profile from the table of parameter 0
-        tables = [c for c in config.every("LUTDataCfg") if c.whole(0, "the parameter", 0, 255) == 0]
-        used = {tables[-1].whole(1, "the profile", 0, 7) if tables else min(profiles)}
-    if absent := used - profiles.keys():
-        raise InputError(f"the frame uses profile {min(absent)}, but no profileCfg defines it.")
-    counts = {profiles[k].whole(9, "the sample count", 16, MAX_SAMPLES) for k in used}
-    if len(counts) > 1:
-        raise InputError(
-            f"the chirps of one frame have {min(counts)} and {max(counts)} samples. "
-            "Give them profiles of one length."
-        )
-    return counts.pop()

@@ -1,87 +1,79 @@
-"""The code of a TI frame of plain chirps: the DDM demo's, or BPM."""
+"""The code of a TI frame of plain chirps, whose phases the firmware sets: DDM demo, or BPM."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
 from fractions import Fraction
 
-from designer.model.codes import Code, format_tx
-from designer.ti.commands import Config
-from designer.ti.frames import Timing, chirp_commands
-from simulator.base.validation import InputError
+from designer.model.codes import format_tx
+from designer.ti.chips import STATES, TI_TX
+from designer.ti.chips import TI_BITS as TI_BITS
+from designer.ti.chirps import Chirps, enabled_mask, tx_of
+from designer.ti.coding import Coding, NotDdm, design_hint, simultaneous_tx, unless_nearest
+from designer.ti.commands import Command, Config
+from designer.ti.frames import Timing
+from simulator.base.validation import InputError, counted
 
-TI_BITS = 6
-TI_TX = 4
-_BANDS = {2: 3, 3: 4, 4: 6}  # by the count of enabled Tx
-_USUAL_ORDER = (0, 2, 3, 1)
-
-
-class NotDdm(InputError):
-    """A frame that is well formed, but has no DDM code."""
+_BANDS = {2: 3, 3: 4, 4: 6}  # of the DDM demo, by the count of enabled Tx
+_OLDER_ORDER = (0, 2, 3, 1)
 
 
-@dataclass(frozen=True)
-class Coding:
-    """The chip's numbers of the Tx in use, their code, and their states if not the nearest."""
+def plain_coding(config: Config, timing: Timing, chirps: Chirps) -> Coding:
+    """The code in the modes 1 and 3.
 
-    tx: tuple[int, ...]
-    code: Code
-    notes: tuple[str, ...] = ()
-    states: tuple[tuple[int, ...], ...] | None = None
-
-
-def enabled_mask(config: Config) -> int:
-    """The Tx that channelCfg switches on; all of them without that line."""
-    command = config.last("channelCfg")
-    return command.whole(1, "the Tx mask", 1, 2**TI_TX - 1) if command else 2**TI_TX - 1
-
-
-def simultaneous_tx(masks: Collection[int], timing: Timing) -> tuple[int, ...]:
-    """The Tx that transmit, if the same ones do in every chirp."""
-    used = tuple(tx for tx in range(TI_TX) if any(mask >> tx & 1 for mask in masks))
-    if not used:
-        raise NotDdm("no chirp uses a Tx that channelCfg enables. Check the Tx masks.")
-    if len(set(masks)) == 1 and len(used) > 1:
-        return used
-    kind = "TDM: its Tx take turns" if len(used) > 1 else "TDM with a single Tx"
-    ramps = f" --ramps {timing.ramps}" if timing.ramps else ""
-    raise NotDdm(
-        f"the frame is {kind}, so it has no DDM code to calibrate. To plan DDM on this chip, run "
-        f"ddmcal design --tx {max(len(used), 2)} --bits {TI_BITS}{ramps}. To read its capture, "
-        "give --layout, --ramps, --rx and --samples in place of the profile."
-    )
-
-
-def plain_coding(config: Config, timing: Timing) -> Coding:
-    """The code in the modes 1 and 3, where the firmware sets the phases."""
-    enabled = enabled_mask(config)
-    chirps = chirp_commands(config, timing.chirps)
-    tx = simultaneous_tx({c.whole(7, "the Tx mask", 0, 15) & enabled for c in chirps}, timing)
+    The demo ranks the Tx that channelCfg enables, whether or not a chirp uses them, and gives
+    rank m the shift `-m / bands`.
+    """
+    tx = simultaneous_tx(chirps, timing.ramps)
     bpm = config.last_for("bpmCfg", timing.sub_frame)
     if bpm is not None and bpm.whole(1, "the switch", 0, 1):
-        if len(tx) != 2:
-            raise InputError(
-                f"line {bpm.line}: BPM takes two Tx, but the chirps use {format_tx(tx)}. "
-                "Change their Tx mask, or switch bpmCfg off."
-            )
-        note = "this is BPM; calibrating it takes a chip with a 6-bit shifter, which was assumed"
-        return Coding(tx, (Fraction(0), Fraction(1, 2)), (note,))
-    order, notes = _rank_order(config, tx)
-    return Coding(tx, tuple(Fraction(-order.index(k), _BANDS[len(tx)]) % 1 for k in tx), notes)
+        return _bpm_coding(bpm, tx)
+    enabled = tx_of(enabled_mask(config) or 0) or tx
+    bands = _BANDS[len(enabled)]
+    order_line = config.last("ddmPhaseShiftAntOrder")
+    ranked = _ranked(order_line, enabled)
+    if timing.loop != bands:
+        raise _no_code(order_line, timing, len(tx), len(enabled))
+    code = tuple(Fraction(-ranked.index(k), bands) % 1 for k in tx)
+    if order_line is not None:
+        return Coding(tx, code)
+    note = (
+        "several Tx transmit at once without a ddmPhaseShiftAntOrder line; older DDM firmware, "
+        "which truncates its states, with the order 0 2 3 1 was assumed, not beamforming, which "
+        "has no code"
+    )
+    orders = [shift.denominator for shift in code]
+    truncated = tuple(tuple(STATES * u // order for u in range(order)) for order in orders)
+    return Coding(tx, code, (note,), unless_nearest(truncated))
 
 
-def _rank_order(config: Config, tx: tuple[int, ...]) -> tuple[list[int], tuple[str, ...]]:
-    command = config.last("ddmPhaseShiftAntOrder")
-    if command is None:
-        note = (
-            "several Tx transmit at once without a ddmPhaseShiftAntOrder line; older DDM firmware "
-            "with the order 0 2 3 1 was assumed, not beamforming, which has no code"
-        )
-        return [k for k in _USUAL_ORDER if k in tx], (note,)
-    listed = [command.whole(k, "a Tx", 0, TI_TX - 1) for k in range(len(command.words))]
-    order = [k for k in listed if k in tx]
-    if sorted(order) != list(tx):
+def _bpm_coding(bpm: Command, tx: tuple[int, ...]) -> Coding:
+    if len(tx) != 2:
         raise InputError(
-            f"line {command.line}: ddmPhaseShiftAntOrder must name each of {format_tx(tx)} once, "
-            "as in 0 2 3 1."
+            f"line {bpm.line}: BPM takes two Tx, but the chirps use {format_tx(tx)}. "
+            "Change their Tx mask, or switch bpmCfg off."
         )
-    return order, ()
+    note = "this is BPM; calibrating it takes a chip with a 6-bit shifter, which was assumed"
+    return Coding(tx, (Fraction(0), Fraction(1, 2)), (note,))
+
+
+def _ranked(order_line: Command | None, enabled: tuple[int, ...]) -> list[int]:
+    """The enabled Tx in the order of their ranks."""
+    if order_line is None:
+        return [k for k in _OLDER_ORDER if k in enabled]
+    listed = [order_line.whole(k, "a Tx", 0, TI_TX - 1) for k in range(len(order_line.words))]
+    ranked = [k for k in listed if k in enabled]
+    if sorted(ranked) != list(enabled):
+        raise InputError(
+            f"line {order_line.line}: ddmPhaseShiftAntOrder must name each of "
+            f"{format_tx(enabled)} once, as in 0 2 3 1."
+        )
+    return ranked
+
+
+def _no_code(order_line: Command | None, timing: Timing, tx: int, enabled: int) -> NotDdm:
+    bands = _BANDS[enabled]
+    cause = (
+        f"a loop of {counted(timing.loop, 'chirp')} holds no DDM code: with {enabled} Tx enabled "
+        f"in channelCfg, TI's demo needs exactly {bands}"
+    )
+    if order_line is None:
+        return NotDdm(f"the frame is beamforming, as {cause}. {design_hint(tx, timing.ramps)}")
+    return NotDdm(f"{cause}. Give chirpCfg and the frame {bands} chirps, such as 0 to {bands - 1}.")

@@ -1,5 +1,7 @@
 """Profiles from TI's .cfg files."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,12 +13,8 @@ from simulator.base.validation import InputError
 from simulator.io.captures.capture import open_capture
 from simulator.io.dca1000 import Dca1000
 from tests.support.dca1000_files import noise, words_of
-from tests.support.paths import SAMPLES
+from tests.support.ti_files import ADVANCED, DEMO, SUB_FRAMES, edited
 
-DEMO, SUB_FRAMES, ADVANCED = (
-    (SAMPLES / f"{name}.cfg").read_text(encoding="utf-8")
-    for name in ("ddm-demo", "sub-frames", "advanced-chirp")
-)
 ORDER = "ddmPhaseShiftAntOrder 0 2 3 1"
 FRAME = "frameCfg 0 5 16 0 64 80 1 0"
 CHIRPS = "chirpCfg 0 5 0 0 0 0 0 0xF"
@@ -29,10 +27,7 @@ def load(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cfg")
 
     def load_text(text, *changes, encoding="utf-8", name="radar.cfg"):
-        for old, new in changes:
-            assert old in text
-            text = text.replace(old, new)
-        (folder / name).write_bytes(text.encode(encoding))
+        (folder / name).write_bytes(edited(text, *changes).encode(encoding))
         return load_profile(folder / name)
 
     return load_text
@@ -60,7 +55,9 @@ def test_the_ddm_demo(load):
     ],
 )
 def test_the_order_line_ranks_the_enabled_tx(load, tx_mask, order, code):
-    profile = load(DEMO, ("channelCfg 15 15", f"channelCfg 15 {tx_mask}"), ("0 2 3 1", order))
+    last = {2: 2, 3: 3, 4: 5}[tx_mask.bit_count()]
+    changes = [("channelCfg 15 15", f"channelCfg 15 {tx_mask}"), ("Cfg 0 5", f"Cfg 0 {last}")]
+    profile = load(DEMO, *changes, ("0 2 3 1", order))
     assert format_code(profile.mode().code) == code
     assert any("chip's Tx0, Tx2, Tx3" in note for note in profile.notes) == (tx_mask == 13)
 
@@ -69,6 +66,78 @@ def test_without_an_order_line_the_assumption_is_stated(load):
     profile = load(DEMO, (ORDER, ""))
     assert format_code(profile.mode().code) == "0,1/2,5/6,2/3"
     assert "0 2 3 1 was assumed, not beamforming" in profile.notes[0]
+    assert profile.mode().states == ((0,), (0, 32), (0, 10, 21, 32, 42, 53), (0, 21, 42))
+    assert load(SUB_FRAMES, (ORDER, "")).mode().states is None
+
+
+@pytest.mark.parametrize("mask, code", [(13, "0,5/6,2/3"), (6, "1/2,5/6"), (10, "1/2,2/3")])
+def test_a_tx_that_no_chirp_uses_keeps_its_band(load, mask, code):
+    assert format_code(load(DEMO, ("0xF", str(mask))).mode().code) == code
+
+
+@pytest.mark.parametrize("last", [0, 3, 11])
+@pytest.mark.parametrize("order, cause", [("", "beamforming.*design --tx 4"), (ORDER, "0 to 5")])
+def test_only_a_loop_of_as_many_chirps_as_bands_holds_a_code(load, last, order, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        load(DEMO, ("Cfg 0 5", f"Cfg 0 {last}"), (ORDER, order))
+    assert f"a loop of {last + 1} chirp" in str(caught.value)
+
+
+@pytest.mark.parametrize("stated", [0, 32, 128])
+def test_of_two_sample_counts_the_profiles_holds(load, stated):
+    profile = load(DEMO, (FRAME, f"frameCfg 0 5 16 0 {stated} 80 1 0"))
+    assert profile.layout().samples == 64
+    assert f"frameCfg has {stated} samples, but profileCfg has 64" in profile.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text, stream, mixed",
+    [
+        (DEMO, "-1 0 1 0", False),
+        (DEMO, "-1 0 0 0", False),
+        (DEMO, "-1 1 1 0", True),
+        (DEMO, "-1 0 4 0", True),
+        (DEMO, "0 0 1 1", True),
+        (DEMO, "-1 1 1 0\nlvdsStreamCfg 0 0 1 0", False),
+        (DEMO, "1 1 1 0", False),
+        (SUB_FRAMES, "1 1 1 0", True),
+    ],
+    ids=lambda value: str(value)[:8],
+)
+def test_a_stream_of_more_than_samples_is_flagged_and_the_code_stays(load, text, stream, mixed):
+    profile = load(f"{text}lvdsStreamCfg {stream}")
+    assert (profile.lvds_header, profile.problem()) == (mixed, load(text).problem())
+
+
+def test_a_sub_frame_that_is_not_streamed_takes_no_room_in_a_capture(load):
+    profile = load(SUB_FRAMES + "lvdsStreamCfg -1 0 1 0\nlvdsStreamCfg 0 0 0 0")
+    assert profile.mode("subframe-2").samples_before == 8 * 16
+
+
+def test_the_waveform_starts_at_the_first_sample(load):
+    plain = (76.5 + 5 * 9.25e-3, 9.25, 20000, 6 + 21.5)
+    assert astuple(load(DEMO).mode().waveform) == pytest.approx(plain)
+    assert load(ADVANCED).mode().waveform == load(DEMO).mode().waveform
+    varied = load(DEMO, (CHIRPS, "chirpCfg 0 5 0 2e9 750 4 1 15")).mode().waveform
+    assert astuple(varied) == pytest.approx((78.5 + 6 * 10e-3, 10, 20000, 31.5))
+    idle = "advChirpCfg 3 0 0 0 0 0 0 0 1 0 48 1 0 0 0 0\nLUTDataCfg 3 2.5"
+    assert load(ADVANCED + idle).mode().waveform.ramp_period_us == 30
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        (DEMO + "chirpCfg 2 2 0 0 0 1.5 0 15", "differ"),
+        (DEMO.replace("20000", "0"), "sample_rate_ksps is 0"),
+        (ADVANCED + "advChirpCfg 1 0 0 1 1e6 0 0 0 1 0 16 1 0 0 0 0\nLUTDataCfg 1 0", "differ"),
+        (SUB_FRAMES.replace("0 4 8 20 0 1 1", "0 4 8 20 0 1 2"), "bursts"),
+    ],
+    ids=lambda value: value[-8:],
+)
+def test_uneven_ramps_have_no_waveform_but_keep_their_code(load, text, cause):
+    profile = load(text)
+    assert profile.mode().waveform is None
+    assert any("no metres" in note and cause in note for note in profile.notes)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +219,41 @@ def test_sub_frames_of_advanced_chirps_have_their_own_deltas(load):
     }
 
 
+def test_the_sub_frame_offset_applies_to_every_parameter(load):
+    profile = load(
+        ADVANCED,
+        ("Mode 4", "Mode 5"),
+        ("34\n", "34\nprofileCfg 3 77 6 5 30 0 0 20 0 32 5000 0 0 34\n"),
+        ("1 0 0 1 0 0 0 0\nLUTDataCfg 0 0", "1 0 0 2 1 0 0 0\nLUTDataCfg 0 0 3"),
+        ("1 0 80 1 0 0 0 0\nLUTDataCfg 5 15", "1 0 80 2 1 0 0 0\nLUTDataCfg 5 15 3"),
+        ("frameCfg 0 5 192 0 64 80 1 0", "subFrameCfg 0 0 0 6 99 20 0 1 1 20"),
+        ("sensorStart", "subFrameCfg 1 0 0 6 48 20 0 1 1 20"),
+    )
+    first, second = profile.modes
+    assert (first.samples, first.samples_after) == (64, 48 * 32)
+    assert (second.samples, second.waveform.slope_mhz_per_us, len(second.code)) == (32, 20, 2)
+    assert any("subframe-1 may run on" in note for note in profile.notes)
+
+
+def test_a_table_as_long_as_the_frame_needs_no_reset(load):
+    changes = [("0 6 1 144", "0 0 1 144"), ("0 5 192", "0 5 6")]
+    assert str(load(ADVANCED, *changes).mode().code[2]) == "5/6"
+
+
+def test_a_pattern_that_restarts_in_mid_turn_with_each_burst_is_no_code(load):
+    changes = [("Mode 4", "Mode 5"), ("advChirpCfg 9 0", "advChirpCfg 9 2")]
+    frame = "subFrameCfg 0 0 0 1 {} 20 0 2 1 50"
+    assert str(load(ADVANCED + frame.format(24), *changes).mode().code[2]) == "5/6"
+    with pytest.raises(InputError, match="Tx2 does not advance"):
+        load(ADVANCED + frame.format(20), *changes)
+
+
+def test_a_delta_between_two_states_is_said_to_drift(load):
+    assert not any("period to period" in note for note in load(ADVANCED).notes)
+    profile = load(ADVANCED, (DELTA, "advChirpCfg 10 0 0 1 120 0"))
+    assert "Tx3 change from period to period" in profile.notes[0]
+
+
 TDM = "chirpCfg 0 1 0 0 0 0 0 1\nchirpCfg 2 3 0 0 0 0 0 2\nchirpCfg 4 5 0 0 0 0 0 8"
 
 
@@ -165,7 +269,6 @@ TDM = "chirpCfg 0 1 0 0 0 0 0 1\nchirpCfg 2 3 0 0 0 0 0 2\nchirpCfg 4 5 0 0 0 0 
         (DEMO, FRAME, "", "no frameCfg"),
         (DEMO, FRAME, "frameCfg 2 8 600 16 50 0", "6 arguments; give 7 or 8"),
         (DEMO, FRAME, "frameCfg 0 5 1,6 0 64 80 1 0", "line 11: .*loop count is '1,6'"),
-        (DEMO, FRAME, "frameCfg 0 5 16 0 128 80 1 0", "128 samples, but profileCfg has 64"),
         (DEMO, "0 2 3 1", "0 2 2 1", "each of Tx0-3 once"),
         (DEMO, ORDER, "bpmCfg -1 1 0 1", "BPM takes two Tx"),
         (DEMO, "Mode 1", "Mode 2", "continuous wave"),
@@ -181,6 +284,9 @@ TDM = "chirpCfg 0 1 0 0 0 0 0 1\nchirpCfg 2 3 0 0 0 0 0 2\nchirpCfg 4 5 0 0 0 0 
             "2 1 80 2 0 0 0 0\nLUTDataCfg 5 1 2",
             "TDM",
         ),
+        (ADVANCED, "0 6 1 144", "0 0 1 144", "parameter 9 runs out after 6 ramps.*313"),
+        (ADVANCED, "0 6 1 144", "0 7 1 144", "parameter 9 runs out after 6 ramps"),
+        (ADVANCED, "0 1 0 80", "0 0 64 80", "parameter 5 runs out after 64 ramps"),
         (ADVANCED, DELTA, "% ", "LUTDataCfg 10 comes before"),
     ],
     ids=lambda value: value[:12],

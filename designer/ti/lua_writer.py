@@ -1,0 +1,165 @@
+"""The phases as a script for mmWave Studio, which sets them in one looped table of chirps."""
+
+import textwrap
+from math import ceil, lcm
+from string import Template
+
+from designer.model.phase_tables import FrameTable, PhaseTables
+from designer.model.schedule import Schedule
+from designer.ti.chips import TI_BITS, Chip, DoesNotFit
+from designer.ti.limits import (
+    MAX_LOOPS,
+    TABLE_CHIRPS,
+    studio_options,
+    studio_ramps,
+    table_lengths,
+)
+from designer.ti.written import radar_line
+
+_PERIOD_MS, _RAMPS_PER_PERIOD = 100, 1024  # enough for ramps of up to 90 us
+_MAX_PERIOD_MS = 1300  # the chip counts up to 1,342
+_SOFTWARE_TRIGGER, _HARDWARE_TRIGGER = 1, 2
+_STATES_WIDTH = 84
+
+_SCRIPT = Template("""\
+-- DDM phases for mmWave Studio $studio and the $chip, written by ddmcal.
+-- Not tried on hardware.
+-- $radar
+-- $numbering
+-- Run this once the radar is connected, its Tx are enabled and profile 0 is set up.
+-- Capture raw samples.
+
+local FRAME_COUNT = 1   -- how many radar frames to send of each entry below
+local PERIOD_MS = $period_ms   -- the frame period; it must outlast $ramps ramps
+
+-- In the order of starting. A device's channel 0 is the Tx `first_tx` of the schedule.
+local devices = {
+$devices
+}
+
+local function check(call, status)
+    if type(status) == "number" and status ~= 0 then
+        error("ar1." .. call .. " failed with the status " .. status)
+    end
+end
+
+local function start_frames()
+    for _, device in ipairs(devices) do
+        $start
+    end
+end
+
+local function capture(entry)
+    -- Called when an entry is programmed, before the next one replaces it.
+    -- Start the recording here, call start_frames(), and wait for the frames' end.
+end
+
+-- Per Tx, the shifter states (steps of 5.625 deg) of the first ramps; they repeat.
+local entries = {
+$entries
+}
+
+local function program(device, entry)
+    local last = entry.chirps - 1
+    local function enabled(channel)
+        return entry.states[device.first_tx + channel + 1] and 1 or 0
+    end
+    local function state(channel, chirp)
+        local states = entry.states[device.first_tx + channel + 1] or {0}
+        return states[chirp % #states + 1]
+    end
+    $chirps
+    for chirp = 0, last do
+        $phases
+    end
+end
+
+for _, device in ipairs(devices) do
+    $misc
+end
+for _, entry in ipairs(entries) do
+    for _, device in ipairs(devices) do
+        program(device, entry)
+    end
+    for _, device in ipairs(devices) do
+        $frame
+    end
+    capture(entry)
+end
+""")
+
+
+def lua_text(tables: PhaseTables, chip: Chip) -> str:
+    """A script that programs each frame in turn."""
+    ramps = studio_ramps(tables.schedule)
+    entries = [line for own in tables.frames for line in _entry(own, ramps, tables.schedule)]
+    numbering = "Tx k of the schedule is set on the chip's Tx k."
+    if chip.devices > 1:
+        numbering = (
+            f"Tx k of the schedule is channel k mod {chip.device_tx} of device "
+            f"k div {chip.device_tx}; device 0 is the master."
+        )
+    return _SCRIPT.substitute(
+        _calls(chip),
+        studio=chip.studio,
+        chip=chip.title,
+        radar=radar_line(tables),
+        numbering=numbering,
+        period_ms=min(_PERIOD_MS * ceil(ramps / _RAMPS_PER_PERIOD), _MAX_PERIOD_MS),
+        ramps=ramps,
+        devices="\n".join(_device(chip, index) for index in reversed(range(chip.devices))),
+        entries="\n".join(entries),
+    )
+
+
+def _device(chip: Chip, index: int) -> str:
+    """The slaves wait for the master's pulse, so they take the hardware trigger and start first."""
+    trigger = _HARDWARE_TRIGGER if index else _SOFTWARE_TRIGGER
+    device_map = f"map = {1 << index}, " if chip.devices > 1 else ""
+    return f"    {{{device_map}first_tx = {index * chip.device_tx}, trigger = {trigger}}},"
+
+
+def _calls(chip: Chip) -> dict[str, str]:
+    """The calls of Studio's `ar1`, each with the arguments that this chip's version takes."""
+
+    def call(name: str, depth: int, *arguments: object) -> str:
+        if chip.devices > 1:
+            name, arguments = f"{name}_mult", ("device.map", *arguments)
+        own_line = "\n" + "    " * (depth + 1) if arguments else ""
+        return f'check("{name}", ar1.{name}({own_line}{", ".join(map(str, arguments))}))'
+
+    channels = range(chip.device_tx)
+    profile, variations, delay = 0, (0, 0, 0, 0), 0
+    flags = [f"enabled({channel})" for channel in channels]
+    states = [f"state({channel}, chirp)" for channel in channels]
+    frame = [0, "entry.chirps - 1", "FRAME_COUNT", "entry.loops", "PERIOD_MS", delay]
+    frame += [0] * (chip.frame_arguments - len(frame) - 1)
+    return {
+        "misc": call("SetMiscConfig", 1, 1, *[0] * (chip.misc_arguments - 1)),
+        "chirps": call("ChirpConfig", 1, 0, "last", profile, *variations, *flags),
+        "phases": call("SetPerChirpPhaseShifterConfig", 2, "chirp", "chirp", *states),
+        "frame": call("FrameConfig", 2, *frame, "device.trigger"),
+        "start": call("StartFrame", 2),
+    }
+
+
+def _entry(frame: FrameTable, ramps: int, schedule: Schedule) -> list[str]:
+    states = [table.ramp_states(TI_BITS) for table in frame.tx]
+    period = lcm(*map(len, states))
+    lengths = table_lengths(period, ramps)
+    if not lengths:
+        raise DoesNotFit(
+            f"{frame.title} repeats after {period:,} ramps, and no table of at most "
+            f"{TABLE_CHIRPS} chirps, looped at most {MAX_LOOPS} times, makes {ramps:,} ramps "
+            "of it.",
+            *studio_options(schedule),
+        )
+    lines = [
+        f"    {{ -- {frame.summary}",
+        f'        name = "{frame.title}", chirps = {lengths[0]}, loops = {ramps // lengths[0]},',
+        "        states = {",
+    ]
+    for own in states:
+        row = f"{{{', '.join(map(str, own))}}},"
+        lines += [12 * " " + part for part in textwrap.wrap(row, _STATES_WIDTH)]
+    return [*lines, "        },", "    },"]

@@ -1,0 +1,229 @@
+"""Whole files built on the user's own, played on a strict stand-in and read back."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from designer import InputError
+from designer.model.codes import format_code
+from designer.model.problem import Radar
+from designer.ti.export import ti_text
+from tests.support.schedules import NAMES
+from tests.support.ti_demo import play_cfg
+from tests.support.ti_files import (
+    ADVANCED,
+    DEMO,
+    STOCK,
+    SUB_FRAMES,
+    edited,
+    nearest,
+    of_codes,
+    randomly_dithered,
+    read_back,
+    rough_errors,
+    tabled,
+    tables_of,
+)
+
+OWN = edited(DEMO, ("sensorStart", "lvdsStreamCfg -1 0 1 0\nsensorStart"))
+CODES = ["0,1/5,1/4,1/3", "1/2,1/4,5/6,0", "0,1/2,1/4,2/3", "1/3,0,1/2,1/4", "1/5,0,1/2,1/4"]
+TWO = of_codes(*CODES[:2], code=STOCK, ramps=96)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("whole")
+
+
+@pytest.fixture(scope="module")
+def whole(folder):
+    def write(schedule, own=OWN, tables=None, **options):
+        (folder / "own.cfg").write_text(own, encoding="utf-8")
+        tables = tables or tables_of(schedule, **options)
+        return ti_text(tables, "ti-cfg", user_cfg=folder / "own.cfg")
+
+    return write
+
+
+def assert_sends(folder, text, codes, ramps=96):
+    assert [sent.states for sent in play_cfg(text)] == [nearest(code, ramps) for code in codes]
+    modes = read_back(folder, text).modes
+    assert [(format_code(m.code), m.ramps, m.states) for m in modes] == [
+        (code, ramps, None) for code in codes
+    ]
+
+
+def test_the_calibration_frames_run_beside_the_operational_one(folder, whole):
+    written = whole(TWO)
+    assert_sends(folder, written.text, [STOCK, *CODES[:2]])
+    assert {(sent.samples, sent.period_ms) for sent in play_cfg(written.text)} == {(64, 80)}
+    (note,) = written.notes
+    assert "3 sub-frames of 80 ms, so each comes once in 240 ms" in note
+    kept = [line for line in OWN.splitlines() if line[:5] not in ("", "dfeDa", "chirp", "frame")]
+    assert set(kept) <= set(written.text.splitlines())
+    profile, own = read_back(folder, written.text), read_back(folder, OWN)
+    assert (profile.notes, profile.modes[2].waveform) == ((), own.mode().waveform)
+    assert (profile.modes[1].samples_before, profile.modes[1].samples_after) == (96 * 64, 96 * 64)
+
+
+@pytest.mark.parametrize(
+    "options, codes", [({"frame": 1}, [STOCK, CODES[1]]), ({"operational": True}, [STOCK])]
+)
+def test_one_frame_can_be_chosen(folder, whole, options, codes):
+    assert_sends(folder, whole(TWO, **options).text, codes)
+
+
+def test_a_self_calibrating_code_needs_no_sub_frames(folder, whole):
+    code = "1/10,1/5,1/2,4/5"
+    written = whole(of_codes(code, code=code, criterion="diverse", ramps=96))
+    assert_sends(folder, written.text, [code])
+    assert "dfeDataOutputMode 4" in written.text and "has the code 0,1/2,5/6" in written.notes[0]
+
+
+def test_frames_beyond_the_four_sub_frames_are_named(folder, whole):
+    codes = ["0,1/4,1/2,1/3", "1/4,0,1/2,1/3", "1/2,1/3,1/4,0", "0,1/2,1/3,1/4", "1/3,1/2,0,1/4"]
+    written = whole(of_codes(*codes, code=STOCK, ramps=96))
+    assert_sends(folder, written.text, [STOCK, *codes[:3]])
+    assert "frames 3 to 4 are NOT in this file, as the chip runs 4" in written.notes[1]
+    assert "--frame 3" in written.notes[1] and "NOT in this file" in written.text
+
+
+def test_a_frame_too_long_for_a_sub_frame_runs_alone(folder, whole):
+    written = whole(of_codes("0,1/2,1/7,1/4", CODES[0], code=STOCK, ramps=96))
+    assert_sends(folder, written.text, ["0,1/2,1/7,1/4"])
+    assert "No sub-frames" in written.notes[0] and "Frame 1 is NOT" in written.notes[1]
+
+
+SHIFTS = st.fractions(0, Fraction(11, 12), max_denominator=12)
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.lists(SHIFTS, min_size=4, max_size=4, unique=True), min_size=1, max_size=4),
+    st.booleans(),
+)
+def test_what_a_file_holds_is_right_and_the_rest_is_named(folder, whole, codes, corrected):
+    schedule = of_codes(*codes, code=STOCK, ramps=96)
+    tables = tables_of(schedule, corrections=rough_errors(4) if corrected else None)
+    written = whole(schedule, tables=tables)
+    sent = [own.states for own in play_cfg(written.text)]
+    frames = [tables.operational, *tables.frames] if len(sent) > 1 else list(tables.frames)
+    assert sent == [tabled(frame, 96) for frame in frames[: len(sent)]]
+    assert any("NOT in this file" in note for note in written.notes) == (len(sent) < len(frames))
+    modes = read_back(folder, written.text).modes
+    assert [mode.code for mode in modes] == [frame.frame.shifts for frame in frames[: len(sent)]]
+
+
+def test_a_dithered_operational_code(whole):
+    tables = randomly_dithered(tables_of(TWO, operational=True), "ti-cfg")
+    (sent,) = play_cfg(whole(TWO, tables=tables).text)
+    assert sent.states == tabled(tables.frames[0], 96) != nearest(STOCK, 96)
+
+
+def test_without_a_code_the_users_frame_stays_as_it_is(whole):
+    older = edited(OWN, ("ddmPhaseShiftAntOrder 0 2 3 1", ""))
+    first, second = play_cfg(whole(of_codes(CODES[2]), older).text)
+    assert [ramp[2] for ramp in first.states[:7]] == [0, 53, 42, 32, 21, 10, 0]
+    assert second.states == nearest(CODES[2], 96)
+
+
+def test_a_file_without_any_code_gets_the_frames_alone(folder, whole):
+    tdm = edited(OWN, ("0 5 0 0 0 0 0 0xF", "0 2 0 0 0 0 0 1\nchirpCfg 3 5 0 0 0 0 0 2"))
+    assert_sends(folder, whole(of_codes(CODES[2], CODES[3]), tdm).text, CODES[2:4])
+
+
+def test_the_chips_own_tx_profile_and_variations_are_kept(whole):
+    own = edited(OWN, ("0 5 0 0 0 0 0 0xF", "0 5 2 2e7 0 1.5 0 13"), ("Cfg 0 76", "Cfg 2 76"))
+    sent = play_cfg(whole(of_codes("1/4,0,1/3", code="0,5/6,2/3"), own).text)
+    assert sent[1].states[1] == [16, None, 0, 21]
+    assert sent[0].variations == sent[1].variations == (2e7, 0, 1.5, 0)
+
+
+@pytest.mark.parametrize(
+    "problem, own_frame, ramps, period_ms",
+    [
+        ({"ramps": 768}, "0 5 16 0 64 80", 768, 80),
+        ({"ramps": 768}, "0 5 16 0 64 10", 768, 80),
+        ({}, "0 5 17 0 64 80", 104, 80),
+        ({"guard": 50}, "0 5 16 0 64 80", 300, 80),
+    ],
+)
+def test_ramps_and_period_follow_the_schedule(whole, problem, own_frame, ramps, period_ms):
+    written = whole(of_codes(STOCK, **problem), edited(OWN, ("0 5 16 0 64 80", own_frame)))
+    assert {(len(s.states), s.period_ms) for s in play_cfg(written.text)} == {(ramps, period_ms)}
+    assert f"A frame has {ramps} ramps" in written.notes[1]
+
+
+@pytest.mark.parametrize(
+    "frame, line",
+    [("16 7 64 80 2 0.5", "advFrameCfg 3 0 7 2 0.5 3"), ("16 9 80 1 0", "advFrameCfg 3 0 9 1 0 3")],
+)
+def test_the_frame_count_and_the_trigger_are_kept(whole, frame, line):
+    written = whole(TWO, edited(OWN, ("16 0 64 80 1 0", frame)))
+    assert line in written.text.splitlines()
+    assert ("older SDKs" in written.notes[-1]) == (len(frame.split()) == 5)
+
+
+def test_an_export_serves_as_the_next_ones_file(whole):
+    first = whole(TWO).text
+    second = whole(TWO, first)
+    assert "only subframe-0 was kept" in second.notes[-1]
+    assert play_cfg(second.text) == play_cfg(first)
+    assert whole(TWO, second.text).text == second.text
+
+
+def test_of_several_sub_frames_the_schedules_own_is_taken(whole):
+    written = whole(of_codes("1/4,1/3", code="0,1/2", ramps=24), SUB_FRAMES)
+    first, _ = play_cfg(written.text)
+    assert (first.samples, first.period_ms, first.states[1]) == (16, 20, [0, None, 32, None])
+    assert "only subframe-2 was kept" in written.notes[1]
+
+
+def test_a_file_of_advanced_chirps_loses_its_old_tables(folder, whole):
+    written = whole(of_codes(CODES[2], code=STOCK), ADVANCED)
+    assert_sends(folder, written.text, [STOCK, CODES[2]], 192)
+    assert "lvdsStreamCfg -1 0 1 0" in written.notes[-1]
+
+
+def test_an_untidy_file_comes_out_runnable(whole):
+    own = edited(
+        OWN,
+        ("guiMonitor -1", "mmwDemo:/>guiMonitor   0"),
+        ("adcCfg 2 0", "adcCfg 2 0 % real " + 60 * "雷达 " + "\x0bsensorStart"),
+        ("sensorStop", "% ddmcal frame-3\nbaudRate 9600"),
+        ("sensorStart\n", "sensorStart 0"),
+    )
+    written = whole(TWO, own.replace("\n", "\r\n"))
+    assert play_cfg(written.text) == play_cfg(whole(TWO).text)
+    assert written.text.count("雷达") == 60 and "left out: baudRate" in written.notes[-1]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_stays_in_its_comment(whole, name):
+    named = whole(replace(TWO, radar=Radar(name=name, mode=name))).text
+    assert all(map(str.isprintable, named.split("\n")))
+    plain = whole(TWO).text
+    assert named[named.index("\nsensorStop") :] == plain[plain.index("\nsensorStop") :]
+
+
+@pytest.mark.parametrize(
+    "old, new, cause",
+    [
+        ("channelCfg 15 15", "channelCfg 15 7", "4 Tx, but channelCfg enables Tx0-2"),
+        ("adcCfg 2 0", "", "no adcCfg line"),
+        ("profileCfg", "%", "no profileCfg line"),
+        ("chirpCfg 0 5", "chirpCfg 0 0 0 1e6 0 0 0 15\nchirpCfg 1 5", "chirps differ"),
+        ("80 1 0", "80 7 0", "line 11: .*trigger is 7"),
+    ],
+)
+def test_a_file_that_cannot_be_built_upon_is_refused(whole, old, new, cause):
+    with pytest.raises(InputError, match=rf"own\.cfg: .*{cause}"):
+        whole(TWO, edited(OWN, (old, new)))
+
+
+def test_a_script_takes_no_cfg():
+    with pytest.raises(InputError, match="--format ti-cfg"):
+        ti_text(tables_of(TWO), "ti-lua", user_cfg="own.cfg")
