@@ -1,7 +1,7 @@
 """Which frames TI's formats hold, and how to design a schedule that fits where one does not."""
 
 from collections.abc import Mapping
-from math import lcm
+from math import gcd, lcm
 
 from designer.model.schedule import Schedule
 from designer.ti.chips import TI_BITS
@@ -94,6 +94,19 @@ def cfg_options(schedule: Schedule) -> Options:
         return (option,) if option else ()
     # A higher order still fits where a delta makes its steps.
     return (short, option) if option else (short,)
+
+
+def sub_frame_table(schedule: Schedule, sub_frames: int) -> int | None:
+    """A `table_ramps` under which so many uncorrected frames always share one line; else None.
+
+    A table shorter than the frame makes every order divide the ramps, and beside a delta each
+    sub-frame then needs no more entries than the ramps' largest odd divisor.
+    """
+    ramps = schedule.problem.ramps
+    if ramps is None or ramps % _code_period(schedule):
+        return None
+    odd_divisor = ramps // gcd(ramps, 2 ** ramps.bit_length())
+    return min(TABLE_CHIRPS, ramps // 2) if sub_frames * odd_divisor <= LINE_ENTRIES else None
 
 
 def _shifter_change(schedule: Schedule) -> dict[str, int]:

@@ -13,7 +13,12 @@ from designer.ti.chips import TI_BITS
 from designer.ti.coding import Coding
 from designer.ti.commands import FRAME_MARK, SUB_FRAMES
 from designer.ti.frames import OutputMode
-from designer.ti.limits import LINE_ENTRIES, advanced_frame_rule, next_advanced_frame
+from designer.ti.limits import (
+    LINE_ENTRIES,
+    advanced_frame_rule,
+    next_advanced_frame,
+    sub_frame_table,
+)
 from designer.ti.parameter_lines import Cycle, Phases, parameter_lines, phases_for, plain_number
 from designer.ti.user_cfg import UserCfg
 from designer.ti.written import TiText, radar_line
@@ -38,6 +43,8 @@ class _Part:
 def whole_text(tables: PhaseTables, user: UserCfg) -> TiText:
     """The user's file with these phases: as many frames as fit, after the operational one."""
     parts, phases, layout_notes = _layout(tables, user)
+    if any(frame.index not in [part.index for part in parts] for frame in tables.frames):
+        layout_notes += _design_hint(tables)
     ramps, period_ms, timing_notes = _timing(tables.schedule, user)
     notes = [*layout_notes, *timing_notes, *user.notes]
     contents = [f"The frame is {parts[0].label}."]
@@ -153,6 +160,17 @@ def _left_out(frames: Sequence[_Part], sub_frames: int | None) -> list[str]:
     return [
         f"{which} NOT in this file, as {cause}. Write a file for each frame that is left, "
         f"starting with --frame {frames[0].index}."
+    ]
+
+
+def _design_hint(tables: PhaseTables) -> list[str]:
+    table_ramps = sub_frame_table(tables.schedule, SUB_FRAMES)
+    own = [table for frame in tables.frames for table in frame.tx]
+    if table_ramps is None or any(table.corrected or table.dither for table in own):
+        return []
+    return [
+        f"Any design with --table-ramps {table_ramps} --max-frames {SUB_FRAMES - 1} fits in one "
+        "file; --criterion exact makes one easier to find."
     ]
 
 
