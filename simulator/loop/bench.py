@@ -12,7 +12,7 @@ from simulator.estimators.interface import Reception
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Complexes, Reals
 from simulator.model.plan import CubeSource, Plan, Step
-from simulator.receiver.lines import lines_of
+from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import Cells, range_cells
 from simulator.tracking.state_search import StateSearch
 from simulator.tracking.trackers import FixedRate, Kalman, Tracker
@@ -63,6 +63,7 @@ class Bench:
                 order = step.code[tx].denominator
                 self.trackers[tx][order] = self._tracker(tx, order, learning_rate)
         self._sent: dict[int, dict[int, Complexes]] = defaultdict(dict)
+        self._lines: dict[Step, Lines] = {}
 
     def tracker(self, tx: int, order: int) -> Tracker | None:
         """The tracker of the largest constellation of a Tx that holds the one of this order."""
@@ -92,7 +93,7 @@ class Bench:
             for shifter in self.shifters:
                 shifter.drift()
             self._sent.clear()
-        phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(step.code)]
+        phasors = [self.phasors(tx, order) for tx, order in enumerate(step.orders)]
         trackers = {tx: self.trackers[tx][step.code[tx].denominator] for tx in step.calibrates}
         for tx, tracker in trackers.items():
             phasors[tx] = self.shifters[tx].transmit(tracker.command(last))
@@ -101,7 +102,9 @@ class Bench:
         cube = self.front_end.digitise(cube)
 
         cells = range_cells(cube)
-        reception = receive_cells(cells, lines_of(step.code), step.calibrates)
+        if step not in self._lines:
+            self._lines[step] = lines_of(step.code)
+        reception = receive_cells(cells, self._lines[step], step.calibrates)
         for tx, estimate in reception.estimates.items():
             trackers[tx].update(estimate)
             self._sent[tx].clear()

@@ -64,6 +64,7 @@ def run_loop(
             return with_resolution(outcome, new_bench(index), bench, progress, deadline)
         return outcome
 
+    _keep_freed_memory()
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with threadpool_limits(1):
         first = replace(run(0), seed=seed)
@@ -106,6 +107,15 @@ def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
         tx=(TxResult(),) * tx,
         _trace=Trace(source, None, (), {}, None, None, None),
     )
+
+
+def _keep_freed_memory() -> None:
+    """Spare each frame a thousand page faults, which is a tenth of its time.
+
+    glibc returns freed memory to the system above twice the largest block that it has freed so
+    far, up to 32 MB (mallopt(3), M_MMAP_THRESHOLD). An untouched block costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _outcome(run: Simulation) -> tuple[float, int | None]:

@@ -4,18 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from simulator.model.phases import Complexes, Cube
 
 
-class Step(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Step:
     """One frame: a code, and the Tx whose errors are estimated from it."""
 
     code: Sequence[Fraction]
     calibrates: Sequence[int]
+
+    @cached_property
+    def orders(self) -> list[int]:
+        """The order of each Tx."""
+        return [shift.denominator for shift in self.code]
 
 
 @dataclass(frozen=True)
@@ -48,13 +54,11 @@ class Plan:
     @cached_property
     def orders(self) -> list[set[int]]:
         """By Tx, the order of each constellation that it sends or must have calibrated."""
-        codes = [step.code for step in self.steps]
+        rows = [step.orders for step in self.steps]
+        rows.append([required or 1 for required in self.required])
         if self.operational:
-            codes.append(self.operational)
-        return [
-            {required or 1, *(code[tx].denominator for code in codes)}
-            for tx, required in enumerate(self.required)
-        ]
+            rows.append([shift.denominator for shift in self.operational])
+        return [set(column) for column in zip(*rows, strict=True)]
 
     def judged_order(self, tx: int) -> int | None:
         """The order of the constellation that the verdict looks at, if it looks at the Tx."""

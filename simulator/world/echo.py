@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
-from simulator.base.validation import MAX_CUBE, InputError, number
-from simulator.model.phases import Complexes, Cube, power
+from simulator.base.validation import MAX_CUBE, MAX_TX, InputError, number
+from simulator.model.phases import Complexes, Cube, Integers, Reals, power
 from simulator.world.scene import Scatterers, Scene, draw_scatterers
 
 _BURST_DB = 30.0
@@ -15,11 +16,17 @@ _BURST_DB = 30.0
 
 def modulation(code: Sequence[Fraction], phasors: Sequence[Complexes], ramps: int) -> Complexes:
     """What each Tx sends on each ramp, from its constellation by point. Axes: Tx, ramp."""
-    sent = np.empty((len(code), ramps), np.complex64)
-    ramp = np.arange(ramps)
+    sent = np.empty((len(code), ramps + max(map(len, phasors))), np.complex64)
     for row, shift, points in zip(sent, code, phasors, strict=True):
-        row[:] = points[ramp * shift.numerator % shift.denominator]
-    return sent
+        factor, order = shift.as_integer_ratio()
+        whole_periods = row[: -(-ramps // order) * order].reshape(-1, order)
+        whole_periods[:] = points.astype(np.complex64)[_points_in_turn(factor, order)]
+    return sent[:, :ramps]
+
+
+@lru_cache(maxsize=MAX_TX)
+def _points_in_turn(factor: int, order: int) -> Integers:
+    return np.arange(order) * factor % order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,20 +74,22 @@ class Synthetic:
         return cube, float(power(scatterers.amplitudes).sum()) * self.unit_energy / noise_power
 
     def _echo(self, sent: Complexes, scatterers: Scatterers) -> Cube:
-        def tones(count: int, turns: np.ndarray) -> Complexes:
-            return np.exp(2j * np.pi * np.outer(np.arange(count), turns)).astype(np.complex64)
-
-        slow = sent.T @ tones(len(sent), scatterers.sines * self.rx / 2)
-        slow *= tones(self.ramps, scatterers.doppler_bins / self.ramps) * scatterers.amplitudes
-        rows = slow[:, None, :] * tones(self.rx, scatterers.sines / 2)
+        slow = sent.T @ _tones(len(sent), scatterers.sines * self.rx / 2)
+        slow *= _tones(self.ramps, scatterers.doppler_bins / self.ramps) * scatterers.amplitudes
+        rows = slow[:, None, :] * _tones(self.rx, scatterers.sines / 2)
         rows = rows.reshape(self.ramps * self.rx, len(scatterers.sines))
-        fast = tones(self.samples, scatterers.range_bins / self.samples)
+        fast = _tones(self.samples, scatterers.range_bins / self.samples)
         cube: Cube
         if self.real:  # the real part of the product, at the power of the complex echo
             cube = rows.view(np.float32) @ (fast.conj() * np.float32(2**0.5)).view(np.float32).T
         else:
             cube = rows @ fast.T
         return np.asarray(cube.reshape(self.ramps, self.rx, self.samples))
+
+
+def _tones(count: int, turns: Reals) -> Complexes:
+    """`exp(2j pi turns n)`. Axes: n, scatterer."""
+    return np.exp(2j * np.pi * np.outer(np.arange(count), turns)).astype(np.complex64)
 
 
 def _add_noise(cube: Cube, noise_power: float, rng: np.random.Generator) -> None:
