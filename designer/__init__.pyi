@@ -19,6 +19,7 @@ from .report.html import render_report as render_report
 from .report.pictures import save_plot as save_plot
 from .tasks.estimation import estimate as estimate
 from .tasks.firmware import export as export
+from .tasks.firmware import export_report as export_report
 from .tasks.planning import design as design
 from .tasks.planning import minimum_orders as minimum_orders
 from .tasks.planning import tradeoff as tradeoff

@@ -1,22 +1,43 @@
 """A schedule's phases in the forms that firmware takes."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 from designer.formats.c_header import c_header
 from designer.formats.csv_table import csv_text
-from designer.model.phase_tables import phase_tables
-from designer.model.schedule import Schedule
-from designer.ti.plain_chirps import TI_BITS
-from designer.ti.scripts import cfg_text, check_ti_chip, lua_text
+from designer.model.codes import format_tx
+from designer.model.export_report import Export, tx_exports
+from designer.model.phase_tables import chosen_frames, frame_title, phase_tables
+from designer.model.schedule import Frame, Schedule, given_schedule
+from designer.tasks.redesign import redesign_command
+from designer.tasks.sent import shifter_bits
+from designer.ti.export import TI_BITS, TI_FORMATS, DoesNotFit, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
-from simulator.base.validation import MAX_BITS, InputError, one_of, whole
+from simulator.base.progress import Progress, silent
+from simulator.base.validation import MAX_BITS, InputError, boolean, one_of, whole
 from simulator.io.error_tables.table_file import read_errors
+from simulator.model.dither import table_length
 from simulator.model.error_table import ErrorTable
 
-_WRITERS = {"csv": csv_text, "c": c_header, "ti-cfg": cfg_text, "ti-lua": lua_text}
-FORMATS = tuple(_WRITERS)
+_WRITERS = {"csv": csv_text, "c": c_header}
+FORMATS = (*_WRITERS, *TI_FORMATS)
+_USUAL_RAMPS = 256
 
 
 class InvalidSchedule(InputError):
     """The schedule fails the audit, so nothing of it may reach a chip."""
+
+
+@dataclass(frozen=True)
+class _Request:
+    format: str
+    frame: int | None
+    corrections: ErrorTable | PathLike | None
+    operational: bool
+    bits: int | None
+    dither: bool
+    chip: str | None
+    cfg: PathLike | None
 
 
 def export(
@@ -27,30 +48,169 @@ def export(
     corrections: ErrorTable | PathLike | None = None,
     operational: bool = False,
     bits: int | None = None,
+    dither: bool = False,
+    chip: str | None = None,
+    cfg: PathLike | None = None,
 ) -> str:
-    """The phases of all frames, of one `frame`, or of the `operational` code, as a file's text.
+    """The phases of an audited schedule, as the text of a file for firmware.
 
-    `corrections` holds measured errors, which are folded into each constellation that they cover.
-    `bits` gives the shifter of a schedule that was designed without one.
+    Parameters
+    ----------
+    schedule : Schedule
+        What `design`, `design_code` or `load_schedule` returns.
+    format : {"csv", "c", "ti-cfg", "ti-lua"}
+        The kind of file.
+    frame : int, optional
+        Only this frame, counted from 0; by default all.
+    corrections : ErrorTable or path, optional
+        Measured errors, which are folded into each constellation that they cover.
+    operational : bool
+        The operational code instead of the frames.
+    bits : int, optional
+        Bits of the phase shifter, for a schedule that was designed without them.
+    dither : bool
+        A state for each ramp, which trades the spurs of rounding for a floor.
+    chip : {"awr1843", "awr2243", "awr2944", "cascade"}, optional
+        For TI's formats; by default it follows from the number of Tx.
+    cfg : path, optional
+        For `ti-cfg`: your own .cfg, of which a whole, runnable file is made.
 
+    Returns
+    -------
+    str
+        The text. `export_report` also says what became of each Tx.
+
+    Raises
+    ------
+    InputError
+        If the schedule fails the audit or does not fit the format, or an argument is bad. Where
+        another design helps, the last line of the message is the command for it.
+
+    Examples
+    --------
     >>> from designer.model.problem import Problem
-    >>> from designer.model.schedule import Frame
     >>> schedule = Schedule(problem=Problem(tx=1), frames=[Frame((3,), (1,), (0,))])
-    >>> print(export(schedule, "csv", bits=6), end="")
-    frame,tx,order,factor,calibrated,corrected,point,ideal_deg,phase_deg,state
-    0,0,3,1,1,0,0,0.000000,0.000000,0
-    0,0,3,1,1,0,1,120.000000,118.125000,21
-    0,0,3,1,1,0,2,240.000000,241.875000,43
+    >>> [row.split(",")[9] for row in export(schedule, "csv", bits=6).splitlines()]
+    ['state', '0', '21', '43']
     """
-    write = _WRITERS[one_of("the format", format, FORMATS)]
-    _refuse_invalid(schedule)
-    bits = _shifter_bits(schedule.problem.bits, bits)
-    if format.startswith("ti-"):
-        check_ti_chip(schedule.problem.tx, bits)
+    request = _Request(format, frame, corrections, operational, bits, dither, chip, cfg)
+    return _export_or_redesign(schedule, request, silent).text
+
+
+def export_report(
+    schedule: Schedule,
+    format: str,
+    *,
+    frame: int | None = None,
+    corrections: ErrorTable | PathLike | None = None,
+    operational: bool = False,
+    bits: int | None = None,
+    dither: bool = False,
+    chip: str | None = None,
+    cfg: PathLike | None = None,
+    progress: Progress = silent,
+) -> Export:
+    """The text of `export`, with what `ddmcal export` tells on standard error.
+
+    Parameters
+    ----------
+    schedule, format, frame, corrections, operational, bits, dither, chip, cfg
+        As for `export`.
+    progress : callable, optional
+        Called with the task's name, the frames done and their total.
+
+    Returns
+    -------
+    Export
+        `.text`, `.notes`, and in `.tx` a row for each Tx and order: whether it is `corrected` or
+        the `reason` why not, the predicted spurs, and the worst line and the floor of dither.
+
+    Raises
+    ------
+    InputError
+        As for `export`.
+    """
+    request = _Request(format, frame, corrections, operational, bits, dither, chip, cfg)
+    return _export_or_redesign(schedule, request, progress)
+
+
+def _export_or_redesign(schedule: Schedule, request: _Request, progress: Progress) -> Export:
+    """The export, or a refusal that ends with the command for a schedule that would be taken."""
+    schedule, request = given_schedule(schedule), _checked(request)
+    try:
+        _refuse_invalid(schedule)
+        return _export(schedule, request, progress)
+    except (DoesNotFit, InvalidSchedule) as error:
+        options = error.options if isinstance(error, DoesNotFit) else ({},)
+        # Another schedule may have fewer frames, and other orders than the corrections cover.
+        again = replace(request, frame=None, corrections=None)
+        command = redesign_command(schedule, options, lambda new: _export(new, again, silent))
+        remedy = "No design was found that this export takes." if options else ""
+        if command is not None:
+            remedy = f"This makes a schedule that the export takes:\n  {command}"
+        kind = InvalidSchedule if isinstance(error, InvalidSchedule) else InputError
+        raise kind(f"{error} {remedy}".strip()) from None
+
+
+def _checked(request: _Request) -> _Request:
+    format = one_of("the format", request.format, FORMATS)
+    boolean("dither", request.dither)
+    if request.chip is not None and format not in TI_FORMATS:
+        raise InputError(f"--chip is for ti-cfg and ti-lua; leave it out for {format}.")
+    if request.cfg is not None and format != "ti-cfg":
+        raise InputError(f"--cfg is for --format ti-cfg; leave it out for {format}.")
+    bits = None if request.bits is None else whole("bits", request.bits, 1, MAX_BITS)
+    if format in TI_FORMATS and bits not in (None, TI_BITS):
+        raise InputError(
+            f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}. Leave out --bits."
+        )
+    return replace(request, format=format, bits=bits)
+
+
+def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export:
+    problem, for_ti = schedule.problem, request.format in TI_FORMATS
+    try:
+        bits = shifter_bits(problem.bits, request.bits)
+    except InputError as error:
+        raise DoesNotFit(str(error), {"bits": request.bits or TI_BITS}) from None
+    if for_ti:
+        check_fit(schedule, request.format, request.chip, bits)
         bits = TI_BITS
-    if corrections is not None and not isinstance(corrections, ErrorTable):
-        corrections = read_errors(corrections, bits)
-    return write(phase_tables(schedule, frame, operational, bits, corrections))
+    chosen = chosen_frames(schedule, request.frame, request.operational)
+    beside = None
+    if (
+        request.cfg is not None
+        and problem.code
+        and not (request.operational or schedule.self_calibrating)
+    ):
+        beside = Frame.from_code(problem.code)
+    shown = [*chosen, (None, beside)] if beside else chosen
+    _refuse_high_orders(shown, bits)
+    if request.dither:
+        _refuse_undefined_dither(schedule, bits)
+    errors = _errors(request.corrections, bits, shown)
+
+    def lengths(frame: Frame) -> Sequence[int]:
+        if for_ti:
+            return dither_ramps(schedule, frame, request.format, request.chip)
+        return [table_length(frame.period, problem.ramps or 1, problem.table_ramps)] * problem.tx
+
+    tables = phase_tables(
+        schedule, chosen, bits, errors, lengths if request.dither else None, beside, progress
+    )
+    notes = [f"{note[0].upper()}{note[1:]}." for note in errors.notes] if errors else []
+    if any(table.dither and table.calibrated for frame in tables.frames for table in frame.tx):
+        notes.append(
+            "ddmcal estimate takes frames to be undithered. Record the frames that it is to "
+            "measure from an export without --dither."
+        )
+    if for_ti:
+        written = ti_text(tables, request.format, request.chip, request.cfg)
+        text, notes = written.text, [*notes, *written.notes]
+    else:
+        text = _WRITERS[request.format](tables)
+    every = (*tables.frames, tables.operational) if tables.operational else tables.frames
+    return Export(text, tx_exports(every), tuple(notes))
 
 
 def _refuse_invalid(schedule: Schedule) -> None:
@@ -61,17 +221,55 @@ def _refuse_invalid(schedule: Schedule) -> None:
         cause = f"{faults[0]}{more}" if schedule.frames else "it has no frames"
         raise InvalidSchedule(
             f"the schedule fails the audit and is not exported: {cause}. "
-            "ddmcal check lists its faults, and ddmcal design makes a valid one."
+            "ddmcal check lists its faults."
         )
 
 
-def _shifter_bits(designed: int | None, given: int | None) -> int | None:
-    if given is None:
-        return designed
-    given = whole("bits", given, 1, MAX_BITS)
-    if designed not in (None, given):
+def _refuse_high_orders(frames: Sequence[tuple[int | None, Frame]], bits: int | None) -> None:
+    for index, frame in frames:
+        for tx, shift in enumerate(frame.shifts):
+            if bits is not None and shift.denominator > 2**bits:
+                raise DoesNotFit(
+                    f"Tx{tx} has order {shift.denominator} in {frame_title(index)}, but {bits} "
+                    f"bits give only {2**bits} states.",
+                    {"bits": bits},
+                )
+
+
+def _refuse_undefined_dither(schedule: Schedule, bits: int | None) -> None:
+    if bits is None:
         raise InputError(
-            f"bits is {given}, but the schedule was designed for {designed}. "
-            f"Leave out --bits, or design it again with --bits {given}."
+            "dither reaches between the states of a shifter, and the schedule has none. "
+            "Give --bits, or leave out --dither."
         )
-    return given
+    if schedule.problem.ramps is None:
+        least = max(_USUAL_RAMPS, schedule.min_ramps or 1)
+        raise DoesNotFit(
+            "a dither table is made for the length of a frame, and the schedule has no --ramps.",
+            {"ramps": 1 << (least - 1).bit_length()},
+        )
+
+
+def _errors(
+    corrections: ErrorTable | PathLike | None,
+    bits: int | None,
+    frames: Sequence[tuple[int | None, Frame]],
+) -> ErrorTable | None:
+    """The corrections, if they are for this radar and for some of these frames."""
+    if corrections is None:
+        return None
+    errors = corrections if isinstance(corrections, ErrorTable) else read_errors(corrections, bits)
+    count = len(frames[0][1].shifts)
+    if strangers := [tx for tx in errors.tx if not 0 <= tx < count]:
+        raise InputError(
+            f"the corrections are for {format_tx(strangers)}, but the schedule has only "
+            f"{format_tx(range(count))}. Count Tx from 0, and check the file."
+        )
+    orders = {(tx, frame.shifts[tx].denominator) for _, frame in frames for tx in errors.tx}
+    if not any(order > 1 and errors.tx[tx].covers(order) for tx, order in orders):
+        raise InputError(
+            "the corrections cover none of the exported constellations: each needs a measured "
+            "error at or near all of its points. Give the table that ddmcal estimate wrote for "
+            "this schedule, or leave out --corrections."
+        )
+    return errors

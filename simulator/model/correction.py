@@ -54,7 +54,7 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
     >>> correct(4, 6, errors).phase_deg
     (0.0, 84.375, 180.0, 275.625)
     >>> correct(3, 6, errors).reason
-    'the table has no errors at or near all points of order 3'
+    'not all its points are at or near a measured phase'
     """
     plain_deg = commanded_deg(order, bits)
     plain = tuple(plain_deg.tolist())
@@ -64,7 +64,7 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
         return Correction(plain, "the table has no errors for it")
     # Between rows that are far apart the error is unknown, and a guess can add to it.
     if not errors.covers(order):
-        return Correction(plain, f"the table has no errors at or near all points of order {order}")
+        return Correction(plain, "not all its points are at or near a measured phase")
     errors, hidden = _without_noisy_rows(errors), errors.hidden_in(order)
     if errors.order == order and len(hidden) == order // 2:
         return Correction(plain, "all harmonics of its error are hidden", hidden=hidden)
@@ -169,9 +169,8 @@ def _interpolation_sigma_deg(errors: TxErrors, phase_deg: Reals) -> Reals:
 
 def _against_ideal(phase_deg: Reals, errors: TxErrors) -> Complexes:
     """What these commands transmit, over the ideal points. Last axis: point."""
-    error_deg, gain_db = errors.at(phase_deg)
-    missed_deg = phase_deg + error_deg - points_deg(phase_deg.shape[-1])
-    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(missed_deg)))
+    ideal = np.exp(1j * np.radians(points_deg(phase_deg.shape[-1])))
+    return np.asarray(errors.transmit(phase_deg) / ideal)
 
 
 def _line_weights(order: int, errors: TxErrors, hidden_weight: float) -> Reals:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simulator.base.validation import InputError
-from simulator.model.phases import Mask, Reals, points_deg
+from simulator.model.phases import Complexes, Mask, Reals, points_deg
 from simulator.model.states import nearest_state
 
 SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
@@ -55,6 +55,11 @@ class TxErrors:
     def at(self, phase_deg: Reals) -> tuple[Reals, Reals]:
         """The error in degrees and the gain in dB at any phases, interpolated around the circle."""
         return self._between(phase_deg, self.error_deg), self._between(phase_deg, self.gain_db)
+
+    def transmit(self, phase_deg: Reals) -> Complexes:
+        """The phasors that leave the shifter for these commanded phases."""
+        error_deg, gain_db = self.at(phase_deg)
+        return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg + error_deg)))
 
     def sigma_at(self, phase_deg: Reals) -> Reals:
         """The standard deviation in degrees at any phases, interpolated around the circle."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from designer.cli.console import NO, YES, example
+from designer.cli.console import NO, YES, example, progress_bar, warn
 from designer.cli.flags.basic import count
 from simulator.base.files import check_writable, write_atomically
 
@@ -14,26 +14,37 @@ from simulator.base.files import check_writable, write_atomically
 @click.option("--format", "kind", required=True, metavar="F", help="csv, c, ti-cfg or ti-lua.")
 @count("--frame", "N", "Only this frame, counted from 0.")
 @click.option("--operational", is_flag=True, help="The operational code instead of the frames.")
-@click.option("--corrections", metavar="FILE", help="Fold in the table that estimate wrote.")
+@click.option("--corrections", metavar="FILE", help="Fold in errors from estimate or a bench.")
+@click.option("--dither", is_flag=True, help="A state per ramp: lower spurs, for a floor.")
 @count("--bits", "B", "Bits of the phase shifter, if the schedule has none.")
+@click.option("--chip", metavar="NAME", help="awr1843, awr2243, awr2944 or cascade.")
+@click.option("--cfg", metavar="FILE", help="For ti-cfg: make a whole file from your own .cfg.")
 @click.option("-o", "--output", metavar="FILE", help="Write here instead of printing.")
 def command(path: str, kind: str, output: str | None, **flags: Any) -> int:
     """Write the phases of an audited schedule for firmware.
 
-    The TI formats have not been tried on hardware.
+    What the corrections and the dither do for each Tx goes to standard error. The TI formats have
+    not been tried on hardware.
     """
-    from designer import export, load_schedule
+    from designer import export_report, load_schedule
+    from designer.report.text.exports import corrections_text, dither_text
     from designer.tasks.firmware import InvalidSchedule
 
     if output is not None:
-        check_writable(output, path, flags["corrections"])
+        check_writable(output, path, flags["corrections"], flags["cfg"])
     try:
-        text = export(load_schedule(path), kind, **flags)
+        with progress_bar() as progress:
+            result = export_report(load_schedule(path), kind, progress=progress, **flags)
     except InvalidSchedule as error:
         click.echo(f"Error: {error}", err=True)
         return NO
     if output is None:
-        click.echo(text, nl=False)
+        click.echo(result.text, nl=False)
     else:
-        write_atomically(output, text)
+        write_atomically(output, result.text)
+    warn(result.notes)
+    if flags["corrections"] is not None:
+        click.echo(corrections_text(result.tx), err=True)
+    if flags["dither"]:
+        click.echo(dither_text(result.tx), err=True)
     return YES

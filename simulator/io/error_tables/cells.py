@@ -66,7 +66,7 @@ def angles_deg(block: Block, role: Role, bits: int | None) -> Reals:
         if value is None or abs(value * size_deg) > widest_deg:
             raise _bad_cell(row, role, cell, f"a number within {widest_deg:,} deg of 0")
         values.append(value * size_deg)
-    return np.array(values, float) * float(block.columns[role].sign)
+    return np.array([block.columns[role].sign * value for value in values])
 
 
 def unit_of(block: Block, role: Role) -> str | None:
