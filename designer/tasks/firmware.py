@@ -17,7 +17,7 @@ from simulator.base.progress import Progress, silent
 from simulator.base.validation import MAX_BITS, InputError, boolean, one_of, whole
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.dither import table_length
-from simulator.model.error_table import ErrorTable
+from simulator.model.error_table import ErrorTable, on_states
 
 _WRITERS = {"csv": csv_text, "c": c_header}
 FORMATS = (*_WRITERS, *TI_FORMATS)
@@ -198,7 +198,7 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
     tables = phase_tables(
         schedule, chosen, bits, errors, lengths if request.dither else None, beside, progress
     )
-    notes = [f"{note[0].upper()}{note[1:]}." for note in errors.notes] if errors else []
+    notes = _table_notes(errors, bits) if errors else []
     if any(table.dither and table.calibrated for frame in tables.frames for table in frame.tx):
         notes.append(
             "ddmcal estimate takes frames to be undithered. Record the frames that it is to "
@@ -211,6 +211,18 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
         text = _WRITERS[request.format](tables)
     every = (*tables.frames, tables.operational) if tables.operational else tables.frames
     return Export(text, tx_exports(every), tuple(notes))
+
+
+def _table_notes(errors: ErrorTable, bits: int | None) -> list[str]:
+    """What was assumed in reading the corrections, and whether they suit this shifter."""
+    notes = [f"{note[0].upper()}{note[1:]}." for note in errors.notes]
+    first_rounds = [own for own in errors.tx.values() if own.order and own.since_round.max() == 1]
+    if bits is not None and not all(on_states(own.phase_deg, bits).all() for own in first_rounds):
+        notes.append(
+            f"The table's phases are not states of {bits} bits. If the radar rounded them to "
+            f"states, the rounding counts twice: make the table with estimate --bits {bits}."
+        )
+    return notes
 
 
 def _refuse_invalid(schedule: Schedule) -> None:

@@ -4,7 +4,6 @@ from fractions import Fraction
 
 from designer.model.codes import format_tx
 from designer.ti.chips import STATES, TI_TX
-from designer.ti.chips import TI_BITS as TI_BITS
 from designer.ti.chirps import Chirps, enabled_mask, tx_of
 from designer.ti.coding import Coding, NotDdm, design_hint, simultaneous_tx, unless_nearest
 from designer.ti.commands import Command, Config

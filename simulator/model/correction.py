@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulator.model.best_states import best_states, worst_spurs
-from simulator.model.error_table import SMOOTH_DEG, TxErrors, commanded_deg, within_turn
+from simulator.model.error_table import (
+    SAME_PHASE_DEG,
+    SMOOTH_DEG,
+    TxErrors,
+    commanded_deg,
+    within_turn,
+)
 from simulator.model.phases import (
     SPUR_FLOOR_DBC,
     Complexes,
@@ -15,7 +21,7 @@ from simulator.model.phases import (
     rms,
     wrap_deg,
 )
-from simulator.model.rounds import SAME_PHASE_DEG, stands_out
+from simulator.model.rounds import stands_out
 
 _HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
 _NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together

@@ -9,6 +9,7 @@ from simulator.base.validation import InputError
 from simulator.model.phases import Complexes, Mask, Reals, points_deg
 from simulator.model.states import nearest_state
 
+SAME_PHASE_DEG = 1e-3  # far below a step of 12 bits, and far above the rounding in a file
 SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
 _COLUMNS = ("phase_deg", "error_deg", "gain_db", "sigma_deg", "since_round")
 
@@ -132,6 +133,12 @@ def averaged(
 def within_turn(phase_deg: Reals) -> Reals:
     """Phases from 0 up to but not including 360."""
     return phase_deg % 360.0 % 360.0  # the first remainder rounds a tiny negative phase to 360
+
+
+def on_states(phase_deg: Reals, bits: int) -> Mask:
+    """Whether each of these phases is that of a state."""
+    step_deg = 360.0 / (1 << bits)
+    return np.asarray(np.abs(phase_deg - step_deg * np.rint(phase_deg / step_deg)) < SAME_PHASE_DEG)
 
 
 def commanded_deg(order: int, bits: int | None) -> Reals:

@@ -8,11 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.model.error_table import TxErrors, averaged, within_turn
+from simulator.model.error_table import SAME_PHASE_DEG, TxErrors, averaged, within_turn
 from simulator.model.phases import Mask, Reals, points_deg, rms, wrap_deg
-
-SAME_PHASE_DEG = 1e-3
-"""Rows so close are for one phase: far below a step of 12 bits, and far above a file's rounding."""
 
 _FALSE_ALARM_RATE = 0.01  # of taking noise for an error
 _TYPICAL_SLOPE = 0.2  # degrees of error per degree of phase, rms, on the poorer measured shifters

@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.formats.profiles import load_profile
 from designer.model.codes import parse_code
-from designer.model.phase_tables import phase_tables
+from designer.model.phase_tables import chosen_frames, phase_tables
 from designer.model.problem import Problem
 from designer.model.schedule import Frame, Schedule
 from designer.ti.export import dither_ramps
@@ -41,7 +41,8 @@ def of_codes(*codes, **problem):
 
 
 def tables_of(schedule, frame=None, operational=False, corrections=None):
-    return phase_tables(schedule, frame, operational, 6, corrections)
+    code, chosen = schedule.problem.code, chosen_frames(schedule, frame, operational)
+    return phase_tables(schedule, chosen, 6, corrections, beside=code and Frame.from_code(code))
 
 
 def rough_errors(tx):

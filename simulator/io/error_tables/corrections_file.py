@@ -6,9 +6,9 @@ import numpy as np
 
 from simulator.base.files import PathLike, write_atomically
 from simulator.model.correction import correct
-from simulator.model.error_table import ErrorTable, TxErrors, within_turn
+from simulator.model.error_table import ErrorTable, TxErrors, on_states, within_turn
 from simulator.model.phases import Reals, states_of, wrap_deg
-from simulator.model.rounds import SAME_PHASE_DEG, Measurement, merged
+from simulator.model.rounds import Measurement, merged
 
 _COLUMNS = (
     *("tx", "order", "point", "state", "phase_deg", "error_deg", "sigma_deg"),
@@ -48,11 +48,8 @@ def _rows(
     """The cells of each row, by column."""
 
     def state(phase_deg: float) -> str:
-        if bits is None:
-            return ""
-        nearest = int(states_of(np.asarray(phase_deg), bits))
-        on_grid = abs(wrap_deg(np.asarray(nearest * 360 / 2**bits - phase_deg))) < SAME_PHASE_DEG
-        return str(nearest) if on_grid else ""
+        own = np.asarray(phase_deg)
+        return str(states_of(own, bits)) if bits is not None and on_states(own, bits) else ""
 
     order = errors.order
     usable = order is not None and (bits is None or order <= 2**bits)

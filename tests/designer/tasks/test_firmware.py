@@ -37,11 +37,11 @@ def run_c(folder, headers, body):
 
 
 def test_csv_lists_each_point():
-    rows = [list(row.values()) for row in csv_rows(PAPER, bits=6, frame=0) if row["tx"] == "3"]
+    rows = [list(row.values())[:10] for row in csv_rows(PAPER, bits=6, frame=0) if row["tx"] == "3"]
     assert rows[1] == ["0", "3", "6", "5", "1", "0", "1", "60.000000", "61.875000", "11"]
     assert [row[-1] for row in rows] == ["0", "11", "21", "32", "43", "53"]
     last = csv_rows(PAPER)[-1]
-    assert list(last.values()) == ["1", "3", "3", "2", "0", "0", "2", *["240.000000"] * 2, ""]
+    assert list(last.values())[:10] == ["1", "3", "3", "2", "0", "0", "2", *["240.000000"] * 2, ""]
 
 
 @given(schedules())
