@@ -25,3 +25,4 @@ from .tasks.planning import minimum_orders as minimum_orders
 from .tasks.planning import tradeoff as tradeoff
 from .tasks.simulation import simulate as simulate
 from .tasks.spurs import find_spurs as find_spurs
+from .tasks.targets import find_targets as find_targets

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
+    from simulator.measure.target_list import TargetList
 
 
 def picture_kind(path: PathLike) -> str:
@@ -24,14 +25,16 @@ def picture_kind(path: PathLike) -> str:
     return kind
 
 
-def save_plot(result: "Simulation | Resolution | SpurReport | Front", path: PathLike) -> None:
+def save_plot(
+    result: "Simulation | Resolution | SpurReport | TargetList | Front", path: PathLike
+) -> None:
     """Draw a result into a file, as the commands' `--plot` does.
 
     Parameters
     ----------
     result
-        What `simulate`, `find_spurs` or `tradeoff` returned. A simulation's `resolution` gives its
-        angle spectra alone.
+        What `simulate`, `find_spurs`, `find_targets` or `tradeoff` returned. A simulation's
+        `resolution` gives its angle spectra alone.
     path : str or os.PathLike
         Its ending chooses the format: .png, .svg or .pdf. An older file is replaced in one step.
 
@@ -44,10 +47,12 @@ def save_plot(result: "Simulation | Resolution | SpurReport | Front", path: Path
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
+    from simulator.measure.target_list import TargetList
     from simulator.plots.angles import angle_panels
     from simulator.plots.canvas import draw_panels
     from simulator.plots.capture import draw_capture
     from simulator.plots.run import draw_run
+    from simulator.plots.targets import draw_targets
 
     picture_kind(path)
     if isinstance(result, Simulation):
@@ -56,11 +61,14 @@ def save_plot(result: "Simulation | Resolution | SpurReport | Front", path: Path
         figure = draw_panels(angle_panels(result))
     elif isinstance(result, SpurReport):
         figure = draw_capture(result._capture, result._levels)
+    elif isinstance(result, TargetList):
+        figure = draw_targets(result)
     elif isinstance(result, Front):
         figure = draw_front(result)
     else:
         raise InputError(
-            f"cannot draw {shown(result)}; give what simulate, find_spurs or tradeoff returns."
+            f"cannot draw {shown(result)}; give what simulate, find_spurs, find_targets or "
+            "tradeoff returns."
         )
     save_figure(figure, path)
 

@@ -39,7 +39,8 @@ def tx_channels(
     """The channels of one target in each cell, as amplitudes on ramp 0.
 
     `weights` is the window, with zeros for lost ramps; by default there is none. Axes: `samples`
-    cell, rx, ramp; `doppler_turns` cell; the result cell, Tx, rx.
+    cell, rx, ramp; `doppler_turns` cell; the result cell, Tx, rx. The shifts must differ, and
+    be no more than the ramps that have weight.
 
     >>> shifts, ramp = np.array([0, 1 / 3]), np.arange(16)
     >>> cell = np.exp(0.2j * np.pi * ramp) * (2 + 1j * np.exp(2j * np.pi * ramp / 3))
@@ -50,4 +51,4 @@ def tx_channels(
     weights = np.ones(samples.shape[2]) if weights is None else weights
     peaks = tones(shifts_turns, len(weights)).astype(complex)
     gram = (peaks.conj() * weights) @ peaks.T
-    return np.linalg.solve(gram, matched_filter(samples, shifts_turns, doppler_turns, weights))
+    return np.linalg.inv(gram) @ matched_filter(samples, shifts_turns, doppler_turns, weights)

@@ -1,0 +1,130 @@
+"""Which detections are targets of the code, and which other Dopplers could explain them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.model.phases import Mask, Reals
+from simulator.model.statistics import threshold_factor
+from simulator.receiver.detection import Echoes, Scan
+from simulator.receiver.footprints import hann_response
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, HANN_NOISE_BANDWIDTH_BINS
+
+COLLISION = 10 ** (-20 / 20)
+"""Another echo of this amplitude, against a peak, turns its channel by up to 6 deg."""
+
+_WEAKEST_TX = 10 ** (-23 / 20)  # against an echo's top peak: a Tx 20 dB down, and 3 dB of scatter
+_USUAL_TX = 10 ** (-15 / 20)  # at least half of the Tx reach this, also in a fading echo
+_CLEARLY = 10 ** (10 / 20)  # more than noise and straddling change a peak
+_LEFT_BY_FIT = 10 ** (-30 / 20)  # of another target's peak, which the joint fit takes out
+_WRONG_DOPPLER_RATE = 1e-4  # how often noise may rule out a Doppler that is the true one
+_EMPTY_RATE = 0.01  # how often an empty line passes for one that holds a peak
+_CLEAR_SNR = 10 ** (15 / 10)  # from here on a missing peak shows
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The echoes that are targets. Axis of each array: target, then as stated.
+
+    `rivals` marks the pattern's other Dopplers that the data do not rule out (rival), `collided`
+    the peaks on which another echo may lie (Tx), and `lacking` those that are missing (Tx), as
+    only a `clear` echo shows.
+    `strays` counts the clear echoes that are no targets, as they show too little of the code.
+    """
+
+    echoes: Echoes
+    rivals: Mask
+    collided: Mask
+    lacking: Mask
+    clear: Mask
+    strays: int
+    fits_code: bool
+
+
+def judge(scan: Scan, echoes: Echoes) -> Judged:
+    """Keep the summits that show the code, and test each against its rival Dopplers."""
+    pattern, size = scan.pattern, scan.spread.samples
+    # At either end of real samples an echo lies on its own mirror image.
+    inside = np.minimum(echoes.row, size / 2 - echoes.row) >= 1
+    echoes = echoes[echoes.summit & (inside | (len(scan.amplitude) == size))]
+    echoes = echoes[~_unresolved(scan, echoes)]
+    peaks, noise = _lines(scan, echoes, pattern.peak_bins)
+    top = echoes.top[:, None]
+    reached = np.hypot(peaks, np.sqrt(noise)) >= top * (
+        _USUAL_TX if pattern.tx > 2 else _WEAKEST_TX
+    )
+    whole = reached.sum(axis=1) >= min(max(pattern.tx / 2, 2), pattern.tx)
+    clear = echoes.top**2 > _CLEAR_SNR * noise.mean(axis=1)
+    empty = peaks**2 < noise * threshold_factor(scan.cfar.looks, _EMPTY_RATE)
+    lacking = clear[:, None] & (empty | (peaks < _WEAKEST_TX * top))
+    own = peaks - echoes.earlier > _USUAL_TX * top
+    fits = _fits_code(echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx)
+
+    echoes, peaks, noise = echoes[whole], peaks[whole], noise[whole]
+    direct, image = scan.spread.along_range(echoes.row, echoes.range_bin)
+    later = np.triu(direct, 1), np.triu(image)
+    others = echoes.earlier + _on_peaks(scan, echoes, later, echoes.peaks + echoes.spurs)
+    np.fill_diagonal(direct, 0)
+    fitted = _on_peaks(scan, echoes, (direct, 0 * image), echoes.peaks)
+    left = others - (1 - _LEFT_BY_FIT) * fitted
+    collided = left > np.maximum(COLLISION * echoes.top[:, None], np.sqrt(noise))
+    rivals = _rivals(scan, echoes, peaks, others, noise)
+    strays = int((clear & ~whole).sum())
+    return Judged(echoes, rivals, collided, lacking[whole], clear[whole], strays, fits)
+
+
+def _unresolved(scan: Scan, echoes: Echoes) -> Mask:
+    """The echoes that lie within the resolution of an earlier one, and so are part of it."""
+
+    def near(bins: Reals, size: int) -> Mask:
+        apart = np.abs((bins[:, None] - bins + size / 2) % size - size / 2)
+        return np.asarray(apart < HANN_NOISE_BANDWIDTH_BINS)
+
+    both = near(echoes.range_bin, scan.spread.samples) & near(echoes.doppler_bin, scan.spread.ramps)
+    return np.asarray(np.tril(both, -1).any(axis=1))
+
+
+def _lines(scan: Scan, echoes: Echoes, line_bins: Reals) -> tuple[Reals, Reals]:
+    """The amplitude and the noise power in the bin nearest to each line. Axes: echo, line."""
+    at = echoes.row[:, None], scan.nearest(echoes.doppler_bin[:, None] + line_bins)
+    return scan.amplitude[at].astype(float), scan.cfar.noise[at].astype(float)
+
+
+def _on_peaks(scan: Scan, echoes: Echoes, shares: tuple[Reals, Reals], profiles: Reals) -> Reals:
+    """What the echoes' profiles, at these shares, put on each echo's peaks. Axes: echo, Tx."""
+    footprint = scan.spread.footprint(shares, profiles)
+    bins = scan.nearest(echoes.doppler_bin[:, None] + scan.pattern.peak_bins)
+    return np.take_along_axis(footprint, bins, axis=1)
+
+
+def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Reals) -> Mask:
+    """The rival Dopplers that survive two tests. Axes: echo, rival.
+
+    Were a rival true, the peaks that it does not share would hold only noise, spurs and other
+    echoes, and each of its own peaks would be there.
+    """
+    pattern = scan.pattern
+    unexplained = np.maximum(peaks - others - echoes.spur[:, None], 0) ** 2 / noise
+    unshared = np.maximum((~pattern.shared).sum(axis=1), 1)
+    chance = unshared * threshold_factor(unshared * scan.cfar.looks, _WRONG_DOPPLER_RATE)
+    rivals = unexplained @ ~pattern.shared.T <= chance
+
+    echo, rival = np.nonzero(rivals)
+    lines, floor = _lines(scan, echoes[echo], pattern.rival_bins[rival, None] + pattern.peak_bins)
+    weakest = np.hypot(lines, np.sqrt(floor)).min(axis=1) / hann_response(np.array(0.5))
+    least, own = _WEAKEST_TX * echoes.top[echo], peaks.min(axis=1)[echo]
+    rivals[echo, rival] = (own < least) | (weakest > np.minimum(least, own / _CLEARLY))
+    return np.asarray(rivals)
+
+
+def _fits_code(echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial: Mask) -> bool:
+    """False if the strongest echoes of most range cells are those of another code.
+
+    Such an echo lacks most of its peaks, or lacks some while as strong a part is left over.
+    """
+    beside = np.abs(echoes.range_bin[:, None] - echoes.range_bin) < HANN_MAIN_LOBE_BINS / 2
+    leading = clear & ~np.tril(beside, -1).any(axis=1)
+    comparable = _CLEARLY * echoes.top > echoes.top[:, None]
+    left_over = (np.triu(beside, 1) & comparable & partial).any(axis=1)
+    foreign = leading & (~whole | (lacking & left_over))
+    return bool(2 * foreign.sum() <= leading.sum())

@@ -1,0 +1,99 @@
+"""The targets of one DDM frame: range-Doppler map, CFAR, assignment of peaks to Tx, and fit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import fft
+
+from simulator.model.phases import Complexes, Cube, Mask, Reals, power
+from simulator.receiver.ambiguity import judge
+from simulator.receiver.cfar import cfar, independent_rx
+from simulator.receiver.detection import Scan, SpurLimit, detect
+from simulator.receiver.footprints import spread_of
+from simulator.receiver.peak_pattern import PeakPattern
+from simulator.receiver.range_cells import _usable_ramps, range_spectra
+from simulator.receiver.target_fit import fit_targets
+from simulator.receiver.windows import hann
+
+_LEAST_USABLE = 0.5  # of the window's weight; with less, the gaps' side lobes rival the peaks
+
+
+@dataclass(frozen=True)
+class FrameTargets:
+    """The targets of a frame, as its samples show them. Axis of each array: target, then these.
+
+    `channels` (Tx, rx) holds amplitudes at ramp 0 and sample 0. `rivals` (the pattern's rival)
+    marks other Dopplers that fit too, `collided` (Tx) the peaks on which another echo may lie, and
+    `lacking` (Tx) those that are missing. `strays` counts clear echoes without the code. A frame
+    that is not `readable` has lost most of its ramps.
+    """
+
+    range_bins: Reals = field(default_factory=lambda: np.empty(0))
+    doppler_turns: Reals = field(default_factory=lambda: np.empty(0))
+    snr: Reals = field(default_factory=lambda: np.empty(0))
+    channels: Complexes = field(default_factory=lambda: np.empty((0, 0, 0), complex))
+    rivals: Mask = field(default_factory=lambda: np.empty((0, 0), bool))
+    collided: Mask = field(default_factory=lambda: np.empty((0, 0), bool))
+    lacking: Mask = field(default_factory=lambda: np.empty((0, 0), bool))
+    clear: Mask = field(default_factory=lambda: np.empty(0, bool))
+    strays: int = 0
+    unusable_ramps: int = 0
+    fits_code: bool = True
+    readable: bool = True
+
+
+def demultiplex(
+    cube: Cube, pattern: PeakPattern, false_alarm_rate: float, spur_dbc: SpurLimit
+) -> FrameTargets:
+    """Find each target of a frame once. Axes of `cube`: ramp, rx, sample.
+
+    The SNR is the mean power of a target's channels over the noise in one cell of one Rx.
+    """
+    ramps, rx, samples = cube.shape
+    real, size = not np.iscomplexobj(cube), float(np.abs(cube[:, :, samples // 2]).max()) or 1.0
+    if not 1e-6 < size < 1e6:  # the powers would leave the range of single precision
+        cube = cube / size
+    else:
+        size = 1.0
+    spectra = range_spectra(cube)
+    usable = _usable_ramps(_summed_power(spectra))
+    window = hann(ramps) * usable
+    if window.sum() < _LEAST_USABLE * ramps / 2:
+        return FrameTargets(readable=False)
+    # With this scale a tone of amplitude 1 has the power 1 in each Rx.
+    spectra *= (window / window.sum() / (samples / 2)).astype(np.float32)[:, None, None]
+    spectrum = fft.fft(spectra, axis=0, overwrite_x=True)
+    level = np.ascontiguousarray(_summed_power(spectrum).T)
+
+    noise = cfar(level, independent_rx(spectrum, level), pattern, false_alarm_rate)
+    spread = spread_of(samples, real, usable, pattern.crowded)
+    scan = Scan(np.sqrt(level), noise, pattern, spread, spur_dbc)
+    judged = judge(scan, detect(scan))
+    echoes, unusable = judged.echoes, int((~usable).sum())
+    if not len(echoes.row):
+        return FrameTargets(
+            strays=judged.strays, unusable_ramps=unusable, fits_code=judged.fits_code
+        )
+
+    floor = noise.floor[echoes.row]
+    fit = fit_targets(cube, usable, pattern, judged, floor)
+    return FrameTargets(
+        echoes.range_bin,
+        fit.doppler_turns,
+        power(fit.channels).mean(axis=(1, 2)) * rx / floor,
+        fit.channels * size * (2 if real else 1),  # a cosine is two tones of half its amplitude
+        judged.rivals,
+        judged.collided | fit.merged,
+        judged.lacking,
+        judged.clear,
+        judged.strays,
+        unusable,
+        judged.fits_code,
+    )
+
+
+def _summed_power(spectra: Complexes) -> Reals:
+    """The power summed over the middle one of three axes."""
+    parts = spectra.view(np.float32)
+    squares = np.einsum("mrn,mrn->mn", parts, parts)
+    return np.asarray(squares[:, 0::2] + squares[:, 1::2])
