@@ -65,7 +65,7 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
     plain_deg = commanded_deg(order, bits)
     plain = tuple(plain_deg.tolist())
     if order == 1:
-        return Correction(plain, "its phase is constant, so it makes no spur")
+        return Correction(plain, "a constant phase makes no spur")
     if errors is None:
         return Correction(plain, "the table has no errors for it")
     # Between rows that are far apart the error is unknown, and a guess can add to it.

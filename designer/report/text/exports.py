@@ -52,6 +52,8 @@ def _outcome(row: TxExport) -> str:
     if row.spur_before_dbc is None or row.spur_after_dbc is None:
         return "corrected in part; each of its spurs holds a hidden harmonic, so none is predicted"
     change = f"{_level(row.spur_before_dbc)} before, {_level(row.spur_after_dbc)} after"
+    if not row.hidden and row.spur_after_dbc == row.spur_before_dbc:
+        return f"corrected, though its nearest states stay; predicted worst spur {change}"
     if not row.hidden:
         return f"corrected; predicted worst spur {change}"
     hidden = f"{'harmonics' if len(row.hidden) > 1 else 'harmonic'} {some(row.hidden, 8)} hidden"

@@ -34,6 +34,8 @@ def commanded_phases(
             f"the commanded phases have no unit and end at {phase_deg.max():g}, so they are hardly "
             "degrees. Name the column phase_rad, phase_turns, phase_deg or state."
         )
+    if Role.STATE not in block.columns:
+        return phase_deg, bits, ()
     try:
         states = whole_numbers(block, Role.STATE)
     except InputError:  # beside the phases, the states may be missing
