@@ -1,0 +1,123 @@
+"""The strong cells of a frame, from which the leakage of peaks onto empty lines is learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
+from simulator.receiver.code_cells import (
+    CodeBins,
+    circular_distance,
+    code_cells,
+    hann_envelope,
+    range_doppler,
+    read_lines,
+)
+from simulator.receiver.lost_ramps import can_fill, lost_in
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
+
+MOST_CELLS = 128  # the weaker ones add next to no information
+_MOST_TARGETS = 64
+_LEAST_SNR = 10 ** (15 / 10)  # of the peaks; their noise biases a coefficient by 1 / SNR
+_STRONGEST_SPUR = 10 ** (-10 / 10)  # 18 deg rms on one harmonic; more is a second target
+_WEAKEST_PEAK = 10 ** (-35 / 10)  # a Tx that is 20 dB down, in a fade of 15 dB
+_OVER_SIDE_LOBES = 10 ** (10 / 10)  # below it a cell repeats another target, and is no witness
+_NOISE_FLOOR = 10 ** (-80 / 10)  # against the peaks, for captures without noise
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The local maxima among the cells that show a code, the strongest first. Axis: target.
+
+    `shape` is that of the map: Doppler bins, range bins. `padding` is its Doppler bins per ramp.
+    """
+
+    doppler_bins: Integers
+    range_bins: Integers
+    level: Reals
+    shape: tuple[int, int]
+    padding: float
+
+    def reach(self, doppler_bins: Integers, range_bins: Integers) -> Reals:
+        """The most power that each target carries into each cell. Axes: cell, target."""
+        tables = []
+        for own, size, step in (
+            (self.doppler_bins, self.shape[0], self.padding),
+            (self.range_bins, self.shape[1], 1),
+        ):
+            envelope = hann_envelope(circular_distance(np.arange(size), size) / step)
+            tables.append(envelope[np.arange(size)[:, None] - own])
+        return np.asarray((tables[0] * self.level)[doppler_bins] * tables[1][range_bins])
+
+    def shares_range(self, range_bins: Integers) -> Mask:
+        """Whether a range bin lies in a target's main lobe. Axes: range bin, target."""
+        distance = circular_distance(range_bins[:, None] - self.range_bins, self.shape[1])
+        return np.asarray(distance <= HANN_MAIN_LOBE_BINS)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The training cells of a frame, the strongest first, under Hann windows.
+
+    Axes: `peaks` cell, rx, Tx; `lines` cell, rx, empty line; the others, cell. `noise` is the power
+    in one value, and `owner` the target that a cell belongs to.
+    """
+
+    targets: Targets
+    doppler_bins: Integers
+    range_bins: Integers
+    owner: Integers
+    peaks: Complexes
+    lines: Complexes
+    noise: Reals
+
+
+def hann_map(cube: Cube, bins: CodeBins) -> Complexes:
+    """The 2-D FFT under Hann windows of sum 1. Axes: Doppler bin, rx, range bin."""
+    slow, fast = (hann(size) * 2 / size for size in cube.shape[::2])
+    return range_doppler(cube, slow, fast, bins)
+
+
+def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
+    """The cells of a frame that can teach, if it has any. Axes of `cube`: ramp, rx, sample."""
+    ramps, rx, samples = cube.shape
+    if not can_fill(lost_in(cube), bins.period):
+        return None
+    spectrum = hann_map(cube, bins)
+    cells = code_cells(spectrum, bins)
+    total, (length, size) = cells.total, cells.total.shape
+    doppler, ranges = cells.doppler_bins, cells.range_bins
+
+    # The bins beside a Doppler peak hold the same echo and much the same noise.
+    level = total[doppler, ranges]
+    keep = (level > total[doppler - 1, ranges]) & (level >= total[(doppler + 1) % length, ranges])
+    keep &= level > _LEAST_SNR * len(bins.peaks) * cells.floor[ranges]
+    order = np.flatnonzero(keep)[np.argsort(-level[keep], kind="stable")]
+    doppler, ranges, level = doppler[order], ranges[order], level[order]
+
+    beside = [total[doppler, (ranges + step) % size] for step in (-1, 1)]
+    tops = np.flatnonzero((level > beside[0]) & (level >= beside[1]))[:_MOST_TARGETS]
+    targets = Targets(
+        doppler[tops], ranges[tops], level[tops].astype(float), (length, samples), length / ramps
+    )
+    most = MOST_CELLS if len(tops) else 0
+    doppler, ranges, level = doppler[:most], ranges[:most], level[:most]
+    peaks, lines = (read_lines(spectrum, doppler, ranges, own) for own in (bins.peaks, bins.lines))
+    by_tx, reach = power(peaks).sum(axis=1), targets.reach(doppler, ranges)
+    top = by_tx.max(axis=1)
+    keep = power(lines).sum(axis=1).max(axis=1, initial=0) < _STRONGEST_SPUR * top
+    keep &= by_tx.min(axis=1) > _WEAKEST_PEAK * top
+    keep &= level > _OVER_SIDE_LOBES * (reach * ~targets.shares_range(ranges)).sum(axis=1)
+    if not np.iscomplexobj(cube):  # at either end a target overlaps its mirror image
+        keep &= np.minimum(ranges, size - 1 - ranges) > HANN_MAIN_LOBE_BINS
+    if not keep.any():
+        return None
+    return Training(
+        targets,
+        doppler[keep],
+        ranges[keep],
+        reach[keep].argmax(axis=1),
+        peaks[keep].astype(complex),
+        lines[keep].astype(complex),
+        (cells.floor[ranges].astype(float) + _NOISE_FLOOR * top)[keep] / rx,
+    )
