@@ -10,6 +10,7 @@ from simulator.base.validation import InputError, shown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from designer.tasks.cleaning import Cleaning
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
@@ -26,15 +27,15 @@ def picture_kind(path: PathLike) -> str:
 
 
 def save_plot(
-    result: "Simulation | Resolution | SpurReport | TargetList | Front", path: PathLike
+    result: "Simulation | Resolution | SpurReport | Cleaning | TargetList | Front", path: PathLike
 ) -> None:
     """Draw a result into a file, as the commands' `--plot` does.
 
     Parameters
     ----------
     result
-        What `simulate`, `find_spurs`, `find_targets` or `tradeoff` returned. A simulation's
-        `resolution` gives its angle spectra alone.
+        What `simulate`, `find_spurs`, `clean`, `find_targets` or `tradeoff` returned. A
+        simulation's `resolution` gives its angle spectra alone.
     path : str or os.PathLike
         Its ending chooses the format: .png, .svg or .pdf. An older file is replaced in one step.
 
@@ -44,6 +45,7 @@ def save_plot(
         If the result is of another kind, or the path has another ending or cannot be written.
     """
     from designer.report.front import draw_front
+    from designer.tasks.cleaning import Cleaning
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
@@ -51,6 +53,7 @@ def save_plot(
     from simulator.plots.angles import angle_panels
     from simulator.plots.canvas import draw_panels
     from simulator.plots.capture import draw_capture
+    from simulator.plots.cleaning import draw_cleaning
     from simulator.plots.run import draw_run
     from simulator.plots.targets import draw_targets
 
@@ -60,15 +63,19 @@ def save_plot(
     elif isinstance(result, Resolution):
         figure = draw_panels(angle_panels(result))
     elif isinstance(result, SpurReport):
-        figure = draw_capture(result._capture, result._levels)
+        figure = draw_capture(result._map, result._levels)
+    elif isinstance(result, Cleaning):
+        if result._comparison is None:
+            raise InputError(f"there is nothing to draw. {result.reason}")
+        figure = draw_cleaning(result._comparison, result.spurs)
     elif isinstance(result, TargetList):
         figure = draw_targets(result)
     elif isinstance(result, Front):
         figure = draw_front(result)
     else:
         raise InputError(
-            f"cannot draw {shown(result)}; give what simulate, find_spurs, find_targets or "
-            "tradeoff returns."
+            f"cannot draw {shown(result)}; give what simulate, find_spurs, clean, find_targets "
+            "or tradeoff returns."
         )
     save_figure(figure, path)
 

@@ -1,5 +1,6 @@
 """The code of a user's capture, its spurs, and the Tx that could cause each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -8,11 +9,13 @@ from designer.model.codes import Code, format_code, parse_code
 from designer.model.inspection import check_code
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import one_of
+from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.measure.levels import Levels, line_levels
+from simulator.measure.levels import FrameMap, Levels, line_levels
 from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_note
+from simulator.receiver.range_cells import range_doppler_power
 
+_STRONG_SPUR_DBC = -15.0  # as a phase error it takes 20 deg, which no working shifter has
 _ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is which. "
 
 
@@ -42,7 +45,7 @@ class SpurReport:
     sign: str | None = None
     reason: str | None = None
     notes: tuple[str, ...] = ()
-    _capture: Capture = field(repr=False, compare=False)
+    _map: FrameMap = field(repr=False, compare=False)
     _levels: Levels | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,17 +62,19 @@ def find_spurs(
 ) -> SpurReport:
     """The spurs in a capture of one code. Without a code, it is found from the data."""
     capture = as_capture(capture)
-    one_of("sign", sign, SIGNS)
+    sign = one_of("sign", sign, SIGNS)
     if code is None:
-        code, reason, notes = _found_code(capture, sign)
+        code, reason, notes = found_code(capture, sign)
         chosen: str | None = "-" if sign == "-" else "+"
     else:
         fit = match(capture, [code := parse_code(code)], 0, sign)
         chosen, reason, notes = fit.sign, fit.reason, fit.notes
     notes = capture.notes + notes + symmetry_note(code)
     levels = None if reason or not chosen else line_levels(capture, code, chosen, progress)
+    shown = levels.frame if levels else 0
+    frame = FrameMap(shown, range_doppler_power(capture.frame(shown)))
     if levels is None:
-        return SpurReport(reason=reason or NO_TARGET, notes=notes, _capture=capture)
+        return SpurReport(reason=reason or NO_TARGET, notes=notes, _map=frame)
 
     spurs = []
     for line, turns in enumerate(levels.lines.turns):
@@ -88,13 +93,25 @@ def find_spurs(
         calibratable=ready,
         design_command=command if rest else None,
         sign=chosen,
-        notes=notes,
-        _capture=capture,
+        notes=notes + strong_spur_notes({spur.shift: spur.dbc for spur in spurs}),
+        _map=frame,
         _levels=levels,
     )
 
 
-def _found_code(capture: Capture, sign: str) -> tuple[Code, str | None, tuple[str, ...]]:
+def strong_spur_notes(dbc_by_shift: Mapping[Fraction, float]) -> tuple[str, ...]:
+    """A warning for the lines that are too strong to pass for spurs without doubt."""
+    strong = [shift for shift, dbc in dbc_by_shift.items() if dbc > _STRONG_SPUR_DBC]
+    if not strong:
+        return ()
+    return (
+        f"A spur above {_STRONG_SPUR_DBC:.0f} dBc may be a Tx, or a second target: see "
+        f"{some(strong)}. If a Tx has that shift, give the whole code.",
+    )
+
+
+def found_code(capture: Capture, sign: str) -> tuple[Code, str | None, tuple[str, ...]]:
+    """The code that a capture shows, or the reason why it shows none; and notes."""
     found = survey(capture)
     if len(found.code) < 2:
         no_ddm = (

@@ -17,6 +17,17 @@ from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import cut_power
 from simulator.receiver.spur_ratios import bins_near, noise_floor, noise_in, shows_code
 
+SPUR_FALSE_ALARM_RATE = 1e-5
+"""The rate at which noise alone is listed as a spur, for each line."""
+
+
+@dataclass(frozen=True)
+class FrameMap:
+    """The range-Doppler map of one frame. Axes of `power`: Doppler bin, range bin."""
+
+    frame: int
+    power: Reals
+
 
 @dataclass(frozen=True)
 class Levels:

@@ -78,7 +78,7 @@ def _mirror(code: _Code) -> list[Fraction]:
 
 def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Match:
     """Whether the frames of a capture run through these codes, beginning with `codes[first]`."""
-    one_of("sign", sign, SIGNS)
+    sign = one_of("sign", sign, SIGNS)
     seen: dict[int, Spectra] = {}
     for index in range(capture.frames):
         if len((spectra := spectra_of([range_cells(capture.frame(index))])).level):

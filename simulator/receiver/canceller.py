@@ -11,8 +11,8 @@ from scipy import fft
 
 from simulator.model.phases import Cube, Reals
 from simulator.receiver.code_cells import CodeBins, code_cells, range_doppler, read_lines
-from simulator.receiver.cross_fit import Predictor
 from simulator.receiver.lost_ramps import lost_in
+from simulator.receiver.predictor import Predictor
 from simulator.receiver.training import Targets
 from simulator.receiver.windows import hann
 
@@ -39,13 +39,12 @@ def cancel(cube: Cube, bins: CodeBins, targets: Targets, predictor: Predictor) -
 
     by_ramp = fft.ifft(spurs, axis=0, overwrite_x=True)[:ramps]
     inverse = fft.ifft if np.iscomplexobj(cube) else fft.irfft
-    change = inverse(by_ramp, samples, overwrite_x=True)
+    change: Cube = inverse(by_ramp, samples, overwrite_x=True)
     change *= np.outer(-1 / slow, 1 / fast).astype(np.float32)[:, None, :]
     change[lost_in(cube)] = 0
-    change += cube
-    return np.asarray(change)
+    return np.asarray(np.add(change, cube, out=change))
 
 
 def _hamming(length: int) -> Reals:
     """A Hamming window whose sum is near 1."""
-    return (_HAMMING_PEDESTAL + (1 - _HAMMING_PEDESTAL) * hann(length)) * 2 / length
+    return np.asarray((_HAMMING_PEDESTAL + (1 - _HAMMING_PEDESTAL) * hann(length)) * 2 / length)

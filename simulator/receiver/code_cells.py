@@ -35,7 +35,8 @@ class CodeBins:
     `line_shifts` gives the latter in turns. `own` is true where a Tx's own errors reach a line
     (axes: origin, line, Tx); origin 0 is the code as given, and each other one takes another peak
     for shift 0. `side_lobes` is the most power that a Hann window carries onto a line from each
-    peak and each other line (axes: Tx then line, line). `unambiguous` marks the Doppler bins that count for a symmetric code.
+    peak and each other line (axes: Tx then line, line).
+    `unambiguous` marks the Doppler bins that count for a symmetric code.
     """
 
     period: int
@@ -124,7 +125,8 @@ def range_doppler(cube: Cube, slow: Reals, fast: Reals, bins: CodeBins) -> Compl
     Lost ramps are filled in, which the caller must have found possible.
     """
     tapered = cube * fast.astype(np.float32)
-    spectra = fft.fft(tapered, overwrite_x=True) if np.iscomplexobj(cube) else fft.rfft(tapered)
+    real = not np.iscomplexobj(cube)
+    spectra: Complexes = fft.rfft(tapered.real) if real else fft.fft(tapered, overwrite_x=True)
     if (lost := lost_in(cube)).any():
         spectra = filled(spectra, lost, bins.period)
     spectra.view(np.float32)[...] *= slow.astype(np.float32)[:, None, None]

@@ -54,7 +54,7 @@ def learn(frames: Sequence[Training], bins: CodeBins) -> list[Predictor]:
     if disagree.all() or not disagree.any():
         return pooled
     apart = list(pooled)
-    for group in (np.flatnonzero(disagree), np.flatnonzero(~disagree)):
+    for group in (np.flatnonzero(disagree).tolist(), np.flatnonzero(~disagree).tolist()):
         found, _ = _learn_together([frames[index] for index in group], bins)
         for index, own in zip(group, found, strict=True):
             apart[index] = own

@@ -8,19 +8,36 @@ has not taught.
 """
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from itertools import product
 
 import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals
 
-_POOLED_AXES = ((0, 1), (1,), (0,), ())
-"""The axes (frame, rx) that are summed to make channels: one, by frame, by Rx, or by both."""
-
 _VARIANCES = 10 ** (np.arange(-75, -15, 6) / 10)  # of a coefficient: from 0.01 deg to 5 deg
 _OWN_VARIANCE = 10 ** (-30 / 10)  # to start from: errors of a few degrees
 _OTHER_VARIANCE = 10 ** (-60 / 10)  # to start from: the square of that, as a second order gives
 _LOG_ODDS = 3.0  # 20 to 1, the evidence that it takes to leave the simpler model
+
+
+class Channels(IntEnum):
+    """What has a deviation of its own."""
+
+    POOLED = 0
+    PER_FRAME = 1
+    PER_RX = 2
+    PER_FRAME_AND_RX = 3
+
+    @property
+    def label(self) -> str:
+        """The name in a report."""
+        return ("pooled", "per frame", "per Rx", "per frame and Rx")[self]
+
+    @property
+    def summed_axes(self) -> tuple[int, ...]:
+        """Of the axes frame and rx, those that one channel spans."""
+        return ((0, 1), (1,), (0,), ())[self]
 
 
 @dataclass(frozen=True)
@@ -36,7 +53,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Prior:
-    """Per line: the variances of m0 (axes: line, Tx), the kind of channel, the variance of d."""
+    """Per line: the variances of m0 (axes: line, Tx), the `Channels`, the variance of d."""
 
     shared: Reals
     channels: Integers
@@ -60,16 +77,19 @@ def moments(peaks: Complexes, lines: Complexes, weight: Reals) -> Moments:
 def phase_error_prior(own: Mask) -> Prior:
     """The prior of a steady radar whose spurs are each Tx's own. Axes of `own`: line, Tx."""
     shared = np.where(own, _OWN_VARIANCE, _OTHER_VARIANCE)
-    return Prior(shared, np.zeros(len(shared), int), np.zeros(len(shared)))
+    return Prior(shared, np.full(len(shared), Channels.POOLED), np.zeros(len(shared)))
 
 
 def likeliest_prior(sums: Moments, own: Mask, start: Prior) -> Prior:
     """One round of coordinate ascent on the evidence. Axes of `own`: origin, line, Tx."""
     frames, rx = sums.gram.shape[:2]
-    options = [(0, 0.0)]
-    for kind, distinct in ((1, frames > 1), (2, rx > 1), (3, frames > 1 and rx > 1)):
-        if distinct:
-            options += [(kind, float(spread)) for spread in _VARIANCES]
+    distinct = {
+        Channels.PER_FRAME: frames > 1,
+        Channels.PER_RX: rx > 1,
+        Channels.PER_FRAME_AND_RX: frames > 1 and rx > 1,
+    }
+    options = [(Channels.POOLED, 0.0)]
+    options += product(filter(distinct.get, distinct), _VARIANCES.tolist())
     levels = [_Level.of(sums, *option) for option in options]
     pattern = _likeliest_origin(sums, own)
     pairs = [(high, low) for high, low in product(_VARIANCES, repeat=2) if high >= low]
@@ -120,8 +140,8 @@ class _Level:
 
     @staticmethod
     def of(sums: Moments, kind: int, spread: float) -> "_Level":
-        gram = sums.gram.sum(axis=_POOLED_AXES[kind], keepdims=True)
-        cross = sums.cross.sum(axis=_POOLED_AXES[kind], keepdims=True)
+        gram = sums.gram.sum(axis=Channels(kind).summed_axes, keepdims=True)
+        cross = sums.cross.sum(axis=Channels(kind).summed_axes, keepdims=True)
         widened = np.eye(gram.shape[-1]) + spread * gram
         shrink = np.linalg.inv(widened)
         shrunk = shrink @ cross

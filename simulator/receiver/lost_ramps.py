@@ -11,9 +11,9 @@ from simulator.model.phases import Complexes, Cube, Mask, power
 
 def lost_in(cube: Cube) -> Mask:
     """The ramps that are all zeros. Axis: ramp."""
-    lost = ~cube[:, 0, :4].any(axis=1)  # a first look, which spares reading the whole cube
+    lost = np.asarray(~cube[:, 0, :4].any(axis=1))  # a first look spares reading the whole cube
     lost[lost] = ~cube[lost].any(axis=(1, 2))
-    return np.asarray(lost)
+    return lost
 
 
 def can_fill(lost: Mask, period: int) -> bool:

@@ -64,7 +64,7 @@ class Predictor:
         return np.where(self.refined[owner, None, :], self._leaked(peaks, -1), held_out)
 
     def _leaked(self, peaks: Complexes, fold: int) -> Complexes:
-        return (peaks.swapaxes(0, 1) @ self.mean[fold].astype(peaks.dtype)).swapaxes(0, 1)
+        return np.asarray(peaks.swapaxes(0, 1) @ self.mean[fold].astype(peaks.dtype)).swapaxes(0, 1)
 
     def judged(self, frame: Training, bins: CodeBins) -> "Predictor":
         """This predictor with `gain` and `refined` as the frame's training cells call for.

@@ -9,7 +9,8 @@ import click
 from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, PLOT, SIGN
 from designer.cli.flags.capture import CAPTURE, capture_of
-from designer.cli.flags.code import CODE, code_of, profile_of
+from designer.cli.flags.code import CODE, code_of, profile_of, sign_of
+from simulator.base.files import check_writable
 
 
 @click.command("spurs", epilog=example("ddmcal spurs capture.npy --plot spurs.png"))
@@ -19,20 +20,23 @@ from designer.cli.flags.code import CODE, code_of, profile_of
 @CAPTURE
 @PLOT
 @JSON
-def command(path: str, sign: str, plot: str | None, as_json: bool, **flags: Any) -> int:
+def command(path: str, plot: str | None, as_json: bool, **flags: Any) -> int:
     """Find the code of a raw capture, its spurs, and the Tx that could cause each."""
     from designer import find_spurs, save_plot
     from designer.report.pictures import picture_kind
     from designer.report.text.spurs import spurs_text
 
     if plot is not None:
+        check_writable(plot, path, flags["profile"])
         picture_kind(plot)
     profile = profile_of(flags)
     code, capture = code_of(flags, profile), capture_of(path, flags, profile)
     with progress_bar() as progress:
-        report = find_spurs(capture, code, sign=sign, progress=progress)
+        report = find_spurs(capture, code, sign=sign_of(flags, profile), progress=progress)
     if profile and report.design_command:  # it holds the bits and the receiver
-        words = ["--profile", flags["profile"], *["--mode", flags["mode"]] * bool(flags["mode"])]
+        words = ["--profile", flags["profile"]]
+        if flags["mode"]:
+            words += ["--mode", flags["mode"]]
         report = replace(report, design_command=f"{report.design_command} {shlex.join(words)}")
     if plot is not None:
         save_plot(report, plot)

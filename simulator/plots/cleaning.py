@@ -1,0 +1,51 @@
+"""The range-Doppler map and the Doppler cut of a capture, before and after cancelling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.measure.cleaning import CleanedSpur, Comparison
+from simulator.plots.canvas import add_legend, colour, label_points, new_figure
+from simulator.plots.capture import MOST_LABELS, draw_maps
+from simulator.plots.cut import FLOOR_DB, draw_spectrum, on_axis
+
+
+def draw_cleaning(comparison: Comparison, spurs: Sequence[CleanedSpur]) -> Figure:
+    """Both maps on one colour scale and, if a target showed the code, the cuts through it."""
+    with_cut = comparison.cuts.size > 0
+    figure = new_figure(11, 7.6 if with_cut else 4.2)
+    panels = figure.subplot_mosaic("BA;CC" if with_cut else "BA")
+    frame = comparison.before.frame
+    draw_maps(
+        figure,
+        [
+            (panels["B"], comparison.before, f"Frame {frame}, as recorded"),
+            (panels["A"], comparison.after, f"Frame {frame}, cleaned"),
+        ],
+    )
+    if with_cut:
+        _draw_cuts(panels["C"], comparison, [own for own in spurs if own.code == comparison.code])
+    return figure
+
+
+def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur]) -> None:
+    cuts = comparison.cuts / comparison.cuts[0].max()
+    before_db, after_db = 10 * np.log10(cuts + 10 ** (FLOOR_DB / 10))
+    draw_spectrum(axes, before_db, colour(1), "as recorded")
+    draw_spectrum(axes, after_db, colour(0), "cleaned")
+    axes.set_title("Strongest target, summed over frames")
+    add_legend(axes)
+    labels = []
+    for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:MOST_LABELS]:
+        before, after, output = (
+            f"{dbc:.0f}" for dbc in (spur.before_dbc, spur.after_dbc, spur.output_dbc)
+        )
+        text = f"{spur.shift}\n{before} dBc"
+        if output != before:
+            text += f"\nto {output}"
+        if after != output:
+            text += f"\nheld out {after}"
+        labels.append((on_axis(float(spur.shift)), spur.before_dbc, text))
+    label_points(axes, labels)
