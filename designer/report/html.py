@@ -6,8 +6,8 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from designer.model.schedule import Schedule
-from designer.report.maps import frame_map
+from designer.model.schedule import Frame, Schedule
+from designer.report.maps import MapRow, frame_map
 from designer.report.text.layout import big, shortened
 from designer.report.text.schedules import (
     audit_sentence,
@@ -15,21 +15,50 @@ from designer.report.text.schedules import (
     frame_rows,
     problem_sentence,
 )
+from simulator.base.validation import InputError, typed
 
 if TYPE_CHECKING:
+    from designer.audit import Audit
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
     from simulator.plots.canvas import Panel
 
-_MOST_COLUMNS = 64
+_MOST_COLUMNS = 64  # of Tx in the table of frames; beyond, it names the calibrated ones alone
+_MOST_LISTED = 8  # lines or harmonics in one cell of the audit's table
 
 
 def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
-    """The page: the schedule, a fresh audit, a map of each frame, and the `run` with its plots."""
+    """Make the page that `ddmcal report` writes.
+
+    It holds the schedule, a fresh audit and a map of each frame's lines. It has no script, and its
+    pictures are embedded.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        Any schedule, also an infeasible one or a self-calibrating code. A verdict of a simulation
+        that is stored in it is not believed.
+    run : Simulation, optional
+        What `simulate` returned for this schedule. It adds the verdict, the errors, the angle
+        spectra and the pictures.
+
+    Returns
+    -------
+    str
+        A whole HTML document.
+
+    Raises
+    ------
+    InputError
+        If an argument is of another type, or the run has another number of Tx.
+    """
     import jinja2
 
     from designer.audit import check_schedule
 
+    audit = check_schedule(schedule)
+    if run is not None:
+        _check_run(run, schedule)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("designer.report", "."),
         autoescape=True,
@@ -37,19 +66,67 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(big=big, shortened=shortened)
-    audit = check_schedule(schedule)
+    pages.filters.update(big=big)
     return pages.get_template("page.html").render(
         schedule=schedule,
         problem=problem_sentence(schedule),
         claim=claim_sentence(schedule if audit.valid else replace(schedule, status=None)),
         frames=frame_rows(schedule, schedule.frames, grid=schedule.problem.tx <= _MOST_COLUMNS),
+        unsolved=is_unsolved(schedule),
+        diverse=schedule.self_calibrating,
         audit=audit,
+        proofs=_proof_rows(audit, schedule),
         verdict=audit_sentence(audit),
-        maps=[frame_map(frame) for frame in schedule.frames],
+        maps=[_map_rows(frame, schedule.self_calibrating) for frame in schedule.frames],
         run=run and _run_parts(run),
         version=version("ddmcal"),
     )
+
+
+def is_unsolved(schedule: Schedule) -> bool:
+    """Whether a search ended with no frames, so that there is nothing to audit or simulate."""
+    return schedule.status in ("infeasible", "unknown") and not schedule.frames
+
+
+def _check_run(run: "Simulation", schedule: Schedule) -> None:
+    from simulator.loop.result import Simulation
+
+    typed("the run", run, Simulation, "what simulate returns")
+    if len(run.tx) != schedule.problem.tx:
+        raise InputError(
+            f"the run has {len(run.tx)} Tx and the schedule {schedule.problem.tx}; "
+            "give a run of this schedule."
+        )
+
+
+def _proof_rows(audit: "Audit", schedule: Schedule) -> tuple[list[str], list[list[object]]]:
+    """The numbers behind each calibration. The rule of a self-calibrating code has no threshold."""
+    proofs, diverse = audit.proofs, schedule.self_calibrating
+    columns: dict[str, list[object]] = {
+        "Frame": [proof.frame for proof in proofs],
+        "Tx": [f"Tx{proof.tx}" for proof in proofs],
+        "Order": [proof.order for proof in proofs],
+    }
+    if not diverse:
+        columns["Must exceed"] = [big(proof.threshold or 0) for proof in proofs]
+    dirty = "Lines h under a peak" if diverse else "Dirty lines h"
+    columns[dirty] = [shortened(proof.dirty_lines, _MOST_LISTED) for proof in proofs]
+    columns["Lost harmonics"] = [shortened(proof.lost_harmonics, _MOST_LISTED) for proof in proofs]
+    columns["Ramps needed"] = [big(proof.line_spacing * schedule.problem.guard) for proof in proofs]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def _map_rows(frame: Frame, diverse: bool) -> list[MapRow]:
+    """A frame's map. In a self-calibrating code, only a peak spoils a line."""
+    rows = frame_map(frame)
+    if not diverse:
+        return rows
+    peaks = {at for row in rows for at in row.peaks}
+    spurs = [{*row.clean, *row.dirty} for row in rows]
+    return [
+        row._replace(clean=sorted(own - peaks), dirty=sorted(own & peaks))
+        for row, own in zip(rows, spurs, strict=True)
+    ]
 
 
 def _run_parts(run: "Simulation") -> dict[str, object]:
@@ -57,7 +134,7 @@ def _run_parts(run: "Simulation") -> dict[str, object]:
     from simulator.plots.run import run_panels
 
     return {
-        "confirmed": run.confirmed,
+        "mood": "" if run.cut_short else ("good" if run.confirmed else "bad"),
         "sentences": [*run_sentences(run), *run.notes],
         "errors": error_rows(run, most=None),
         "pictures": _pictures(run_panels(run)),

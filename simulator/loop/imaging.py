@@ -16,6 +16,7 @@ from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution
 from simulator.loop.result import Simulation
 from simulator.model.phases import Complexes, Reals
 from simulator.receiver.channels import tones
+from simulator.world.replay import Replay
 
 _BATCH_VALUES = 2**23  # of the cells that share one demultiplexing: 64 MB
 _READERS = (at_exact_shifts, at_nearest_bins)  # in the order of the fields of FrameChannels
@@ -73,7 +74,8 @@ def _measure(before: Bench, after: Bench, progress: Progress, deadline: Deadline
     ideal_width_deg, ideal_side_lobe_db = ideal_lobes(elements)
     return Resolution(
         elements=elements,
-        sample_snr_db=imager.probe.radar.snr_db or 0.0,
+        sample_snr_db=imager.probe.snr_db,
+        on_recording=isinstance(after.source, Replay),
         ideal_width_deg=ideal_width_deg,
         ideal_side_lobe_db=ideal_side_lobe_db,
         operational=beams(pictured["operational"]) if plan.operational else None,

@@ -49,6 +49,8 @@ class Resolution:
         Tx times Rx: the size of the virtual array, which is uniform at half a wavelength.
     sample_snr_db : float
         One Tx's echo over the noise in one sample: the run's own, or 0 dB on a recording.
+    on_recording : bool
+        Whether the run replayed a recording, which lends the point target only its cube's shape.
     ideal_width_deg, ideal_side_lobe_db : float or None
         The main lobe's half-power width and the highest side lobe of that array with no error.
     operational : FrameBeams or None
@@ -65,6 +67,7 @@ class Resolution:
 
     elements: int
     sample_snr_db: float
+    on_recording: bool
     ideal_width_deg: float | None
     ideal_side_lobe_db: float | None
     operational: FrameBeams | None

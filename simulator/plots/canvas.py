@@ -27,7 +27,7 @@ _LEGEND_LETTERS = 60  # in one row of a legend under the narrowest panel
 _HANDLE_LETTERS = 6  # the room that an entry's symbol and its gaps take
 _CLEARANCE_POINTS = 5  # around a labelled point: a marker's radius and a little more
 # Where a label may stand, as steps right and up from its point, the best first.
-_SIDES = ((1, 1), (0, 1), (1, 0), (-1, -1), (0, -1), (-1, 0), (-1, 1), (1, -1))
+_SIDES = ((1, 1), (0, 1), (-1, -1), (0, -1), (-1, 1), (1, -1), (1, 0), (-1, 0))
 
 
 class Panel(NamedTuple):

@@ -18,13 +18,15 @@ from simulator.plots.cut import FLOOR_DB, at_rest, draw_spectrum, in_db, on_axis
 from simulator.receiver.channels import tones
 from simulator.receiver.lines import lines_of
 from simulator.receiver.range_cells import cut_power, range_cells, range_spectra
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
+from simulator.receiver.windows import hann
 from simulator.world.echo import Synthetic
 from simulator.world.scene import Scene, Target
 
 _PAD = 8  # points a Doppler bin; between them a line loses under 0.03 dB
 _MOST_TRIES = 20  # frames of a recording, to find one with a target
-_HIDDEN_DB = 10.0  # this far below the curve, a spur changes it by less than the eye sees
+_HIDDEN_DB = 6.0  # this far below the curve, a spur is at most half of its amplitude
+_NOTICED_DB = 1.0  # a line this much taller than the title's figure asks for a word
+_PEAK_BINS = 3  # from a peak to its first null, under the squared Hann window of a cut
 _MARGIN_DB = 5.0
 
 
@@ -52,7 +54,7 @@ def worst_spur(code: Sequence[Fraction], sent: Complexes, among: Sequence[int]) 
 
 def draw_spurs(axes: Axes, run: Simulation) -> None:
     """The operational code or, without one, the first frame, through the run's true shifters."""
-    trace = run._trace
+    trace, ramps = run._trace, run.ramps
     code = trace.operational or (trace.step.code if trace.step else ())
     if trace.before is None or trace.after is None:
         say(axes, "No frame was sent.")
@@ -74,25 +76,42 @@ def draw_spurs(axes: Axes, run: Simulation) -> None:
         if spur.dbc <= FLOOR_DB:
             axes.plot([], [], color=shade, label=f"{name}: no spur")
             continue
-        label = f"{name}: Tx{spur.tx}'s spur{_cover(spur, code, cut_db, trace.source.ramps)}"
+        label = f"{name}: Tx{spur.tx}'s spur{_cover(spur, code, cut_db, ramps)}"
         axes.plot(on_axis(spur.turns), spur.dbc, "-D", color=shade, mec="black", ms=7, label=label)
         axes.set_ylim(bottom=min(axes.get_ylim()[0], spur.dbc - _MARGIN_DB))
+    if _tallest_line_db(code, cuts[0], ramps) > spurs[0].dbc + _NOTICED_DB:
+        cause = "sums over Tx" if trace.operational else "other Tx"
+        axes.plot([], [], " ", label=f"taller lines come from {cause}, or from noise")
     add_legend(axes)
     before, after = (f"{s.dbc:.0f} dBc" if s.dbc > FLOOR_DB else "none" for s in spurs)
-    subject = "Operational code" if trace.operational else "First frame, calibrated Tx"
-    if getattr(run, "dithered", False):
-        subject += ", dithered"
-    axes.set_title(f"{subject}:\nworst spur ◆ from {before} to {after}")
+    subject = "First frame: worst spur of a calibrated Tx"
+    if trace.operational:
+        kind = "Dithered" if getattr(run, "dithered", False) else "Operational"
+        subject = f"{kind} code: worst spur of any one Tx"
+    axes.set_title(f"{subject}\n◆ from {before} to {after}")
+
+
+def _bins_from_peaks(turns: Reals, code: Sequence[Fraction], ramps: int) -> Reals:
+    """The distance around the circle. Axes: those of `turns`, then Tx."""
+    apart_turns = np.subtract.outer(turns, np.array(code, float))
+    return np.asarray(np.abs(apart_turns - np.rint(apart_turns)) * ramps)
 
 
 def _cover(spur: Spur, code: Sequence[Fraction], cut_db: Reals, ramps: int) -> str:
     """What keeps the eye from seeing a spur in the cut, if anything does."""
     if cut_db[round(spur.turns * len(cut_db)) % len(cut_db)] < spur.dbc + _HIDDEN_DB:
         return ""
-    apart_bins = np.abs((np.array(code, float) - spur.turns + 0.5) % 1 - 0.5) * ramps
-    if apart_bins.min() < HANN_MAIN_LOBE_BINS:
+    apart_bins = _bins_from_peaks(np.array(spur.turns), code, ramps)
+    if apart_bins.min() < _PEAK_BINS:
         return f", under the peak of Tx{apart_bins.argmin()}"
     return ", under noise or other lines"
+
+
+def _tallest_line_db(code: Sequence[Fraction], cut_db: Reals, ramps: int) -> float:
+    """The top of a cut outside its peaks."""
+    turns = np.arange(len(cut_db)) / len(cut_db)
+    between = _bins_from_peaks(turns, code, ramps).min(axis=1) > _PEAK_BINS
+    return float(cut_db[between].max(initial=FLOOR_DB))
 
 
 def _cuts_db(

@@ -66,6 +66,8 @@ def _signed(level_db: float | None) -> str:
 def array_sentence(resolution: Resolution) -> str:
     """What the figures are measured on, and against."""
     setting = f"The SNR is for {resolution.sample_snr_db:g} dB a sample."
+    if resolution.on_recording:
+        setting += " The target is simulated, since the recording has no known one."
     if resolution.ideal_width_deg is None:
         return f"One Tx and one Rx resolve no angle. {setting}"
     ideal = f"an ideal array of {resolution.elements} elements"
@@ -86,25 +88,24 @@ def resolution_sentences(resolution: Resolution) -> list[str]:
     reference = (operational or frames[0]).after
     subject, pronoun = ("frame has", "it has") if len(frames) == 1 else ("frames have", "they have")
     exact = _against([own.after for own in frames], reference)
-    worst_db = max(own.after.mismatch_db for own in frames)
     if resolution.self_calibrating:
         said = ["The operational frame calibrates itself, so no frame is given up."]
     elif operational:
-        said = [
-            f"Against the operational frame, the calibration {subject} {exact}, after calibration.",
-            f"The mismatch, which limits the dynamic range under a taper, is up to {worst_db:z.0f} "
-            f"dB there and {reference.mismatch_db:z.0f} dB in the operational frame.",
-        ]
+        said = [f"After the run, against the operational frame, the calibration {subject} {exact}."]
     else:
-        said = ["There is no operational code, so frame 0 after calibration is the reference."]
+        said = ["There is no operational code, so the reference is frame 0 after the run."]
         if len(frames) > 1:
             said.append(f"The calibration frames have {exact}.")
     nearest = _against([own.nearest_after for own in frames], reference)
-    return [
-        *said,
-        f"Read at the nearest bins, {pronoun} {nearest}.",
-        f"A single-Tx frame has {_against([resolution.single_tx.after], reference)}.",
-    ]
+    said.append(f"Read at the nearest bins, {pronoun} {nearest}.")
+    said.append(f"A single-Tx frame has {_against([resolution.single_tx.after], reference)}.")
+    if operational and not resolution.self_calibrating:
+        said.append(
+            "The mismatch, which limits the dynamic range under a taper, is "
+            f"{reference.mismatch_db:z.0f} dB in the operational frame and up to "
+            f"{max(own.after.mismatch_db for own in frames):z.0f} dB in a calibration frame."
+        )
+    return said
 
 
 def _against(beams: Sequence[Beam], reference: Beam) -> str:

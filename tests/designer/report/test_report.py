@@ -4,8 +4,21 @@ from html.parser import HTMLParser
 
 import pytest
 
-from designer import Frame, Problem, Radar, Schedule, design, render_report, simulate
+from designer import (
+    Frame,
+    InputError,
+    Problem,
+    Radar,
+    Schedule,
+    design,
+    load_schedule,
+    render_report,
+    simulate,
+)
+from designer.report.html import _map_rows
 from designer.report.maps import frame_map
+from tests.support.paths import ROOT
+from tests.support.schedules import PAPER, lone
 
 
 class Page(HTMLParser):
@@ -22,12 +35,12 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.mark.parametrize("tx", [4, 16])
-def test_the_page_is_self_contained_and_maps_every_frame(tx):
-    schedule = design(Problem(tx=tx))
+def test_the_page_is_self_contained_and_maps_every_frame():
+    schedule = design(Problem(tx=16))
     page = Page(render_report(schedule, simulate(schedule)))
     assert {link[:22] for link in page.links} == {"data:image/png;base64,"}
     assert page.tags.count("svg") == len(schedule.frames)
+    assert page.text.count(", nearest bins") == len(schedule.frames) and "single Tx" in page.text
     assert "Audit passed" in page.text and "Confirmed" in page.text
 
 
@@ -47,6 +60,32 @@ def test_a_files_own_claims_are_not_believed():
     )
     text = Page(render_report(schedule)).text
     assert "The audit fails" in text and "Not simulated" in text and "Proven" not in text
+
+
+def test_an_infeasible_schedule_shows_its_remedies_and_no_audit():
+    text = Page(render_report(design(Problem(tx=8, ramps=16)))).text
+    assert "Infeasible" in text and "--ramps" in text and "audit" not in text.lower()
+
+
+def test_a_self_calibrating_code_is_judged_by_its_peaks():
+    page = render_report(load_schedule(ROOT / "tests" / "samples" / "schedule-v1-diverse.json"))
+    text = Page(page).text
+    assert "calibrates itself" in text and "Lines h under a peak" in text
+    assert "threshold" not in text and "Must exceed" not in text and "None" not in text
+    rows = _map_rows(Frame((10, 5, 2, 5), (1, 1, 1, 4), (0, 1, 2, 3)), diverse=True)
+    assert (rows[1].clean, rows[1].dirty) == ([0, 2 / 5, 3 / 5], [4 / 5])
+
+
+def test_a_run_that_was_cut_short_is_neither_good_nor_bad():
+    page = render_report(PAPER, simulate(PAPER, time_limit=0))
+    assert '<p class="verdict ">Not confirmed: the simulation was cut short' in page
+    assert "Angular resolution" not in page and "True before" not in page
+
+
+@pytest.mark.parametrize("run", [{"confirmed": True}, simulate(lone(3), time_limit=0)])
+def test_only_a_run_of_this_radar_is_taken(run):
+    with pytest.raises(InputError, match="the run"):
+        render_report(PAPER, run)
 
 
 def test_the_map_tells_clean_lines_from_dirty_ones():

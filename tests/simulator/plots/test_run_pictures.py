@@ -1,0 +1,116 @@
+"""The pictures of a run show what their titles claim, and their labels keep apart."""
+
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+from designer import Frame, Problem, Schedule, design, parse_code, simulate
+from designer.report.front import draw_front
+from designer.tasks.planning import Front
+from simulator import Errors, Scene
+from simulator.model.error_table import ErrorTable, TxErrors
+from simulator.plots.angles import angle_panels
+from simulator.plots.canvas import draw_panel, label_points, new_figure
+from simulator.plots.run import draw_run, run_panels
+from simulator.plots.spurs import worst_spur
+
+
+def collisions(figure):
+    """The texts that overlap another or leave the figure. Ticks keep apart by themselves."""
+    figure.draw_without_rendering()
+    texts = []
+    for axes in figure.axes:
+        texts += axes.texts
+        if axes.axison:
+            texts += [axes.title, axes.xaxis.label, axes.yaxis.label]
+        if legend := axes.get_legend():
+            texts += legend.findobj(Text)
+    boxes = [(text.get_text(), text.get_window_extent()) for text in texts if text.get_text()]
+    found = [name for name, box in boxes if figure.bbox.padded(1).count_contains(box.corners()) < 4]
+    return found + [(a[0], b[0]) for a, b in combinations(boxes, 2) if a[1].overlaps(b[1])]
+
+
+def spur_panel(run):
+    (axes,) = draw_panel(run_panels(run)[-1]).axes
+    marks = {line.get_label(): line.get_xydata() for line in axes.lines if line.get_marker() == "D"}
+    return axes, marks
+
+
+@pytest.mark.parametrize(
+    ("code", "place"),
+    [("0,1/2", ", under the peak of Tx0"), ("1/8,1/2", "")],
+)
+def test_the_spur_of_the_title_is_marked_where_it_is(code, place):
+    at, flat = np.array([0.0, 180.0]), np.zeros(2)
+    table = ErrorTable({0: TxErrors(at, flat, flat), 1: TxErrors(at, np.array([3.0, -3]), flat)})
+    frames = [Frame.from_code(parse_code("0,1/4"), (1,))]
+    schedule = Schedule(problem=Problem(tx=2, code=code), frames=frames)
+    axes, marks = spur_panel(simulate(schedule, errors=Errors(table=table)))
+    dbc = 20 * np.log10(np.tan(np.radians(3)))
+    assert marks[f"before: Tx1's spur{place}"][0] == pytest.approx([0, dbc], abs=0.01)
+    assert "from -26 dBc" in axes.get_title() and len(marks) == 2
+    assert all(axes.get_ylim()[0] < mark[0, 1] for mark in marks.values())
+
+
+def test_the_worst_spur_is_found_between_bins_and_among_the_named_tx():
+    ramp, code = np.arange(200), parse_code("1/3,1/7")
+    sent = np.exp(2j * np.pi * np.outer([1 / 3, 1 / 7], ramp))
+    sent += [[0.1], [0.01]] * np.exp(2j * np.pi * np.outer([2 / 3, 5 / 7], ramp))
+    assert worst_spur(code, 2j * sent, [0, 1]) == pytest.approx((0, 2 / 3, -20), abs=0.03)
+    assert worst_spur(code, 2j * sent, [1]).dbc == pytest.approx(-40, abs=0.03)
+    assert worst_spur(code, 2j * sent, [1]).turns == pytest.approx(5 / 7, abs=1e-3)
+
+
+def test_a_bare_tx_count_marks_its_calibrated_tx():
+    axes, marks = spur_panel(simulate(design(Problem(tx=3)), resolution=False))
+    assert "calibrated Tx" in axes.get_title()
+    assert [label.partition("'")[0] for label in marks] == ["before: Tx0", "after: Tx0"]
+
+
+def long_shifts():
+    code = [Fraction(k, 120) for k in (101, 103, 107, 109, 113, 119, 97)]
+    frames = [Frame.from_code([Fraction(10, 11), *code], (0,))]
+    return Schedule(problem=Problem(tx=8, ramps=1400), frames=frames)
+
+
+@pytest.mark.parametrize("tx", [8, 64])
+def test_no_labels_collide(tx):
+    schedule = long_shifts() if tx == 8 else design(Problem(tx=tx))
+    schedule = Schedule(problem=schedule.problem, frames=schedule.frames[:3])
+    run = simulate(schedule, passes=2)
+    assert not collisions(draw_run(run))
+    if tx == 8:
+        for panel in [*run_panels(run), *angle_panels(run.resolution)]:
+            assert not collisions(draw_panel(panel))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"time_limit": 0}, "time limit"), ({"scene": Scene(targets=0), "passes": 1}, "a target")],
+)
+def test_a_run_that_saw_nothing_says_why(settings, cause):
+    figure = draw_run(simulate(design(Problem(tx=2)), resolution=False, **settings))
+    assert cause in figure.axes[0].texts[0].get_text() and not collisions(figure)
+
+
+def test_crowded_points_keep_the_first_labels_and_drop_the_rest():
+    figure = new_figure(4, 3)
+    axes = figure.subplots()
+    label_points(axes, [(0.5 + k / 1000, 0.5, f"point {k}") for k in range(30)])
+    assert axes.texts[0].get_text() == "point 0" and 3 < len(axes.texts) < 30
+    assert not collisions(figure)
+
+
+def test_a_crowded_front_labels_its_points_apart():
+    def point(order, frames):
+        frame = Frame((order, 1), (1, 0), (0,))
+        return Schedule(problem=Problem(tx=2), frames=[frame] * frames, status="feasible")
+
+    points = [(13, 48), (14, 24), (16, 16), (17, 12), (19, 10), (20, 8), (23, 7), (64, 4)]
+    front = Front(schedules=tuple(point(*own) for own in points), complete=False, status="feasible")
+    figure = draw_front(front)
+    assert [text.get_text() for text in figure.axes[0].texts] == list(map(str, points))
+    assert not collisions(figure)
