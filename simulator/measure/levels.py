@@ -13,9 +13,9 @@ from simulator.measure.estimates import each_frame
 from simulator.model.phases import Mask, Reals, power
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import check_size, fit_lines
+from simulator.receiver.line_noise import bins_near, noise_floor, noise_in, shows_code
 from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import cut_power
-from simulator.receiver.spur_ratios import bins_near, noise_floor, noise_in, shows_code
 
 SPUR_FALSE_ALARM_RATE = 1e-5
 """The rate at which noise alone is listed as a spur, for each line."""

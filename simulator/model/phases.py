@@ -10,6 +10,8 @@ Mask = NDArray[np.bool_]
 Cube = NDArray[np.inexact]
 """ADC samples of one frame, real or complex. Axes: ramp, rx, sample."""
 
+TINY = 1e-30  # added to a power that may be zero; single precision still holds it
+DB_PER_NEPER = 20 / float(np.log(10))
 SPUR_FLOOR_DBC = -200.0  # stands for "no spur", which JSON cannot write as minus infinity
 
 

@@ -3,30 +3,44 @@
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import Complexes, Reals, power
-from simulator.receiver.windows import hann
+from simulator.model.phases import TINY, Complexes, Integers, Reals, power
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
-_PAD = 4
+_PAD = 4  # points of the score per Doppler bin
+_LOG_FLOOR = 1e-6  # against a cell's top; far below any peak, and it keeps the log finite
 
 
 def coarse_doppler(samples: Complexes, peaks_turns: Reals) -> Reals:
-    """Per cell, the target's own Doppler in turns per ramp. Axes of `samples`: cell, rx, ramp.
+    """Per cell, the target's own Doppler in turns per ramp. Axes of `samples`: cell, rx, ramp."""
+    score = comb_score(samples, peaks_turns)
+    return top_turns(score, np.arange(len(score)), score.argmax(axis=1))
 
-    The score adds logarithms, so one missing peak outweighs any number of strong ones.
+
+def comb_score(samples: Complexes, peaks_turns: Reals, pad: int = _PAD) -> Reals:
+    """A comb filter on the log spectrum: `score(f) = mean(log P(f + s_k))` over the peaks s_k.
+
+    With logarithms, one missing peak outweighs any number of strong ones. Axes: cell, rx, ramp
+    in; cell, Doppler point out, with about `pad` points a bin.
     """
-    cells, _, ramps = samples.shape
-    size = fft.next_fast_len(_PAD * ramps)
+    ramps = samples.shape[2]
+    size = fft.next_fast_len(pad * ramps)
     ring = np.sort(peaks_turns)
-    crowded = np.diff(ring, append=ring[0] + 1).min() * ramps < 2 - 1e-9
-    window = np.ones(ramps) if crowded else hann(ramps)  # Hann would merge such peaks
-    spectrum = power(fft.fft((samples * window).astype(np.complex64), size)).sum(axis=1)
-    level = np.log(spectrum + 1e-6 * spectrum.max(axis=1, keepdims=True) + 1e-30).astype(float)
+    least_gap_bins = round(float(np.diff(ring, append=ring[0] + 1).min()) * ramps, 6)
+    windowed = samples.astype(np.complex64)
+    if least_gap_bins >= HANN_MAIN_LOBE_BINS:  # the window would merge nearer peaks
+        windowed *= hann(ramps).astype(np.float32)
+    spectrum = power(fft.fft(windowed, size)).sum(axis=1)
+    level = np.log(spectrum + _LOG_FLOOR * spectrum.max(axis=1, keepdims=True) + TINY)
 
     below, part = np.divmod(peaks_turns * size, 1)
     comb = np.bincount(below.astype(int) % size, 1 - part, size)
     comb += np.bincount((below.astype(int) + 1) % size, part, size)
-    score = fft.irfft(fft.rfft(level) * fft.rfft(comb).conj(), size)
+    response = (fft.rfft(comb).conj() / len(peaks_turns)).astype(np.complex64)
+    return np.asarray(fft.irfft(fft.rfft(level) * response, size))
 
-    best = score.argmax(axis=1)
-    low, mid, high = (score[np.arange(cells), (best + step) % size] for step in (-1, 0, 1))
-    return np.asarray((best + 0.5 * (high - low) / np.maximum(2 * mid - low - high, 1e-12)) / size)
+
+def top_turns(score: Reals, cells: Integers, points: Integers) -> Reals:
+    """The Doppler of local maxima of the score, by a parabola through three points."""
+    size = score.shape[1]
+    low, mid, high = (score[cells, (points + step) % size].astype(float) for step in (-1, 0, 1))
+    return np.asarray((points + (high - low) / 2 / np.maximum(2 * mid - low - high, TINY)) / size)

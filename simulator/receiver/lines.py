@@ -16,13 +16,15 @@ from simulator.model.phases import Integers, Mask, Reals
 class Lines:
     """The distinct lines of a code, rising, in turns per ramp from the target's Doppler.
 
-    `sharers` counts the Tx on each line, and `peaks` gives the index of each Tx's peak.
+    `sharers` counts the Tx on each line. `owners` names one of them: the Tx whose peak it is, if
+    any. `peaks` gives the index of each Tx's peak.
     """
 
     code: tuple[Fraction, ...]
     orders: frozenset[int]
     turns: Reals
     sharers: Integers
+    owners: Integers
     peaks: Integers
 
     def of_tx(self, tx: int) -> Integers:
@@ -30,13 +32,17 @@ class Lines:
         factor, order = self.code[tx].as_integer_ratio()
         return np.searchsorted(self.turns, np.arange(order) * factor % order / order)
 
+    def apart(self, ramps: int) -> Mask:
+        """Which lines are a Doppler bin or more from every other line."""
+        gaps_bins = np.round(np.diff(self.turns, append=self.turns[0] + 1) * ramps, 9)
+        return np.asarray(np.minimum(gaps_bins, np.roll(gaps_bins, 1)) >= 1)
+
     def clean(self, tx: int, ramps: int) -> Mask:
         """Which lines of a Tx are a bin or more from every other line. Axis: h.
 
         Line 0 never counts: every Tx has it, and it holds the leakage of the carrier.
         """
-        gaps = np.diff(self.turns, append=self.turns[0] + 1) * ramps
-        alone = (self.sharers == 1) & (np.minimum(gaps, np.roll(gaps, 1)) > 1 - 1e-9)
+        alone = (self.sharers == 1) & self.apart(ramps)
         alone[0] = False
         return np.asarray(alone[self.of_tx(tx)])
 
@@ -46,11 +52,14 @@ def lines_of(code: Sequence[Fraction]) -> Lines:
     counts = Counter(shift.denominator for shift in code)
     orders = frozenset(counts)
     turns = line_turns(orders)
-    sharers = np.zeros(len(turns), int)
-    for order, count in counts.items():
-        sharers[np.searchsorted(turns, np.arange(order) / order)] += count
+    sharers, owners = np.zeros((2, len(turns)), int)
+    for order, tx in {shift.denominator: tx for tx, shift in enumerate(code)}.items():
+        own = np.searchsorted(turns, np.arange(order) / order)
+        sharers[own] += counts[order]
+        owners[own] = tx
     peaks = np.searchsorted(turns, [shift.numerator / shift.denominator for shift in code])
-    return Lines(tuple(code), orders, turns, sharers, peaks)
+    owners[peaks] = np.arange(len(code))
+    return Lines(tuple(code), orders, turns, sharers, owners, peaks)
 
 
 @lru_cache(maxsize=16)
@@ -74,7 +83,10 @@ def clean_counts(clean: Mask) -> Integers:
 
 def is_identifiable(clean: Mask, ramps: int) -> bool:
     """Whether a Tx with these clean lines shows its peak and every harmonic of its error."""
-    return bool(2 < len(clean) != ramps and clean[1] and clean_counts(clean).all())
+    order = len(clean)
+    if order <= 2 or order == ramps:
+        return False
+    return bool(clean[1] and clean_counts(clean).all())
 
 
 def obstacle(lines: Lines, tx: int, ramps: int) -> str | None:

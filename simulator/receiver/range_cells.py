@@ -5,13 +5,38 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import Complexes, Cube, Mask, Reals, power
-from simulator.receiver.windows import hann
+from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
+from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
-MAX_CELLS = 32
-_BURST_RISE = 4.0
-_IMAGE_REJECTION = 30.0  # in power; an I/Q receiver does better than this
-_TINY = 1e-30
+CUT_PAD = 4  # points of a drawn Doppler cut per bin
+_SAFE_SIZES = (1e-6, 1e9)  # of samples whose powers stay within single precision
+_PROBED_RAMPS = 8
+_FLOOR_QUANTILE = 0.25  # of the range profile: targets may fill the other three quarters
+_RIDGE = 1e-6  # two cells may lie within a bin of each other
+
+
+@dataclass(frozen=True)
+class RangeMap:
+    """All range bins of a frame, under a Hann window.
+
+    `spectra` has the axes ramp, rx, range bin; divided by `gain` it holds amplitudes. `profile` is
+    its mean power by range bin, in which noise has the level `floor` and stays below `threshold`.
+    """
+
+    spectra: Complexes
+    gain: float
+    profile: Reals
+    floor: float
+    threshold: float
+    real: bool
+    mirrored: bool = False
+
+    @property
+    def thermal(self) -> float:
+        """The noise power in an amplitude."""
+        return self.floor / self.gain**2
 
 
 @dataclass(frozen=True)
@@ -28,10 +53,22 @@ class Cells:
     tapered: Complexes
     thermal: Reals
     usable: Mask
+    whole: RangeMap
 
     def mirrored(self) -> "Cells":
         """The same cells from a receiver that counts phase the other way round."""
-        return replace(self, unwindowed=self.unwindowed.conj(), tapered=self.tapered.conj())
+        return replace(
+            self,
+            unwindowed=self.unwindowed.conj(),
+            tapered=self.tapered.conj(),
+            whole=replace(self.whole, mirrored=not self.whole.mirrored),
+        )
+
+    def tapered_at(self, bins: Integers) -> Complexes:
+        """Any whole range bins, cut out as `tapered` is. Axes: bin, rx, ramp."""
+        scale = (self.usable / self.whole.gain).astype(np.float32)
+        cut = np.ascontiguousarray(self.whole.spectra[:, :, bins].T) * scale
+        return np.asarray(cut.conj() if self.whole.mirrored else cut)
 
 
 def range_spectra(cube: Cube) -> Complexes:
@@ -52,43 +89,64 @@ def cut_power(samples: Complexes) -> Reals:
     """The Doppler spectrum of one cell, for the eye. Axes: rx, ramp in; quarter bin out."""
     ramps = samples.shape[1]
     # Hann squared: the side lobes of plain Hann would bury the spurs that are left.
-    return np.asarray(power(fft.fft(samples * hann(ramps) ** 2, 4 * ramps)).sum(axis=0))
+    return np.asarray(power(fft.fft(samples * hann(ramps) ** 2, CUT_PAD * ramps)).sum(axis=0))
 
 
-def range_cells(cube: Cube) -> Cells:
-    """The cells of a frame that stand out of its noise; there may be none."""
+def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
+    """The cells of a frame that stand out of its noise; there may be none.
+
+    An order-statistic CFAR on the range profile finds them. The unwindowed cut is the
+    least-squares fit of their tones T to each ramp x, `(T^H T)^-1 T^H x`. `spoilt` marks ramps to
+    leave out, beside those that are lost or hit by interference.
+    """
     ramps, rx, samples = cube.shape
-    real = not np.iscomplexobj(cube)
-    size = float(np.abs(cube[:: max(ramps // 8, 1) | 1, 0]).max())
-    if size and not 1e-6 < size < 1e9:  # the powers would leave the range of single precision
+    size = float(np.abs(cube[:: max(ramps // _PROBED_RAMPS, 1) | 1, 0]).max())
+    if size and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1]:
         cube = cube / size
-    parts = range_spectra(cube).astype(np.complex64, copy=False).view(np.float32)
-    squares = np.einsum("mrn,mrn->mn", parts, parts)
-    by_ramp = squares[:, 0::2] + squares[:, 1::2]
-    usable = _usable_ramps(by_ramp)
-    looks = max(int(usable.sum()), 1) * rx
-    profile = (usable.astype(np.float32) @ by_ramp).astype(float) / looks
-    floor = float(np.partition(profile, len(profile) // 4)[len(profile) // 4])
-    bins = _peak_bins(profile, floor, looks, real)
+    whole, usable = _range_map(cube, spoilt)
+    bins = _peak_bins(whole)
 
     window = hann(samples)
     tones = np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples))
-    present = np.hstack([tones, tones.conj()]) if real else tones
-    gram = present.conj().T @ present + 1e-6 * samples * np.eye(present.shape[1])
+    present = np.hstack([tones, tones.conj()]) if whole.real else tones
+    gram = present.conj().T @ present + _RIDGE * samples * np.eye(present.shape[1])
     unwindowed = np.linalg.solve(gram, present.conj().T)[: len(bins)]
-    own = ~_images(bins, profile[np.rint(bins).astype(int) % len(profile)], samples)
+    levels = whole.profile[np.rint(bins).astype(int) % len(whole.profile)]
+    own = ~_are_images(bins, levels, samples)
     bins, tones, unwindowed = bins[own], tones[:, own], unwindowed[own]
     filters = np.vstack([unwindowed, tones.conj().T * (window / window.sum())]).astype(np.complex64)
     cut = _apply(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
-    cut = np.ascontiguousarray(cut.T, dtype=complex) * usable
-    thermal = floor / float(window @ window) * power(unwindowed).sum(axis=1)
-    return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable)
+    cut = np.ascontiguousarray(cut.T, dtype=complex)
+    cut[:, :, ~usable] = 0
+    thermal = whole.floor / float(window @ window) * power(unwindowed).sum(axis=1)
+    return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable, whole)
 
 
-def _images(bins: Reals, levels: Reals, samples: int) -> Mask:
+def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:
     """The cells in which I/Q imbalance repeats a stronger one, with its code mirrored."""
-    opposite = np.abs((bins[:, None] + bins + samples / 2) % samples - samples / 2) < 0.15
-    return np.asarray((opposite & (levels > _IMAGE_REJECTION * levels[:, None])).any(axis=1))
+    apart = np.abs((bins[:, None] + bins + samples / 2) % samples - samples / 2)
+    stronger = levels > thresholds.IMAGE_REJECTION * levels[:, None]
+    return np.asarray(((apart < thresholds.IMAGE_BINS) & stronger).any(axis=1))
+
+
+def _range_map(cube: Cube, spoilt: Mask | None) -> tuple[RangeMap, Mask]:
+    """The map of a frame's usable ramps, and which those are."""
+    spectra = range_spectra(cube).astype(np.complex64, copy=False)
+    parts = spectra.view(np.float32)
+    squares = np.einsum("mrn,mrn->mn", parts, parts)
+    by_ramp = squares[:, 0::2] + squares[:, 1::2]
+    usable = _usable_ramps(by_ramp)
+    if spoilt is not None:
+        usable &= ~spoilt
+    looks = max(int(usable.sum()), 1) * cube.shape[1]
+    profile = (usable.astype(np.float32) @ by_ramp).astype(float) / looks
+    rank = int(_FLOOR_QUANTILE * len(profile))
+    floor = float(np.partition(profile, rank)[rank])
+    factor = threshold_factor(looks, thresholds.RANGE_CELL_RATE)
+    factor /= threshold_factor(looks, 1 - _FLOOR_QUANTILE)
+    threshold = max(floor * float(factor), thresholds.PRECISION_FLOOR * float(profile.max()))
+    gain, real = float(hann(cube.shape[2]).sum()), not np.iscomplexobj(cube)
+    return RangeMap(spectra, gain, profile, floor, threshold, real), usable
 
 
 def _apply(filters: Complexes, rows: Cube) -> Complexes:
@@ -100,27 +158,35 @@ def _apply(filters: Complexes, rows: Cube) -> Complexes:
 
 
 def _usable_ramps(by_ramp: Reals) -> Mask:
-    """False for lost ramps, and for those whose floor across range a burst has raised."""
+    """False for lost ramps, and for those whose floor across range a burst has raised.
+
+    A ramp's floor is the geometric mean of its power spectrum, which a few targets hardly move.
+    """
     total = by_ramp.sum(axis=1)
     alive: Mask = total > 0
     if not alive.any():
         return alive
-    floor = np.exp(np.log(by_ramp + np.float32(_TINY)).mean(axis=1))
+    floor = np.exp(np.log(by_ramp + np.float32(TINY)).mean(axis=1))
     # Under DDM a ramp's power swings widely, and the window's leakage swings with it.
-    leakage = min(float(np.median(floor[alive] / total[alive])), 1e-4) * total
+    leakage = min(float(np.median(floor[alive] / total[alive])), thresholds.WINDOW_LEAKAGE) * total
     rise = floor / (np.median(floor[alive]) + leakage)
-    most = np.partition(rise, len(rise) * 2 // 3)[len(rise) * 2 // 3]
-    return np.asarray(alive & (rise <= max(_BURST_RISE, most)))
+    kept = len(rise) * 2 // 3  # what most ramps have is no burst
+    return np.asarray(alive & (rise <= max(thresholds.BURST_RISE, np.partition(rise, kept)[kept])))
 
 
-def _peak_bins(profile: Reals, floor: float, looks: int, real: bool) -> Reals:
-    """The fractional bins of the highest local maxima above a CFAR threshold."""
+def _peak_bins(whole: RangeMap) -> Reals:
+    """The fractional bins of the highest local maxima above the threshold.
+
+    Three magnitudes under a Hann window give the offset `2 (high - low) / (low + 2 mid + high)`.
+    """
+    profile = whole.profile
     below, above = np.roll(profile, 1), np.roll(profile, -1)
-    threshold = max(floor * (1 + 6 / np.sqrt(looks)), 1e-11 * profile.max())
-    found = (profile > below) & (profile >= above) & (profile > threshold)
-    if real:  # at either end a target overlaps its own mirror image
-        found[:2] = found[-2:] = False
+    found = (profile > below) & (profile >= above) & (profile > whole.threshold)
+    if whole.real:  # at either end a target overlaps its own mirror image
+        found[:HANN_MAIN_LOBE_BINS] = found[-HANN_MAIN_LOBE_BINS:] = False
     peaks = np.flatnonzero(found)
-    peaks = peaks[np.argsort(-profile[peaks], kind="stable")[:MAX_CELLS]]
-    low, mid, high = (np.sqrt(np.maximum(p[peaks] - floor, 0)) for p in (below, profile, above))
+    peaks = peaks[np.argsort(-profile[peaks], kind="stable")[: thresholds.MAX_CELLS]]
+    low, mid, high = (
+        np.sqrt(np.maximum(own[peaks] - whole.floor, 0)) for own in (below, profile, above)
+    )
     return np.asarray(peaks + np.clip(2 * (high - low) / (low + 2 * mid + high), -0.5, 0.5))

@@ -14,3 +14,9 @@ HANN_MAIN_LOBE_BINS = 2
 def hann(length: int) -> Reals:
     """A Hann window with no zero at either end."""
     return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+
+
+def hann_side_lobes(distance_bins: Reals) -> Reals:
+    """The envelope of the side lobes in power, `1 / (pi d (d^2 - 1))^2`, outside the main lobe."""
+    distance_bins = np.maximum(distance_bins, HANN_MAIN_LOBE_BINS)
+    return np.asarray((np.pi * distance_bins * (distance_bins**2 - 1)) ** -2.0)

@@ -9,12 +9,15 @@ from simulator.estimators.clean_lines import receive
 from simulator.estimators.harmonic_fit import fit_errors
 from simulator.estimators.pooling import pool
 from simulator.loop.verdict import recording_tolerance_deg
+from simulator.receiver import thresholds
 from simulator.receiver.discovery import _peaks_turns, _rational, _rotated, discover, spectra_of
 from simulator.receiver.doppler import coarse_doppler
+from simulator.receiver.echoes import Echoes
 from simulator.receiver.line_fit import fit_lines
+from simulator.receiver.line_noise import _between, line_noise, noise_floor, shows_code
 from simulator.receiver.lines import lines_of, obstacle
 from simulator.receiver.range_cells import cut_power, range_cells, range_doppler_power
-from simulator.receiver.spur_ratios import _between, noise_floor, shows_code, spur_ratios
+from simulator.receiver.spur_ratios import spur_ratios
 from simulator.receiver.windows import hann
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 
@@ -35,9 +38,21 @@ def fitted(samples, taper, lines=LINES):
     return fit_lines(samples, ALL, lines, np.zeros(len(samples)), taper)
 
 
-def line_noise(samples, taper):
+def ratios_of(samples, taper):
+    """The lines of Tx0 over its peak, where the floor is 1. Axes: cell, h."""
+    fit, chosen, ones = fitted(samples, taper), np.arange(len(LINES.turns)), np.ones(len(samples))
+    found = line_noise(fit, LINES, chosen, ones, ones)
+    floor, every = np.outer(ones, fit.design.gain), np.ones(found.white.shape, bool)
+    echoes = Echoes(LINES, chosen, fit.amplitude.mT, found, floor, every, every, ones, ones)
+    return spur_ratios(echoes, 0, LINES.of_tx(0))
+
+
+def noise_on(samples, taper):
     """The noise that each line of Tx0 is given, over a floor of 1. Axes: cell, h."""
-    return spur_ratios(fitted(samples, taper), LINES, LINES.of_tx(0), np.ones(len(samples))).noise
+    fit = fitted(samples, taper)
+    peak_power = (abs(fit.amplitude[:, :, LINES.peaks[0]]) ** 2).sum(axis=1, keepdims=True)
+    variance = ratios_of(samples, taper).variance
+    return np.round(variance * peak_power / fit.design.gain[LINES.of_tx(0)], 3)
 
 
 # Range cells
@@ -160,13 +175,13 @@ def test_with_too_few_free_bins_the_floor_is_the_thermal_noise():
 
 def test_a_noisy_peak_does_not_shrink_the_ratios():
     samples = 0.3 * (PEAKS + 0.3 * tone(60)) + noise((2000, 16, RAMPS), 0, np.random.default_rng(0))
-    ratios = spur_ratios(fitted(samples, False), LINES, LINES.of_tx(0), np.ones(2000))
+    ratios = ratios_of(samples, False)
     assert ratios.value[:, 2].mean() == pytest.approx(0.3, abs=0.006)
 
 
 def test_what_lies_on_a_line_at_another_angle_is_shared_among_the_other_directions():
     samples = 1e3 * PEAKS + np.outer([1, -1, 1, -1], tone(60))
-    assert line_noise(samples[None], False)[0, 2] == pytest.approx(4 * RAMPS / 3, rel=0.01)
+    assert noise_on(samples[None], False)[0, 2] == pytest.approx(4 * RAMPS / 3, rel=0.01)
 
 
 def test_a_target_that_only_the_window_shows_is_listed():
@@ -180,8 +195,8 @@ def test_without_noise_the_floor_is_that_of_single_precision():
 
 
 @pytest.mark.parametrize("scale", [1e-2, 1e2])
-@pytest.mark.parametrize(("weak_db", "shown"), [(-17, True), (-23, False)])
-def test_a_peak_20_db_below_the_others_is_no_peak(scale, weak_db, shown):
+@pytest.mark.parametrize(("weak_db", "shown"), [(-21, True), (-25, False)])
+def test_a_peak_20_db_below_the_others_is_a_peak_and_a_much_lower_one_is_not(scale, weak_db, shown):
     samples = scale * (PEAKS - 1 + 10 ** (weak_db / 20))
     assert shows_code(fitted(samples[None, None], False), LINES, np.array([1e-12])) == shown
 
@@ -196,27 +211,27 @@ def test_lines_that_nearly_coincide_do_not_hide_the_code():
 @pytest.mark.parametrize("rx", [1, 2, 4])
 def test_noise_alone_seldom_passes_for_a_disturbance_and_four_times_as_much_often(taper, rx):
     white = noise((1000, rx, RAMPS), 0, np.random.default_rng(0))
-    assert (line_noise(30 * PEAKS + white, taper)[:, 2:] > 1).mean() < 0.01
+    assert (noise_on(30 * PEAKS + white, taper)[:, 2:] > 1).mean() < 0.01
     if rx > 2 or not taper:  # under a window, each Rx gives hardly one look at a line
-        raised = line_noise(30 * PEAKS + 2 * white, taper)[:, 2:] > 1
+        raised = noise_on(30 * PEAKS + 2 * white, taper)[:, 2:] > 1
         assert raised.mean() > (0.3 if taper else 0.6)
 
 
 def test_a_neighbour_counts_alike_on_both_sides_and_less_under_a_window():
     def noise_beside(bins, taper):
-        return line_noise((1e3 * PEAKS + 30 * tone(60 + bins))[None, None], taper)[0, 2]
+        return noise_on((1e3 * PEAKS + 30 * tone(60 + bins))[None, None], taper)[0, 2]
 
     assert noise_beside(3, False) == pytest.approx(noise_beside(-3, False), rel=0.05)
     assert noise_beside(3, False) > noise_beside(1, False) / 2
     assert noise_beside(3, True) < noise_beside(1.5, True) / 5
 
 
-def test_a_neighbour_counts_in_full_from_the_peaks_angle_and_in_part_from_others():
+def test_a_neighbour_counts_in_full_from_the_peaks_angle_and_is_nulled_from_others():
     along, across = (
-        line_noise((1e3 * PEAKS + 30 * np.outer(beam, tone(62)))[None], False)[0, 2]
+        noise_on((1e3 * PEAKS + 30 * np.outer(beam, tone(62)))[None], False)[0, 2]
         for beam in ([1, 1, 1, 1], [1, -1, 1, -1])
     )
-    assert along == pytest.approx(4 * across, rel=0.02)
+    assert along == pytest.approx(across / thresholds.DEEPEST_NULL, rel=0.02)
 
 
 @pytest.mark.parametrize("point", [19.25, 20.0, 20.5, 21.8])

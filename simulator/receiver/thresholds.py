@@ -1,0 +1,117 @@
+"""The receiver's and the estimators' false-alarm rates and limits, each with its reason.
+
+A rate is the probability that noise alone passes one test. Ratios are in power.
+"""
+
+# False-alarm rates
+
+RANGE_CELL_RATE = 1e-7
+"""Per range bin. A false cell costs time only, but a long capture has a million bins."""
+
+DISTURBANCE_RATE = 1e-3
+"""Per line and cell, for more than noise around a line. A false alarm lowers one weight."""
+
+PEAK_RATE = 1e-12
+"""Per peak. Much nearer to the noise, a spur's ratio is biased and the Doppler is unsure."""
+
+OUTLIER_RATE = 5e-6
+"""Per measurement, for leaving it out. Rarely enough that the rest keep their variance."""
+
+SPUR_RATE = 5e-6
+"""Per spur, for calling it detected: a pass of 1,024 Tx has 30,000 spurs."""
+
+SCATTER_RATE = 0.03
+"""For believing the scatter over the claimed variance. A false alarm widens sigma a little."""
+
+MISFIT_RATE = 1e-3
+"""For widening a model that does not explain its data, as by amplitude errors."""
+
+# Range cells
+
+MAX_CELLS = 32
+"""The strongest cells of a frame hold nearly all its information, and the time grows with them."""
+
+BURST_RISE = 4.0
+"""The rise of a ramp's floor that marks interference. Noise in 16 bins stays well below it."""
+
+WINDOW_LEAKAGE = 1e-4
+"""The most of a ramp's power that the Hann window spreads into a typical far range bin."""
+
+IMAGE_REJECTION = 30.0
+"""An I/Q receiver keeps its mirror image at least this far below a target."""
+
+IMAGE_BINS = 0.15
+"""How near to the opposite range an image is found; a strong cell is placed better than this."""
+
+PRECISION_FLOOR = 1e-11
+"""Against the strongest range bin. Below it, the rounding of single precision makes peaks."""
+
+ROUNDING_NOISE = 1e-14
+"""The noise of single precision against the signal: the square of its epsilon."""
+
+# Dense scenes
+
+MAX_DENSE_BINS = 64
+MAX_DENSE_CELLS = 64
+"""The range bins searched for further echoes, and the echoes taken. Both bound the time."""
+
+LEAKAGE_MARGIN = 4.0
+"""Side lobes of several cells may add in amplitude, so a bin must exceed their powers by this."""
+
+ECHO_SPAN = 30.0
+"""How far an echo may lie below the best of its range bin. Spurs and side lobes lie lower."""
+
+ECHO_RISE = 5.0
+"""An echo's comb score over the median Doppler. Below it no peak would pass its own test."""
+
+SHARED_BINS = 1.5
+"""Cells nearer than this in range and in Doppler share most of their noise under a Hann window."""
+
+# Lines
+
+WEAKEST_TX = 0.005
+"""A peak against the median Tx's: 20 dB down, with 3 dB to spare. Lower ones are spurs."""
+
+STRONGEST_SPUR = 0.5
+"""Against its peak. Errors of 40 deg rms would be needed for more, so it is another target."""
+
+TYPICAL_SPUR = 0.01
+"""Against its peak, for the worst measured shifters: 6 deg rms."""
+
+NOISE_REACH_BINS = 3
+"""Either side of a line, for the noise around it: a neighbour's main lobe reaches no further."""
+
+NOISE_WIDTH_BINS = 0.7
+"""The deviation of a bell as wide as the main lobe of a Hann window."""
+
+FREE_SHARE = 0.2
+"""The share of the noise that a fit must leave at a Doppler for it to count towards the floor."""
+
+LEAST_FREE_BINS = 4
+"""The median of fewer bins is a worse guess at the floor than the thermal noise."""
+
+DEEPEST_NULL = 0.02
+"""What is left of a disturbance that the Rx null. Its direction comes from very few looks."""
+
+UNRESOLVED_SHARE = 1e-3
+"""The share of a line that the fit may lose to its ridge. More would bias a spur by 0.1 %."""
+
+# The joint estimator
+
+DIRECTION_MARGIN = 4.0
+"""A direction's power over the most that noise puts there. Weaker ones would be biased."""
+
+PRIOR_DEG = 10.0
+"""The rms error expected of a Tx before any frame: well above the 6 deg of the worst shifters."""
+
+PRIOR_TERMS = 16
+"""The terms among which that error is shared at most. A smooth error lies in a few of them."""
+
+KNOWN_SHARE = 0.1
+"""A harmonic shows if the data alone bring its variance below this share of the prior's."""
+
+MAX_UNKNOWNS = 2048
+"""Points of all Tx together. The time grows with their cube, and is seconds at this size."""
+
+LEAST_RAMPS_A_LINE = 1.25
+"""With fewer, too few bins are free to show a target's Doppler and the noise."""
