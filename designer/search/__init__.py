@@ -11,4 +11,5 @@ polish       the tie-breaks: few Tx moved, wide gaps
 remedies     changes that make an infeasible problem feasible
 explain      the cause of infeasibility and its remedies, in words
 table        the least order of one frame, by Tx count
+codes/       operational codes that need no calibration frame
 """

@@ -1,7 +1,7 @@
 """Why a problem has no schedule, and what to change, in words."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from designer.model.codes import format_tx
@@ -19,6 +19,8 @@ _ADVICE = {
     "sequential": "drop the sequential rule",
     "on_grid": "allow orders off the shifter's grid",
     "ramps": "use {} ramps",
+    "table_ramps": "use a table of {} ramps",
+    "tx": "use {} Tx",
     "bits": "use a phase shifter of {} bits",
     "guard": "lower the guard to {}",
     "calibrate_order": "calibrate order {} only",
@@ -31,15 +33,20 @@ def explain(rules: Rules, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
     remedies = find_remedies(prober)
     singles = [remedy.changes for remedy in remedies if len(remedy.changes) == 1]
     cause = _cause(prober, {name: single[name] for single in singles for name in single})
-    advice = "; or ".join(
+    return f"{cause}. {advice(remedies, 'schedule', solver)}", remedies
+
+
+def advice(remedies: Sequence[Remedy], wanted: str, solver: Solver) -> str:
+    """A sentence on the changes with which the `wanted` thing exists."""
+    if not remedies:
+        late = time.monotonic() >= solver.deadline
+        hint = "give the search more time" if late else "try fewer Tx or a code of lower orders"
+        return f"No remedy was found; {hint}."
+    choices = "; or ".join(
         " and ".join(_ADVICE[name].format(value) for name, value in remedy.changes.items())
         for remedy in remedies
     )
-    if not advice:
-        late = time.monotonic() >= solver.deadline
-        hint = "give the search more time" if late else "try fewer Tx or a code of lower orders"
-        return f"{cause}. No remedy was found; {hint}.", ()
-    return f"{cause}. A schedule exists if you {advice}.", remedies
+    return f"A {wanted} exists if you {choices}."
 
 
 def _cause(prober: Prober, enough: Mapping[str, Any]) -> str:

@@ -2,13 +2,17 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ortools.sat.python import cp_model
 
 from simulator.base.progress import Progress, silent
 
+# In CP-SAT's deterministic time: what making and loading a model costs, and what an objective may.
 _EFFORT_PER_VARIABLE = 2e-5
+_STEERING_EFFORT = 0.02
+# CP-SAT's levels of linearization: what enters the linear relaxation.
+_NO_RELAXATION, _LINEAR_CONSTRAINTS, _ALL_CONSTRAINTS = 0, 1, 2
 
 
 class OutOfTime(Exception):
@@ -32,6 +36,19 @@ class Solver:
         if time.monotonic() >= self.deadline or self.effort_left <= 0:
             raise OutOfTime
 
+    def with_effort(self, effort: float) -> "Solver":
+        """A solver with the same deadline, and a budget of its own."""
+        return replace(self, effort_left=effort)
+
+    def satisfy(self, model: cp_model.CpModel) -> cp_model.CpSolver | None:
+        """A solution by clause learning alone, or None. That verdict needs a second witness."""
+        solver, status = self._run(model, False, self.effort_left, _NO_RELAXATION)
+        if status == cp_model.INFEASIBLE:
+            return None
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            raise OutOfTime
+        return solver
+
     def decide(self, model: cp_model.CpModel, packing: bool = False) -> cp_model.CpSolver | None:
         """A solution, or None if there provably is none. An objective only steers the choice.
 
@@ -40,11 +57,11 @@ class Solver:
         at-most-one constraints into the linear relaxation too, which counting needs.
         """
         if model.has_objective():
-            if (found := self.attempt(model, 0.02, packing)) is not None:
+            if (found := self.attempt(model, _STEERING_EFFORT, packing)) is not None:
                 return found
             model.clear_objective()  # type: ignore[no-untyped-call]
         for presolve in (True, False):
-            solver, status = self._run(model, presolve, self.effort_left, packing)
+            solver, status = self._run(model, presolve, self.effort_left, _relaxation(packing))
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 return solver
             if status != cp_model.INFEASIBLE:
@@ -55,11 +72,11 @@ class Solver:
         self, model: cp_model.CpModel, effort: float, packing: bool
     ) -> cp_model.CpSolver | None:
         """The best solution within `effort` units of deterministic time. None proves nothing."""
-        solver, status = self._run(model, presolve=False, effort=effort, packing=packing)
+        solver, status = self._run(model, False, effort, _relaxation(packing))
         return solver if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
 
     def _run(
-        self, model: cp_model.CpModel, presolve: bool, effort: float, packing: bool
+        self, model: cp_model.CpModel, presolve: bool, effort: float, linearization: int
     ) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
         self.check_time()
         solver = cp_model.CpSolver()
@@ -67,7 +84,7 @@ class Solver:
         solver.parameters.random_seed = 1
         solver.parameters.catch_sigint_signal = False  # or it swallows Ctrl-C
         solver.parameters.cp_model_presolve = presolve
-        solver.parameters.linearization_level = 2 if packing else 1
+        solver.parameters.linearization_level = linearization
         # On these models the next three steps cost more than they save.
         solver.parameters.cp_model_probing_level = 0
         solver.parameters.symmetry_level = 0
@@ -91,3 +108,7 @@ class Solver:
             model.proto.variables
         )
         return solver, running.result()
+
+
+def _relaxation(packing: bool) -> int:
+    return _ALL_CONSTRAINTS if packing else _LINEAR_CONSTRAINTS

@@ -3,7 +3,6 @@
 The solver and sympy take seconds to import, so they are imported only when a question is asked.
 """
 
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -11,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 from designer.model.orders import OrderRow, OrderTable
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.schedule import Remedy, Schedule
+from designer.tasks.code_design import self_calibrating
+from designer.tasks.searching import audited, start_solver
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_TX, InputError, number, typed, whole
+from simulator.base.validation import MAX_TX, InputError, typed, whole
 
 if TYPE_CHECKING:
     from designer.search.optimise import Search
@@ -55,6 +56,33 @@ def design(
 ) -> Schedule:
     """A minimal schedule, the best one within the time limit, or the reason why there is none.
 
+    Parameters
+    ----------
+    problem : Problem
+        What must be calibrated. Under the criterion "diverse", the result is that of
+        `design_code` or, if the problem has a code, the verdict on that code.
+    goal : Goal, optional
+        By default the lowest highest order, and then the fewest frames.
+    radar : Radar, optional
+        Stored in the schedule, for the simulator.
+    time_limit_s : float, optional
+        Stop the search after this long. Naming the Tx and the audit come on top.
+    progress : callable, optional
+        Called with the task, the steps done, and their total or None.
+
+    Returns
+    -------
+    Schedule
+        Audited, but not simulated. Its status is "optimal", "feasible" with `bounds`, or without
+        frames "infeasible" with `remedies`, or "unknown".
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type or is out of range.
+
+    Examples
+    --------
     >>> schedule = design(Problem(tx=6))
     >>> schedule.status, schedule.max_order, len(schedule.frames)
     ('optimal', 5, 3)
@@ -62,6 +90,8 @@ def design(
     ('--max-order', '5')
     """
     blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    if problem.criterion == "diverse":
+        return self_calibrating(blank, time_limit_s, progress)
     search = _start(blank, time_limit_s, progress)
     from designer.search.solver import OutOfTime
 
@@ -86,10 +116,32 @@ def tradeoff(
 
     Each point carries a goal of its own, for which `design` finds the same order and frames.
 
+    Parameters
+    ----------
+    problem, goal, radar, time_limit_s, progress
+        As in `design`. The goal's `minimize` has no effect.
+
+    Returns
+    -------
+    Front
+        The audited `schedules` by rising order, and whether they are `complete`.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong type or is out of range, or the criterion is "diverse".
+
+    Examples
+    --------
     >>> [(s.max_order, len(s.frames)) for s in tradeoff(Problem(tx=4)).schedules]
     [(4, 4), (5, 2), (7, 1)]
     """
     blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    if problem.criterion == "diverse":
+        raise InputError(
+            "the criterion diverse has no calibration frames, so there is nothing to trade. "
+            "ddmcal code, or design_code, finds such a code."
+        )
     blank = replace(blank, goal=replace(blank.goal, minimize="order"))
     search = _start(blank, time_limit_s, progress)
     from designer.search.solver import OutOfTime
@@ -119,6 +171,25 @@ def tradeoff(
 def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTable:
     """For each Tx count, the least highest order of a frame that calibrates one Tx.
 
+    Parameters
+    ----------
+    tx : iterable of int
+        Tx counts, from 2 to 1,024.
+    progress : callable, optional
+        Called with the task, the steps done, and their total or None.
+
+    Returns
+    -------
+    OrderTable
+        A row for each count, with the order and an example under each criterion on orders.
+
+    Raises
+    ------
+    InputError
+        If there is no count, or one is out of range.
+
+    Examples
+    --------
     >>> row = minimum_orders([5]).rows[0]
     >>> row.strict, row.relaxed, row.not_minimal
     (128, 4, ('strict', 'relaxed'))
@@ -133,19 +204,14 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
 
 
 def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "Search":
-    if blank.problem.criterion == "diverse":
-        raise InputError("the criterion diverse has no calibration frames; use ddmcal code.")
-    limit_s = 1e9 if time_limit_s is None else number("the time limit", time_limit_s, 0, 1e9)
+    solver = start_solver(time_limit_s, progress)
     from designer.search.optimise import Search
     from designer.search.rules import Rules
-    from designer.search.solver import Solver
 
-    # The clock starts after the imports, so that a short limit is not spent on them.
-    return Search(Rules(blank.problem, blank.goal), Solver(time.monotonic() + limit_s, progress))
+    return Search(Rules(blank.problem, blank.goal), solver)
 
 
 def _answer(blank: Schedule, search: "Search", proven: bool) -> Schedule:
-    from designer.audit import check_schedule
     from designer.search.assign import assign
 
     schedule = replace(
@@ -154,10 +220,7 @@ def _answer(blank: Schedule, search: "Search", proven: bool) -> Schedule:
         status="optimal" if proven else "feasible",
         bounds=None if proven else search.bounds,
     )
-    search.solver.progress("Auditing", 0, None)
-    if faults := check_schedule(schedule).faults:
-        raise RuntimeError(f"a bug in ddmcal: its own schedule fails the audit: {faults[0]}")
-    return schedule
+    return audited(schedule, search.solver)
 
 
 def _unknown(blank: Schedule, search: "Search") -> Schedule:

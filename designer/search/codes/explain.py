@@ -1,0 +1,98 @@
+"""Why a problem has no self-calibrating code, and what to change, in words."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from math import lcm
+from typing import Any
+
+from designer.model.codes import Code
+from designer.model.problem import Problem
+from designer.model.schedule import Remedy
+from designer.search.codes.least_period import PeriodSearch
+from designer.search.codes.periods import longest_period
+from designer.search.explain import advice
+from designer.search.solver import OutOfTime, Solver
+from simulator.base.validation import MAX_BITS, MAX_RAMPS, counted
+
+
+def explain(problem: Problem, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
+    """The reason and the remedies for a problem that is proven to have no code."""
+    remedies: list[Remedy] = []
+    with suppress(OutOfTime):
+        remedies.extend(_remedies(problem, solver))
+    cause = f"No code of {problem.tx} Tx calibrates itself within these limits: {_limits(problem)}"
+    return f"{cause}. {advice(remedies, 'code', solver)}", tuple(remedies)
+
+
+def admitting(problem: Problem, code: Code) -> dict[str, Any]:
+    """The changes to shifter, ramps and table with which a problem admits this code."""
+    orders = [shift.denominator for shift in code]
+    period, changes = lcm(*orders), dict[str, Any]()
+    if problem.bits and max(orders) > 1 << problem.bits:
+        changes["bits"] = (max(orders) - 1).bit_length()
+    if problem.on_grid and period.bit_count() > 1:
+        changes["on_grid"] = False
+    if problem.ramps and problem.ramps < problem.guard * period:
+        changes["ramps"] = problem.guard * period
+    if problem.table_ramps and problem.table_ramps < period:
+        changes["table_ramps"] = period
+    if changes.get("ramps", 0) > MAX_RAMPS or period > MAX_RAMPS:
+        return {}
+    if problem.ramps and not replace(problem, **changes).table_holds(period):
+        changes["ramps"] = problem.ramps // period * period
+    return changes
+
+
+def _limits(problem: Problem) -> str:
+    limits = []
+    if problem.on_grid and problem.bits:
+        limits.append(
+            f"the grid of {counted(problem.bits, 'bit')} allows only periods that divide "
+            f"{1 << problem.bits}"
+        )
+    elif problem.bits:
+        limits.append(f"a {problem.bits}-bit shifter allows orders up to {1 << problem.bits}")
+    if problem.ramps or not problem.on_grid:
+        frame = f"a frame of {counted(problem.ramps or MAX_RAMPS, 'ramp')}"
+        limits.append(
+            f"{frame} with a guard of {problem.guard} allows periods up to "
+            f"{longest_period(problem)}"
+        )
+    if problem.table_loops:
+        dividing = f" that divide {problem.ramps}" if problem.ramps else ""
+        limits.append(f"the table allows only periods up to {problem.table_ramps}{dividing}")
+    return ", and ".join(limits)
+
+
+def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
+    """Each single change that is enough, or else one set of changes; and then fewer Tx."""
+
+    def search_with(**changes: Any) -> PeriodSearch:
+        solver.progress("Looking for remedies", 0, None)
+        return PeriodSearch(replace(problem, **changes), solver)
+
+    def code_with(**changes: Any) -> Code:
+        return search_with(**changes).guess()
+
+    singles: list[dict[str, Any]] = []
+    if problem.ramps and (unlimited := search_with(ramps=None)).guess():
+        unlimited.prove(0)  # so that the ramps are the fewest, where that is quick to tell
+        singles.append(admitting(problem, unlimited.best))
+    if problem.on_grid and code_with(on_grid=False):
+        singles.append({"on_grid": False})
+    if problem.bits and (code := code_with(bits=MAX_BITS)):
+        singles.append(admitting(problem, code))
+    if problem.table_loops and (code := code_with(table_ramps=None)):
+        period = lcm(*(shift.denominator for shift in code))
+        whole_frame = problem.ramps and problem.ramps % period
+        singles.append({"table_ramps": problem.ramps if whole_frame else period})
+    if problem.guard > 1 and (code := code_with(guard=1)):
+        period = lcm(*(shift.denominator for shift in code))
+        singles.append({"guard": (problem.ramps or MAX_RAMPS) // period})
+    if not singles and (code := code_with(ramps=None, bits=None, on_grid=False, table_ramps=None)):
+        singles.append(admitting(problem, code))
+    yield from (Remedy(changes) for changes in singles if changes)
+    if most := bisect_left(range(1, problem.tx), True, key=lambda tx: not code_with(tx=tx)):
+        yield Remedy({"tx": most})
