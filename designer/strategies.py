@@ -67,7 +67,7 @@ def valid_frames(
     guard: int = 2,
 ) -> Frame:
     """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`."""
-    one_of("criterion", criterion, ORDER_CRITERIA)
+    criterion = one_of("criterion", criterion, ORDER_CRITERIA)
     whole("max_order", max_order, 3, _HIGHEST_ORDER)
     whole("guard", guard, 1, MAX_RAMPS // 3)
     span = max_order**2 if ramps is None else whole("ramps", ramps, 3 * guard, MAX_RAMPS) // guard

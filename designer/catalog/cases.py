@@ -78,7 +78,7 @@ def confirmation(schedule: Schedule) -> dict[str, Any]:
     from designer.tasks.simulation import simulate
 
     try:
-        run = simulate(schedule).to_dict()
+        run = simulate(schedule, resolution=False).to_dict()
     except InputError as error:
         return {"confirmed": False, "reason": f"not simulated: {error}"}
     return {key: run[key] for key in _KEPT}

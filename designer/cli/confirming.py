@@ -1,22 +1,82 @@
-"""The default simulation that `design` and `report` add to a schedule."""
+"""The default simulation that `design`, `code` and `report` add to a schedule."""
 
-from typing import TYPE_CHECKING
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from designer.cli.console import progress_bar, warn
+from designer.cli.console import NO, answer, progress_bar, search_status, warn
+from designer.report.text.layout import blocks, paragraph
 from simulator.base.validation import InputError
 
 if TYPE_CHECKING:
     from designer.model.schedule import Schedule
     from simulator.loop.result import Simulation
 
+# Beyond this many frames the user is told of the wait.
+_MANY_FRAMES = 256
 
-def confirming_run(schedule: "Schedule") -> "Simulation | None":
-    """The run; None, with a note, if a frame is beyond the simulator's limits."""
+
+def confirming_run(
+    schedule: "Schedule", resolution: bool = False, **settings: Any
+) -> "Simulation | None":
+    """The run; None, with a note, if a frame is beyond the simulator's limits.
+
+    `resolution` and the `settings` go to `simulate`.
+    """
     from designer import simulate
 
     try:
         with progress_bar() as progress:
-            return simulate(schedule, progress=progress)
+            return simulate(schedule, progress=progress, resolution=resolution, **settings)
     except InputError as error:
         warn([f"the schedule is not simulated: {error}"])
         return None
+
+
+def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int:
+    """Confirm, save and print what a search found, and return the exit status.
+
+    The simulation gets what is left of the time limit since `started`, on the monotonic clock.
+    """
+    run, limit_s = None, flags["time_limit"]
+    if schedule.frames and not flags["no_simulate"]:
+        if len(schedule.frames) > _MANY_FRAMES and limit_s is None:
+            warn(["simulating so many frames takes long; --no-simulate skips it."])
+        left_s = None if limit_s is None else max(started + limit_s - time.monotonic(), 0)
+        if run := confirming_run(schedule, time_limit=left_s):
+            schedule = replace(schedule, simulation=run.to_dict())
+    if flags["output"] is not None:
+        _save(schedule, flags["output"])
+    if flags["as_json"]:
+        from designer.report.text.schedules import scope_notes
+
+        warn(scope_notes(schedule.problem) if schedule.frames else ())
+        if run and run.cut_short:
+            warn(["the time limit cut the simulation short, so the schedule is not confirmed."])
+    answer(schedule, flags["as_json"], lambda: _text(schedule, run, flags["full"]))
+    if run and not run.confirmed and not run.cut_short:
+        return NO
+    return search_status(schedule.status)
+
+
+def _save(schedule: "Schedule", path: str) -> None:
+    from designer.formats.schedule_file import loss_warning, save_schedule
+
+    if loss := loss_warning(schedule, path):
+        warn([loss])
+    else:
+        save_schedule(schedule, path)
+
+
+def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
+    from designer.report.text.schedules import schedule_text, scope_notes
+
+    parts = [schedule_text(schedule, full)]
+    if schedule.frames:
+        parts[0] += "\nAudit passed: criterion, lines, gaps and coverage, in exact arithmetic."
+        if run is not None:
+            from designer.report.text.runs import run_text
+
+            parts.append(run_text(run, corrections=False, full=full))
+        parts += map(paragraph, scope_notes(schedule.problem))
+    return blocks(*parts)

@@ -1,5 +1,7 @@
 """The schedule document: what `design` writes, and what users may write by hand."""
 
+import os
+import warnings
 from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
@@ -15,8 +17,17 @@ from designer.model.schedule import (
     Schedule,
     given_schedule,
 )
-from simulator.base.files import PathLike, label, read_text, write_atomically
-from simulator.base.validation import MAX_RAMPS, InputError, naming, shown, suggestion, typed, whole
+from simulator.base.files import PathLike, check_writable, label, read_text, write_atomically
+from simulator.base.validation import (
+    MAX_RAMPS,
+    InputError,
+    boolean,
+    naming,
+    shown,
+    suggestion,
+    typed,
+    whole,
+)
 
 
 def from_document(document: object) -> Schedule:
@@ -55,15 +66,73 @@ def from_document(document: object) -> Schedule:
 
 
 def load_schedule(path: PathLike) -> Schedule:
-    """The schedule in a JSON file."""
+    """Read a schedule file.
+
+    Parameters
+    ----------
+    path : str or path
+        A JSON file that `save_schedule` wrote, or one written by hand.
+
+    Returns
+    -------
+    Schedule
+        Well formed, but not audited: that is what `check_schedule` does.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is no schedule of a known version.
+    """
     text = read_text(path)
     with naming(label(path)):
         return from_document(loads(text))
 
 
-def save_schedule(schedule: Schedule, path: PathLike) -> None:
-    """Write a schedule as a JSON file, replacing an older file in one step."""
-    write_atomically(path, dumps(given_schedule(schedule).to_dict()) + "\n")
+def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False) -> bool:
+    """Write a schedule as a JSON file, replacing an older file in one step.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        Any result of a search, or a schedule made by hand.
+    path : str or path
+        The file to write.
+    overwrite : bool
+        Let an infeasible or unknown result replace a file that holds a schedule. Without this,
+        such a file is kept, with a `UserWarning`.
+
+    Returns
+    -------
+    bool
+        Whether the file was written.
+
+    Raises
+    ------
+    InputError
+        If the first argument is no Schedule, or the file cannot be written.
+    """
+    loss = loss_warning(given_schedule(schedule), path)
+    if loss and not boolean("overwrite", overwrite):
+        warnings.warn(f"{loss} overwrite=True replaces it.", stacklevel=2)
+        return False
+    write_atomically(path, dumps(schedule.to_dict()) + "\n")
+    return True
+
+
+def loss_warning(schedule: Schedule, path: PathLike) -> str | None:
+    """Why this result must not be saved there; None if that would lose no schedule."""
+    check_writable(path)
+    if not schedule.failed or not os.path.isfile(path):  # noqa: PTH113 - it never raises
+        return None
+    text = ""
+    try:
+        text = read_text(path)
+        holds_one = not from_document(loads(text)).failed
+    except InputError:  # a schedule with a slip in it is somebody's work too
+        holds_one = FORMAT in text
+    if not holds_one:
+        return None
+    return f"{label(path)} holds a schedule, and this result is {schedule.status}, so it is kept."
 
 
 def _check_format(top: dict[str, Any]) -> None:

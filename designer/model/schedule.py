@@ -178,7 +178,7 @@ class Schedule:
         typed("frames", self.frames, Iterable, "a list of Frames")
         object.__setattr__(self, "frames", tuple(self.frames))
         if self.status is not None:
-            one_of("status", self.status, STATUSES)
+            object.__setattr__(self, "status", one_of("status", self.status, STATUSES))
         for index, frame in enumerate(self.frames):
             typed(f"frame {index}", frame, Frame, "a Frame")
             if len(frame.orders) != self.problem.tx:
@@ -190,6 +190,11 @@ class Schedule:
             shifts = self.frames[0].shifts
             if len(set(shifts)) == len(shifts):  # otherwise it is no code, as the audit will say
                 object.__setattr__(self, "problem", replace(self.problem, code=shifts))
+
+    @property
+    def failed(self) -> bool:
+        """Whether this is only a search's answer that there is no schedule, or none yet."""
+        return not self.frames and self.status in ("infeasible", "unknown")
 
     @property
     def self_calibrating(self) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from designer.cli.console import answer, example, progress_bar, search_status
+from designer.cli.console import answer, example, progress_bar, search_status, warn
 from designer.cli.flags.basic import JSON, PLOT
 from designer.cli.flags.problem import PROBLEM, search_of
 
@@ -17,7 +17,7 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
     """List the fewest frames for each highest order, each an audited schedule."""
     from designer import Schedule, save_plot, tradeoff
     from designer.report.pictures import picture_kind
-    from designer.report.text.schedules import front_text
+    from designer.report.text.schedules import front_text, scope_notes
 
     problem, goal, radar = search_of(flags)
     if plot is not None:
@@ -27,5 +27,7 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
         front = tradeoff(problem, goal, radar=radar, time_limit_s=limit_s, progress=progress)
     if plot is not None and front.schedules:
         save_plot(front, plot)
+    if as_json and front.schedules:
+        warn(scope_notes(problem))
     answer(front, as_json, lambda: front_text(front, Schedule(problem=problem, goal=goal)))
     return search_status(front.status)

@@ -1,33 +1,44 @@
-"""The flags that state a problem for the search."""
+"""The flags that state a problem for the search, and say what to do with its result."""
 
 import click
 
-from designer.cli.flags.basic import Flags, count, given, group, real
+from designer.cli.flags.basic import FULL, JSON, Flags, count, given, group, real
 from designer.cli.flags.code import CODE, problem_of, profile_of
 from designer.model.problem import Goal, Problem, Radar
 
 GUARD = count("--guard", "G", "The least gap between lines, in Doppler bins (default 2).")
 TABLE_RAMPS = count("--table-ramps", "T", "All Tx share a looped table of at most T ramps.")
-PROBLEM = group(
-    CODE,
-    count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
+TIME_LIMIT = real("--time-limit", "SECONDS", "Stop after this long, and give the best so far.")
+HARDWARE_FIELDS = ("ramps", "guard", "bits", "on_grid", "table_ramps")
+HARDWARE = group(
     count("--ramps", "M", "Ramps a frame (default: as many as it takes)."),
     GUARD,
     count("--bits", "B", "Bits of the phase shifter."),
     click.option("--on-grid/--no-on-grid", default=None, help="Only orders that divide 2^B."),
     TABLE_RAMPS,
-    click.option("--criterion", metavar="relaxed|exact", help="Default: relaxed."),
+)
+PROBLEM = group(
+    CODE,
+    count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
+    HARDWARE,
+    click.option("--criterion", metavar="C", help="relaxed (default), exact, or diverse."),
     count("--max-order", "N", "The highest order allowed."),
     count("--max-frames", "F", "The most frames allowed."),
     click.option("--sequential/--no-sequential", help="One Tx a frame, as in the paper."),
-    real("--time-limit", "SECONDS", "Stop the search, and give the best so far."),
+    TIME_LIMIT,
+)
+RESULT = group(
+    click.option("--no-simulate", is_flag=True, help="Search and audit only."),
+    click.option("-o", "--output", metavar="FILE", help="Save the schedule as JSON."),
+    FULL,
+    JSON,
 )
 
 
 def search_of(flags: Flags) -> tuple[Problem, Goal, Radar | None]:
     """What the flags of PROBLEM ask of a search."""
     profile = profile_of(flags)
-    rules = ("calibrate_order", "ramps", "guard", "bits", "on_grid", "table_ramps", "criterion")
     goal = Goal(**given(flags, "minimize", "max_order", "max_frames", "sequential"))
     radar = profile.radar(flags["mode"]) if profile else None
-    return problem_of(flags, profile, *rules), goal, radar
+    problem = problem_of(flags, profile, "calibrate_order", "criterion", *HARDWARE_FIELDS)
+    return problem, goal, radar

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from math import log10
 
 from simulator.base.validation import printable
 
@@ -69,7 +70,7 @@ def big(value: int | None) -> str:
     """A whole number, as a power of ten once its digits stop meaning anything; or a dash."""
     if value is None:
         return "-"
-    return str(value) if value < 10**8 else f">1e{int((value.bit_length() - 1) * 0.30103)}"
+    return str(value) if value < 10**8 else f">1e{int((value.bit_length() - 1) * log10(2))}"
 
 
 def compared(order: int, threshold: int | None) -> str:

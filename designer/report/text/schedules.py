@@ -1,12 +1,15 @@
 """Schedules, audits and fronts as text."""
 
 from collections.abc import Iterable
+from math import lcm
 from typing import TYPE_CHECKING
 
 from designer.model.codes import format_code, format_tx
+from designer.model.problem import Problem
 from designer.model.rounding import rounding_spur_dbc
 from designer.model.schedule import Frame, Remedy, Schedule
-from designer.report.text.layout import blocks, bullets, compared, figure, paragraph, table
+from designer.report.text.layout import big, blocks, bullets, compared, figure, paragraph, table
+from designer.report.text.self_calibrating import code_claim_sentence, code_text, rounding_text
 from designer.tasks.planning import Front
 from simulator.base.validation import counted, some
 
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
 
 _MOST_COLUMNS = 16
 _MOST_ROWS = 64
+_MOST_SEATS_NAMED = 3
+_WIDEST_CELL = 36
 
 
 def problem_sentence(schedule: Schedule) -> str:
@@ -30,6 +35,7 @@ def problem_sentence(schedule: Schedule) -> str:
         f"guard {counted(problem.guard, 'bin')}",
         problem.bits and counted(problem.bits, "bit"),
         problem.on_grid and "on the grid",
+        problem.table_ramps and f"a table of {counted(problem.table_ramps, 'ramp')}",
         goal.sequential and "sequential",
         goal.max_order and f"order at most {goal.max_order}",
         goal.max_frames and f"at most {counted(goal.max_frames, 'frame')}",
@@ -37,10 +43,28 @@ def problem_sentence(schedule: Schedule) -> str:
     return ", ".join(str(part) for part in parts if part) + "."
 
 
+def scope_notes(problem: Problem) -> list[str]:
+    """What a schedule for this problem does not do, although its user may expect it."""
+    notes = []
+    if not problem.code and not problem.calibrate_order and problem.criterion != "diverse":
+        notes.append(
+            "A bare Tx count calibrates only a small constellation of each Tx, which mends no real "
+            "code. Give your operational code with --code or --profile, or cover every state of "
+            "the shifter with --calibrate-order."
+        )
+    if problem.code and not problem.table_holds(period := Frame.from_code(problem.code).period):
+        notes.append(
+            f"The operational code itself does not fit the table: its period is {big(period)}."
+        )
+    return notes
+
+
 def claim_sentence(schedule: Schedule) -> str:
     """What the search found, and how much of it is proven."""
     if not schedule.frames:
         return schedule.reason or "No Tx needs a calibration frame."
+    if schedule.self_calibrating:
+        return code_claim_sentence(schedule)
     frames = counted(len(schedule.frames), "frame")
     size = f"highest order {schedule.max_order}, {frames}"
     if schedule.status == "optimal" and schedule.goal.minimize == "order":
@@ -72,17 +96,29 @@ def schedule_text(schedule: Schedule, full: bool = False) -> str:
         verdict = {"infeasible": "Infeasible. ", "unknown": "Unknown. "}.get(schedule.status or "")
         reason = paragraph((verdict or "") + claim_sentence(schedule))
         return blocks(head, reason, remedies_text(schedule.remedies))
-    frames = schedule.frames if full else schedule.frames[:_MOST_ROWS]
     grid = full or schedule.problem.tx <= _MOST_COLUMNS
-    ramps = schedule.problem.ramps or schedule.min_ramps or 0
-    legend = "Shifts are in turns per ramp; [brackets] mark the calibrated Tx. " * grid
-    legend += f"Gap is the narrowest one, in bins at {ramps} ramps. "
-    legend += f"The guard takes at least {schedule.min_ramps} ramps. " * bool(
-        schedule.problem.ramps
-    )
-    legend += "--full shows every shift of every frame." * (not grid or frames != schedule.frames)
-    names, rows = frame_rows(schedule, frames, grid)
-    return blocks(head, table(names, rows), paragraph(legend), paragraph(claim_sentence(schedule)))
+    claim = paragraph(claim_sentence(schedule))
+    if schedule.self_calibrating:
+        return blocks(head, code_text(schedule, by_tx=grid), claim)
+    frames = schedule.frames if full else schedule.frames[:_MOST_ROWS]
+    legend = _legend(schedule, grid, shortened=not grid or len(frames) < len(schedule.frames))
+    return blocks(head, table(*frame_rows(schedule, frames, grid)), paragraph(legend), claim)
+
+
+def _legend(schedule: Schedule, grid: bool, shortened: bool) -> str:
+    problem, sentences = schedule.problem, []
+    if grid:
+        sentences.append("Shifts are in turns per ramp; [brackets] mark the calibrated Tx.")
+    ramps = problem.ramps or schedule.min_ramps or 0
+    sentences.append(f"Gap is the narrowest one, in bins at {ramps} ramps.")
+    if problem.ramps:
+        sentences.append(f"The guard takes at least {schedule.min_ramps} ramps.")
+    elif problem.table_ramps:
+        period = lcm(*(frame.period for frame in schedule.frames))
+        sentences.append(f"The table loops to any multiple of {big(period)} ramps.")
+    if shortened:
+        sentences.append("--full shows every shift of every frame.")
+    return " ".join(sentences)
 
 
 def frame_rows(
@@ -92,7 +128,11 @@ def frame_rows(
     ramps = schedule.problem.ramps or schedule.min_ramps or 0
     code, bits = schedule.problem.code, schedule.problem.bits
     names = [f"Tx{tx}" for tx in range(schedule.problem.tx)] if grid else ["Calibrates"]
-    names = ["Frame", *names, "Gap", *["Moved"] * bool(code), *["Rounding spur"] * bool(bits)]
+    names = ["Frame", *names, "Gap"]
+    if code:
+        names.append("Moved")
+    if bits:
+        names.append("Rounding spur")
     rows = []
     for index, frame in enumerate(frames):
         row: list[object] = [index]
@@ -100,14 +140,14 @@ def frame_rows(
             row += [f"[{s}]" if tx in frame.calibrates else s for tx, s in enumerate(frame.shifts)]
         else:
             seats = [f"Tx{tx} at {frame.shifts[tx]}" for tx in frame.calibrates]
-            row.append(some(seats, 3))
-        row.append(figure(float(frame.gap_turns * ramps), 1))
+            row.append(some(seats, _MOST_SEATS_NAMED))
+        row.append(figure(float(schedule.gap_turns(frame) * ramps), 1))
         if code:
             named = format_tx(moved := frame.moved(code)) or "none"
-            row.append(named if len(named) <= 36 else f"{len(moved)} Tx")
+            row.append(named if len(named) <= _WIDEST_CELL else f"{len(moved)} Tx")
         if bits:
             spur_dbc = rounding_spur_dbc((shift.denominator for shift in frame.shifts), bits)
-            row.append("none" if spur_dbc is None else f"{spur_dbc:.1f} dBc")
+            row.append(rounding_text(spur_dbc))
         rows.append(row)
     return names, rows
 
@@ -135,6 +175,8 @@ def audit_text(schedule: Schedule, audit: "Audit") -> str:
         for proof in audit.proofs[:_MOST_ROWS]
     ]
     names = ["Frame", "Tx", "Order > threshold", "Clean lines", "Ramps needed"]
+    if schedule.problem.criterion == "diverse":
+        names[2:4] = ["Order", "Lines under no other peak"]
     return blocks(
         paragraph(problem_sentence(schedule)),
         table(names, rows) if rows else None,
@@ -159,4 +201,9 @@ def front_text(front: Front, asked: Schedule) -> str:
     if front.complete:
         end = "The front is complete" + (" up to the limit on the order." if last > 1 else ".")
     names = ["Highest order", "Frames", "Least ramps", "Status", "Flag for design"]
-    return blocks(head, table(names, rows), paragraph(f"Each schedule passed the audit. {end}"))
+    return blocks(
+        head,
+        table(names, rows),
+        paragraph(f"Each schedule passed the audit. {end}"),
+        *map(paragraph, scope_notes(asked.problem)),
+    )

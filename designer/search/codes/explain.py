@@ -63,7 +63,7 @@ def _limits(problem: Problem) -> str:
     if problem.table_loops:
         dividing = f" that divide {problem.ramps}" if problem.ramps else ""
         limits.append(f"the table allows only periods up to {problem.table_ramps}{dividing}")
-    return ", and ".join(limits)
+    return "; ".join(limits)
 
 
 def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
@@ -84,10 +84,12 @@ def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
         singles.append({"on_grid": False})
     if problem.bits and (code := code_with(bits=MAX_BITS)):
         singles.append(admitting(problem, code))
-    if problem.table_loops and (code := code_with(table_ramps=None)):
-        period = lcm(*(shift.denominator for shift in code))
-        whole_frame = problem.ramps and problem.ramps % period
-        singles.append({"table_ramps": problem.ramps if whole_frame else period})
+    if problem.table_loops:
+        still_looping = problem.ramps - 1 if problem.ramps else None
+        if code := code_with(table_ramps=still_looping):
+            singles.append(admitting(problem, code))
+        elif problem.ramps and code_with(table_ramps=problem.ramps):
+            singles.append({"table_ramps": problem.ramps})
     if problem.guard > 1 and (code := code_with(guard=1)):
         period = lcm(*(shift.denominator for shift in code))
         singles.append({"guard": (problem.ramps or MAX_RAMPS) // period})

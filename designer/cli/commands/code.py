@@ -1,0 +1,48 @@
+"""`ddmcal code`"""
+
+import time
+from typing import Any
+
+import click
+
+from designer.cli.confirming import conclude
+from designer.cli.console import example, progress_bar
+from designer.cli.flags.basic import count, given
+from designer.cli.flags.code import PROFILE, profile_of
+from designer.cli.flags.problem import HARDWARE, HARDWARE_FIELDS, RESULT, TIME_LIMIT
+from simulator.base.files import check_writable
+from simulator.base.validation import InputError
+
+# For many Tx no proof ends, so the search would leave the simulation no time at all.
+_SEARCH_SHARE = 0.6
+
+
+@click.command(
+    "code", epilog=example("ddmcal code --tx 12 --bits 6 --on-grid --ramps 256 -o code.json")
+)
+@count("--tx", "K", "The number of Tx.")
+@PROFILE
+@HARDWARE
+@TIME_LIMIT
+@RESULT
+def command(**flags: Any) -> int:
+    """Find an operational code that needs no calibration frame, and confirm it."""
+    started = time.monotonic()
+    profile, limits = profile_of(flags), given(flags, "tx", *HARDWARE_FIELDS)
+    if profile:
+        problem = profile.problem(flags["mode"], code=None, **limits)
+        limits = {name: getattr(problem, name) for name in ("tx", *HARDWARE_FIELDS)}
+    elif "tx" not in limits:
+        raise InputError("there is no radar; give --tx or --profile.")
+    if flags["output"] is not None:
+        check_writable(flags["output"], flags["profile"])
+    from designer import design_code
+    from designer.tasks.searching import checked_limit_s
+
+    limit_s = flags["time_limit"]
+    if limit_s is not None and not flags["no_simulate"]:
+        limit_s = _SEARCH_SHARE * checked_limit_s(limit_s)
+    radar = profile.radar(flags["mode"]) if profile else None
+    with progress_bar() as progress:
+        schedule = design_code(**limits, radar=radar, time_limit_s=limit_s, progress=progress)
+    return conclude(schedule, flags, started)
