@@ -21,19 +21,37 @@ from math import gcd, lcm
 from hypothesis import strategies as st
 
 from designer.model.codes import Code
-from designer.model.criteria import ORDER_CRITERIA, passes
+from designer.model.criteria import ORDER_CRITERIA, hidden_harmonics, passes
 from designer.model.inspection import check_code
 from designer.model.problem import Problem
 from designer.model.schedule import Frame
 from simulator.base.validation import MAX_RAMPS, MAX_TX, one_of, whole
 
-__all__ = ["codes", "problems", "valid_frames"]
+__all__ = ["codes", "problems", "self_calibrating_codes", "valid_frames"]
 
 _HIGHEST_ORDER = 256  # each draw chooses from a list of all shifts, of which there are 20,000 here
 
 
 def codes(*, min_tx: int = 1, max_tx: int = 6, max_order: int = 16) -> st.SearchStrategy[Code]:
-    """Codes of distinct shifts, whether or not they calibrate any Tx."""
+    """Codes of distinct shifts, whether or not they calibrate any Tx.
+
+    Parameters
+    ----------
+    min_tx, max_tx : int
+        The range of the number of Tx.
+    max_order : int
+        The highest order of a shift, up to 256.
+
+    Returns
+    -------
+    SearchStrategy
+        Of tuples of Fractions.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+    """
     shifts = _shifts(whole("max_order", max_order, 1, _HIGHEST_ORDER))
     whole("min_tx", min_tx, 1, min(whole("max_tx", max_tx, 1, MAX_TX), len(shifts)))
     most = min(max_tx, len(shifts))
@@ -41,8 +59,55 @@ def codes(*, min_tx: int = 1, max_tx: int = 6, max_order: int = 16) -> st.Search
 
 
 @st.composite
+def self_calibrating_codes(draw: st.DrawFn, *, max_tx: int = 8, max_period: int = 64) -> Code:
+    """Codes in which every Tx meets the criterion `diverse`. Their period need not be the least.
+
+    Parameters
+    ----------
+    max_tx : int
+        The most Tx. A code has fewer if its period has no room for more.
+    max_period : int
+        The longest period, up to 256.
+
+    Returns
+    -------
+    SearchStrategy
+        Of tuples of Fractions.
+
+    Raises
+    ------
+    InputError
+        On drawing, if a value is out of range.
+    """
+    period = draw(st.integers(1, whole("max_period", max_period, 1, _HIGHEST_ORDER)))
+    tx = draw(st.integers(1, whole("max_tx", max_tx, 1, MAX_TX)))
+    code: Code = ()
+    free = [Fraction(slot, period) for slot in range(period)]
+    while free and len(code) < tx:
+        code += (draw(st.sampled_from(free)),)
+        free = [s for s in free if s not in code and not any(hidden_harmonics((*code, s)))]
+    return code
+
+
+@st.composite
 def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem:
-    """Problems over all options, feasible or not. `max_order` limits the operational code."""
+    """Problems over all options, feasible or not.
+
+    Parameters
+    ----------
+    max_tx, max_order : int
+        Limits on the operational code, as in `codes`.
+
+    Returns
+    -------
+    SearchStrategy
+        Of Problems under the criteria "relaxed" and "exact".
+
+    Raises
+    ------
+    InputError
+        On drawing, if a value is out of range.
+    """
     code = draw(codes(max_tx=max_tx, max_order=max_order))
     bits = draw(st.none() | st.integers(2, 7))
     return Problem(
@@ -54,6 +119,7 @@ def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem
         guard=draw(st.integers(1, 3)),
         bits=bits,
         on_grid=bits is not None and draw(st.booleans()),
+        table_ramps=draw(st.none() | st.integers(4, 128)),
     )
 
 
@@ -66,7 +132,29 @@ def valid_frames(
     max_order: int = 16,
     guard: int = 2,
 ) -> Frame:
-    """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`."""
+    """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`.
+
+    Parameters
+    ----------
+    criterion : {"exact", "relaxed", "strict"}
+        The rule that the calibrated Tx meet. For "diverse" there is `self_calibrating_codes`.
+    ramps : int, optional
+        Ramps a frame.
+    max_tx, max_order : int
+        The most Tx, and the highest order, up to 256.
+    guard : int
+        The least gap between two lines, in Doppler bins.
+
+    Returns
+    -------
+    SearchStrategy
+        Of Frames, each listing all the Tx that it calibrates.
+
+    Raises
+    ------
+    InputError
+        On drawing, if a value is out of range.
+    """
     criterion = one_of("criterion", criterion, ORDER_CRITERIA)
     whole("max_order", max_order, 3, _HIGHEST_ORDER)
     whole("guard", guard, 1, MAX_RAMPS // 3)

@@ -35,7 +35,7 @@ def _has_room(rules: Rules, calibrated: int, cap: int) -> bool:
 
 def most_seats(rules: Rules, cap: int) -> int:
     """An upper bound on the Tx that one frame calibrates, from the primes that they must own."""
-    orders = rules.orders(cap)[2:]
+    orders = rules.orders_above_two(cap)
     primes = {prime for order in orders for prime in prime_powers(half_order(order))}
     return len(primes) + sum(not rules.owns_a_prime(order) for order in orders)
 
@@ -49,7 +49,7 @@ def rivals(rules: Rules, cap: int) -> list[int]:
     """A largest set of Tx of which no two can share a frame: a lower bound on the frames."""
     if rules.goal.sequential:
         return list(rules.needs)
-    orders = rules.orders(cap)[2:]
+    orders = rules.orders_above_two(cap)
     seats = {need: [n for n in orders if need.met_by(n)] for need in rules.demand}
 
     def clash(one: Need, two: Need) -> bool:

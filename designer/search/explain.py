@@ -10,7 +10,7 @@ from designer.search.bounds import most_seats, rivals
 from designer.search.remedies import Prober, find_remedies
 from designer.search.rules import Need, Rules
 from designer.search.solver import Solver
-from simulator.base.validation import MAX_ORDER, counted
+from simulator.base.validation import MAX_ORDER, MAX_RAMPS, counted
 
 _ADVICE = {
     "criterion": "use the {} criterion",
@@ -60,10 +60,14 @@ def _cause(prober: Prober, enough: Mapping[str, Any]) -> str:
     if blocked is None and problem.tx * rules.gap_turns <= 1:
         return _too_few_frames(rules)
     beside = f" beside {problem.tx - 1} other Tx" if problem.tx > 1 else ""
+    if problem.table_loops or enough.get("ramps", 0) > (problem.table_ramps or MAX_RAMPS):
+        # Where the table loops, fewer ramps than those of the remedy may work too.
+        enough = {name: value for name, value in enough.items() if name != "ramps"}
     # What is still unserved one step short of a remedy is what makes that remedy necessary.
     for name, takes, given in (
         ("ramps", "at least {} ramps", problem.ramps),
         ("max_order", "a highest order of at least {}", rules.goal.max_order),
+        ("table_ramps", "a table of at least {} ramps", problem.table_ramps),
         ("bits", "at least {} bits", problem.bits),
     ):
         if name in enough and (hardest := prober.unserved({name: enough[name] - 1})):
@@ -86,6 +90,10 @@ def _out_of_reach(rules: Rules, need: Need) -> str | None:
         return f"but a {bits}-bit phase shifter has only {1 << bits} states"
     if bits and rules.problem.on_grid and need.order.bit_count() > 1:
         return f"which is off the grid of {1 << bits} states"
+    if rules.longest_period and need.order > rules.longest_period:
+        return f"but the table has only {counted(rules.longest_period, 'ramp')}"
+    if not rules.problem.table_holds(need.order):
+        return f"which does not divide the {rules.problem.ramps} ramps, as a looped table's must"
     return f"above your limit of {most}" if most and need.order > most else None
 
 
@@ -120,4 +128,5 @@ def _limits(rules: Rules) -> str:
     top = min(rules.goal.max_order or MAX_ORDER, 1 << problem.bits if problem.bits else MAX_ORDER)
     orders = "powers of two" if problem.on_grid else "orders"
     ramps = f" at {counted(problem.ramps, 'ramp')}" if problem.ramps else ""
-    return f"under the {problem.criterion} criterion with {orders} up to {top}{ramps}"
+    table = f" from a looped table of at most {problem.table_ramps}" if problem.table_loops else ""
+    return f"under the {problem.criterion} criterion with {orders} up to {top}{ramps}{table}"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import lcm
 from typing import Any
 
 from designer.model.schedule import Remedy
@@ -41,6 +42,13 @@ class Prober:
         except OutOfTime:
             return None
 
+    def periods(self, changes: Mapping[str, Any]) -> list[int]:
+        """The period of each frame of some schedule; none if no schedule is found."""
+        search = self._search(changes)
+        with suppress(OutOfTime):
+            search.feasible()
+        return [layout.period for layout in search.best]
+
     def unserved(self, changes: Mapping[str, Any]) -> Need | None:
         """A need that provably no frame serves, however many frames there may be."""
         search = self._search({**changes, "max_frames": None})
@@ -66,21 +74,46 @@ class Prober:
 def find_remedies(prober: Prober) -> tuple[Remedy, ...]:
     """Each single change that is enough; if there is none, one set of changes that is."""
     options = _options(prober.rules)
+    alone = {name: values for name, values in options.items() if name != "calibrate_order"}
+    if "ramps" in alone and prober.rules.problem.table_ramps:
+        alone["ramps"] = _ramps_for_the_table(prober)
     singles = tuple(
         Remedy({name: prober.mildest(name, values, {})})
-        for name, values in options.items()
-        if name != "calibrate_order" and prober.works({name: values[-1]})
+        for name, values in alone.items()
+        if values and prober.works({name: values[-1]})
     )
     changes = {name: values[-1] for name, values in options.items()}
     if singles or not prober.works(changes):
         return singles
-    for name in reversed(options):
+
+    def drop_if_needless(name: str) -> None:
         fewer = {key: value for key, value in changes.items() if key != name}
         if fewer and prober.works(fewer):
-            changes = fewer
-    for name in changes:
-        changes[name] = prober.mildest(name, options[name], changes)
+            del changes[name]
+
+    # More ramps are sure to help only beside a long table, so that is given up last.
+    for name in reversed(options):
+        if name != "table_ramps":
+            drop_if_needless(name)
+    for name in list(changes):
+        if name == "table_ramps":
+            drop_if_needless(name)
+        if name in changes:
+            changes[name] = prober.mildest(name, options[name], changes)
     return (Remedy(changes),)
+
+
+def _ramps_for_the_table(prober: Prober) -> Sequence[int]:
+    """Ramp counts to try. Once the table loops, a count must suit the periods, not be high."""
+    problem = prober.rules.problem
+    given, table = problem.ramps or 0, problem.table_ramps or 0
+    if given < table and prober.works({"ramps": table}):
+        return range(given + 1, table + 1)
+    if periods := prober.periods({"ramps": None}):
+        step, least = lcm(*periods), max(given, problem.guard * max(periods))
+        if (ramps := -(-least // step) * step) <= MAX_RAMPS:
+            return [ramps]
+    return [table] if table < given else []
 
 
 def _options(rules: Rules) -> dict[str, Sequence[Any]]:
@@ -94,6 +127,7 @@ def _options(rules: Rules) -> dict[str, Sequence[Any]]:
         "sequential": [False] if goal.sequential else [],
         "on_grid": [False] if problem.on_grid else [],
         "ramps": _above(problem.ramps, MAX_RAMPS),
+        "table_ramps": _above(problem.table_ramps, MAX_RAMPS),
         "bits": _above(problem.bits, MAX_BITS),
         "guard": range(problem.guard - 1, 0, -1) if problem.ramps else [],
         "calibrate_order": [n for n in range(wanted // 2, 0, -1) if wanted % n == 0],

@@ -12,7 +12,7 @@ from sympy import divisors, factorint, totient
 
 from designer.model.criteria import threshold
 from designer.model.problem import Goal, Problem
-from simulator.base.validation import MAX_ORDER
+from simulator.base.validation import MAX_BITS, MAX_ORDER
 
 
 class Need(NamedTuple):
@@ -22,6 +22,7 @@ class Need(NamedTuple):
     pinned: bool = False
 
     def met_by(self, order: int) -> bool:
+        """Whether calibration at this order serves the need."""
         return order == self.order if self.pinned else order % self.order == 0
 
 
@@ -41,7 +42,13 @@ class Layout:
         return Counter(self.seats.values())
 
     @cached_property
+    def period(self) -> int:
+        """The lcm of all orders."""
+        return lcm(*self.seats, *(shift.denominator for shift in self.others))
+
+    @cached_property
     def max_order(self) -> int:
+        """The highest of all orders."""
         return max([*self.seats, *(shift.denominator for shift in self.others)])
 
 
@@ -89,11 +96,15 @@ class Rules:
     def ceiling(self) -> int:
         """The highest order that the shifter, the ramps, the table and the goal allow."""
         span = MAX_ORDER if self.span is None else self.span
-        return min(self.goal.max_order or MAX_ORDER, 1 << (self.problem.bits or 12), span)
+        return min(self.goal.max_order or MAX_ORDER, 1 << (self.problem.bits or MAX_BITS), span)
 
     def orders(self, cap: int) -> list[int]:
         """The orders up to `cap` that the shifter and the table can make."""
         return list(filter(self.makes, range(1, cap + 1)))
+
+    def orders_above_two(self, cap: int) -> list[int]:
+        """Those of the `orders` that a criterion can pass."""
+        return [order for order in self.orders(cap) if order > 2]
 
     def makes(self, order: int) -> bool:
         """Whether the grid and the table, where there are such, have this order."""

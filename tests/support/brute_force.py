@@ -36,6 +36,13 @@ def required_orders(problem):
     }
 
 
+@cache
+def table_plays(period, ramps, table_ramps):
+    if table_ramps is None or (ramps or table_ramps + 1) <= table_ramps:
+        return True
+    return any((ramps or n) % n == 0 and n % period == 0 for n in range(1, table_ramps + 1))
+
+
 def frames(problem, cap):
     """Each set of (order, factor) that keeps the guard, and the orders that it calibrates."""
     states = 2 ** (problem.bits or 12)
@@ -50,6 +57,8 @@ def frames(problem, cap):
 
     @cache
     def seats(own):
+        if not table_plays(lcm(*own), problem.ramps, problem.table_ramps):
+            return frozenset()
         return frozenset(
             n
             for k, n in enumerate(own)
@@ -146,3 +155,53 @@ def random_problem(rng):
         "sequential": rng.random() < 0.2,
     }
     return problem, goal
+
+
+def hidden_harmonics(code, shift):
+    return [
+        h
+        for h in range(1, shift.denominator)
+        if (1 + h) * shift % 1 in code and (1 - h) * shift % 1 in code
+    ]
+
+
+@cache
+def self_calibrating_slots(period, tx):
+    """Every such code of this period or of a divisor, as rising slots. A subset of one is one."""
+    if not tx:
+        return [()]
+    return [
+        slots
+        for fewer in self_calibrating_slots(period, tx - 1)
+        for last in range(max(fewer, default=-1) + 1, period)
+        for slots in [(*fewer, last)]
+        if not any(
+            (1 + h) * a % period in slots and (1 - h) * a % period in slots
+            for a in slots
+            for h in range(1, period // gcd(a, period))
+        )
+    ]
+
+
+def tie_cost(slots, period):
+    """The most peaks shared with a rotation, and then the narrowest gap, negated."""
+    shared = [len(set(slots) & {(a + t) % period for a in slots}) for t in range(1, period)]
+    gaps = [(a - b) % period for a, b in permutations(slots, 2)]
+    return max(shared, default=0), -min(gaps, default=period)
+
+
+def best_code(problem):
+    """The least period and its least tie cost, or None. The problem must have ramps."""
+    states = 2 ** (problem.bits or 12)
+    for period in range(1, problem.ramps // problem.guard + 1):
+        if not table_plays(period, problem.ramps, problem.table_ramps):
+            continue
+        costs = [
+            tie_cost(slots, period)
+            for slots in self_calibrating_slots(period, problem.tx)
+            for orders in [[period // gcd(a, period) for a in slots]]
+            if max(orders) <= states and (not problem.on_grid or states % lcm(*orders) == 0)
+        ]
+        if costs:
+            return period, min(costs)
+    return None

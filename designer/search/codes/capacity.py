@@ -20,7 +20,7 @@ def capacity_bound(period: int) -> int:
     coset forbids at least the progressions that the period m does, so it holds no more Tx.
 
     >>> capacity_bound(10), capacity_bound(180)
-    (6, 60)
+    (5, 60)
     """
     divisors = divisors_of(period)
     bounds = [period // m * capacity(m) for m in divisors[:-1] if m <= LONGEST_EXACT]

@@ -24,9 +24,10 @@ _SAT_EFFORT = 3.0
 # The first round's budgets: for one backtracking, in the same unit; for one tabu search, in steps;
 # and the number of periods that it tries. Each round has four times the first two.
 _PROOF_EFFORT = 2.5
-_TABU_STEPS = 1000
+_TABU_STEPS_PER_SLOT = 10
 _TRIED_PERIODS = 3
 _GROWTH = 4
+_MOST_FIRST_STEPS = 2000  # a step takes longer among more slots, and a first code must come soon
 # Beyond this many slots a proof would take far longer than anyone waits.
 _MOST_PROOF_SLOTS = 128
 
@@ -85,7 +86,7 @@ class PeriodSearch:
         for period in self.open:
             if not records or self.roominess[period] > self.roominess[records[-1]]:
                 records.append(period)
-        bisect_left(records, True, key=lambda period: self._try(period, _TABU_STEPS))
+        bisect_left(records, True, key=lambda period: self._try(period, 0))
 
     def _too_small(self, slots: Slots) -> bool:
         return len(slots) < self.problem.tx or capacity_bound(slots.period) < self.problem.tx
@@ -128,7 +129,7 @@ class PeriodSearch:
 
     def _shorten(self, round_number: int) -> None:
         """Try the few roomiest open periods, and anew after each success."""
-        steps, count = _TABU_STEPS * _GROWTH**round_number, _TRIED_PERIODS * (round_number + 1)
+        count = _TRIED_PERIODS * (round_number + 1)
         tried: set[int] = set()
         while True:
             roomiest = sorted(self.open, key=self.roominess.__getitem__, reverse=True)[:count]
@@ -136,13 +137,14 @@ class PeriodSearch:
             if period is None:
                 return
             tried.add(period)
-            self._try(period, steps)
+            self._try(period, round_number)
 
-    def _try(self, period: int, steps: int) -> bool:
+    def _try(self, period: int, round_number: int) -> bool:
         self.solver.progress(f"Trying period {period}", 0, None)
         slots = self.slots(period)
         if not self.roominess[period] or self._too_small(slots):
             return False
+        steps = min(_TABU_STEPS_PER_SLOT * len(slots), _MOST_FIRST_STEPS) * _GROWTH**round_number
         if found := find_code(slots, self.problem.tx, steps, self.solver):
             self._keep(slots.code(found))
         return found is not None

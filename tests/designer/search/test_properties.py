@@ -51,7 +51,7 @@ def frame_faults(frame, **settings):
 @st.composite
 def schedules(draw):
     problem = draw(problems().filter(lambda problem: problem.tx > 1))
-    return design(replace(problem, ramps=None, bits=None, on_grid=False))
+    return design(replace(problem, ramps=None, bits=None, on_grid=False, table_ramps=None))
 
 
 @given(CRITERION, RAMPS, st.data())
@@ -101,7 +101,8 @@ def test_loosening_a_limit_never_worsens_the_optimum(problem, max_frames, sequen
     best = optimum(problem, goal)
     for looser in (
         {"criterion": "exact"},
-        {"ramps": problem.ramps and problem.ramps + 17},
+        {"ramps": problem.ramps and problem.ramps + 17, "table_ramps": None},
+        {"table_ramps": problem.table_ramps and problem.table_ramps + 17},
         {"guard": 1},
         {"bits": problem.bits and problem.bits + 1},
         {"on_grid": False},
