@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -28,8 +29,13 @@ def for_each(
         for item in items:
             take(item, work(item))
     elif executor is None:
-        with _own_pool(jobs) as pool:
-            for_each(work, items, take, jobs, pool)
+        try:
+            with _own_pool(jobs) as pool:
+                for_each(work, items, take, jobs, pool)
+        except KeyboardInterrupt as interrupt:
+            # The frames of a half-started worker hold semaphores, which would be reported as leaks.
+            traceback.clear_frames(interrupt.__traceback__)
+            raise
     else:
         futures = {executor.submit(work, item): item for item in items}
         try:

@@ -23,9 +23,9 @@ def code_check_text(check: CodeCheck) -> str:
     lines = [
         [
             f"Tx{tx}",
-            shortened(own.clean_lines, 7),
-            shortened(own.dirty_lines, 5),
-            shortened(own.hidden_harmonics, 5),
+            shortened(own.clean_lines, 5),
+            shortened(own.dirty_lines, 4),
+            shortened(own.hidden_harmonics, 3),
             _blocked_by(own, check.criterion),
         ]
         for tx, own in enumerate(check.tx)

@@ -7,6 +7,7 @@ from math import log10
 from simulator.base.validation import printable
 
 WIDTH = 80
+_NARROWEST_PROSE = 12
 
 
 def paragraph(text: str, hang: int = 0) -> str:
@@ -46,7 +47,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]], prose: bool = F
     widths = [max(len(row[column]) for row in cells) + 2 for column in range(len(head))]
     if prose:
         indent = sum(widths[:-1])
-        widths[-1] = room = max(WIDTH - indent, 20)
+        widths[-1] = room = max(WIDTH - indent, _NARROWEST_PROSE)
         for row in cells:
             row[-1] = ("\n" + " " * indent).join(textwrap.wrap(row[-1], room))
     groups = [[0]]
