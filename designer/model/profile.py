@@ -108,6 +108,7 @@ class Profile:
             self.sample_swap,
             chosen.samples_before,
             chosen.samples_after,
+            self.lvds_header,
         )
 
     def to_dict(self) -> dict[str, Any]:

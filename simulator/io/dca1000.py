@@ -1,5 +1,6 @@
-"""What a headerless capture of TI's DCA1000 card holds. Plain data, without numpy."""
+"""What a binary capture of TI's DCA1000 card or cascade board holds. Plain data, without numpy."""
 
+import numbers
 from dataclasses import dataclass
 
 from simulator.base.validation import (
@@ -14,19 +15,46 @@ from simulator.base.validation import (
     whole,
 )
 
-LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler")
+LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler", "cascade")
 ADC_BITS = (12, 14, 16)
 MIN_RAMPS = 2
 MIN_SAMPLES = 8
+
+
+def check_adc_bits(value: object) -> int:
+    """The value, if an ADC of TI's can have so many bits."""
+    if not isinstance(value, numbers.Integral) or int(value) not in ADC_BITS:
+        raise InputError(f"adc_bits is {shown(value)}; give 12, 14 or 16.")
+    return int(value)
 
 
 @dataclass(frozen=True)
 class Dca1000:
     """The order of the 16-bit words within a ramp, and the size of a frame.
 
-    `sample_swap` puts Q before I. Where sub-frames take turns, `samples_before` and
-    `samples_after` count the samples per Rx that the others add to each frame.
+    Parameters
+    ----------
+    kind : str
+        "2-lane", "4-lane" or "cascade" for complex samples; "real", "real-interleaved" or
+        "real-filler" for real ones.
+    ramps, rx, samples : int
+        The size of a frame. With "cascade", `rx` of 8, 12 or 16 adds the slaves' files.
+    adc_bits : int
+        12, 14 or 16.
+    sample_swap : bool
+        Whether Q comes before I.
+    samples_before, samples_after : int
+        Where sub-frames take turns, the samples per Rx that the others add to each frame.
+    lvds_header : bool
+        Whether the chip adds words of its own to each ramp. Such a file is refused.
 
+    Raises
+    ------
+    InputError
+        If the kind is unknown, or a size is out of range or impossible in that kind.
+
+    Examples
+    --------
     >>> Dca1000("2-lane", ramps=128, rx=4, samples=256).real
     False
     """
@@ -39,9 +67,11 @@ class Dca1000:
     sample_swap: bool = False
     samples_before: int = 0
     samples_after: int = 0
+    lvds_header: bool = False
 
     def __post_init__(self) -> None:
-        one_of("the layout", self.kind, LAYOUTS)
+        object.__setattr__(self, "kind", one_of("the layout", self.kind, LAYOUTS))
+        boolean("lvds_header", self.lvds_header)
         boolean("sample_swap", self.sample_swap)
         for name, low, high in (
             ("ramps", MIN_RAMPS, MAX_RAMPS),
@@ -51,8 +81,7 @@ class Dca1000:
             ("samples_after", 0, 2**40),
         ):
             object.__setattr__(self, name, whole(name, getattr(self, name), low, high))
-        if self.adc_bits not in ADC_BITS:
-            raise InputError(f"adc_bits is {shown(self.adc_bits)}; give 12, 14 or 16.")
+        object.__setattr__(self, "adc_bits", check_adc_bits(self.adc_bits))
         if self.ramps * self.rx * self.samples > MAX_CUBE:
             raise InputError(
                 f"a frame of {self.ramps} ramps x {self.rx} Rx x {self.samples} samples is above "

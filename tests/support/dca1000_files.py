@@ -22,6 +22,9 @@ def words_of(cube, kind, swap=False):
     elif kind == "4-lane":
         for n in range(samples):
             columns += [part[:, r, n] for part in (first, second) for r in range(rx)]
+    elif kind == "cascade":
+        for n in range(samples):
+            columns += [part[:, r, n] for r in range(rx) for part in (first, second)]
     elif kind == "real":
         columns = [ramps[:, r, n] for r in range(rx) for n in range(samples)]
     elif kind == "real-interleaved":

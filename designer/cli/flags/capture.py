@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 CAPTURE = group(
     click.option("--axes", metavar="NAMES", help="An array's axes (default: ramp,rx,sample)."),
     click.option("--variable", metavar="NAME", help="The array to take from a .npz or .mat."),
-    click.option("--layout", metavar="KIND", help=f"Of a DCA1000 .bin: {', '.join(LAYOUTS)}."),
+    click.option("--layout", metavar="KIND", help=f"Of a .bin: {', '.join(LAYOUTS)}."),
     count("--ramps", "M", "Ramps a frame."),
     count("--rx", "R", "Rx channels."),
     count("--samples", "N", "Samples a ramp."),
     count("--adc-bits", "B", "Of a .bin: 12, 14 or 16."),
     click.option("--sample-swap/--no-sample-swap", default=None, help="Of a .bin: Q before I."),
+    click.option("--no-lvds-header", is_flag=True, help="Of a .bin: bare, whatever the .cfg says."),
 )
 
 
@@ -35,6 +36,7 @@ def capture_of(
     fields = given({**flags, "kind": flags["layout"]}, "kind", "ramps", "rx", "samples")
     sizes, layout = dict(fields), profile.layout(flags["mode"]) if profile else None
     fields |= given(flags, "adc_bits", "sample_swap")
+    fields["lvds_header"] = bool(profile and profile.lvds_header) and not flags["no_lvds_header"]
     if layout:
         layout = replace(layout, **fields)
     elif "kind" in fields:

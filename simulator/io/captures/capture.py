@@ -2,9 +2,11 @@
 
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +14,64 @@ from simulator.base.files import PathLike, label, unreadable
 from simulator.base.validation import InputError, naming, typed, whole
 from simulator.io.captures.axes import array_source
 from simulator.io.captures.bin_files import open_bin
+from simulator.io.captures.cascade_files import open_cascade
+from simulator.io.captures.checks import checked
+from simulator.io.captures.hdf5_files import open_hdf5
 from simulator.io.captures.mat5_files import open_mat5
-from simulator.io.captures.mat73_files import open_mat73
 from simulator.io.captures.numpy_files import open_npy, open_npz
-from simulator.io.captures.repairs import clipping_notes, find_repair, lost_ramps
 from simulator.io.captures.source import Array, FrameReader, in_memory
-from simulator.io.dca1000 import Dca1000
+from simulator.io.dca1000 import LAYOUTS, Dca1000
 from simulator.model.phases import Cube
 
 CaptureSource = PathLike | Array
 """A capture's file, or its samples."""
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_PROBE_SAMPLES = 2**16
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # it may follow a block of the writer's own
+_HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
+_SHORTEST_TEXT = 17  # bytes; a few samples may well look like letters
+
+
+class _Frames:
+    """The reader of a capture. A pickled copy opens the source again when it is first read."""
+
+    def __init__(self, name: str, opener: Callable[[], FrameReader]) -> None:
+        self.name, self.opener = name, opener
+        self._opened: tuple[FrameReader, bool] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Frames, (self.name, self.opener)
+
+    def opened(self) -> tuple[FrameReader, bool]:
+        """The checked frames, and whether they are real."""
+        if self._opened is None:
+            with naming(self.name):
+                self._opened = checked(self.opener())
+        return self._opened
+
+    def __call__(self, index: int) -> Cube:
+        reader, _ = self.opened()
+        with naming(self.name):
+            return reader.read(index)
 
 
 @dataclass(frozen=True)
 class Capture:
-    """Frames of ADC samples. `notes` says what was repaired, assumed or dropped on opening."""
+    """Frames of raw ADC samples, as `open_capture` gives them.
+
+    No file is kept open. A pickled capture holds its file's path, or its array.
+
+    Attributes
+    ----------
+    frames : int
+        The number of whole frames.
+    ramps, rx, samples : int
+        The size of a frame: ramps, Rx channels, and samples per ramp and Rx.
+    real : bool
+        Whether the samples are real, not complex.
+    notes : tuple of str
+        What was repaired, assumed or dropped on opening.
+    """
 
     frames: int
     ramps: int
@@ -40,9 +82,23 @@ class Capture:
     _read: Callable[[int], Cube] = field(repr=False)
 
     def frame(self, index: int) -> Cube:
-        """A new float32 or complex64 array, in which a ramp that lost packets is all zeros.
+        """Read one frame.
 
-        Axes: ramp, rx, sample.
+        Parameters
+        ----------
+        index : int
+            From 0 to `frames - 1`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new float32 or complex64 array with the axes ramp, rx, sample. A ramp that lost
+            packets is all zeros.
+
+        Raises
+        ------
+        InputError
+            If there is no such frame, if it holds NaN or infinity, or if the file is damaged.
         """
         return self._read(whole("the frame", index, 0, self.frames - 1))
 
@@ -54,11 +110,32 @@ def open_capture(
     variable: str | None = None,
     layout: Dca1000 | None = None,
 ) -> Capture:
-    """Open an array, or a .npy, .npz, .mat or DCA1000 file.
+    """Open raw ADC samples, and repair the common mistakes in them.
 
-    `axes` names an array's axes, and `variable` picks one array of several. `layout` describes a
-    DCA1000 file; the other formats describe themselves and ignore it.
+    Parameters
+    ----------
+    source : path or numpy.ndarray
+        An array, or a .npy, .npz, .mat, HDF5 or binary file. The format is found from the content.
+    axes : str, optional
+        The names of an array's axes, such as "sample,ramp,rx". By default they are
+        "frame,ramp,rx,sample", less `frame` if there are three and also `rx` if there are two.
+    variable : str, optional
+        The array to take from a file that holds several.
+    layout : Dca1000, optional
+        What a binary file holds. The other formats describe themselves, and ignore it.
 
+    Returns
+    -------
+    Capture
+        Its `notes` say what was repaired, assumed or dropped.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, holds no capture, or does not fit its description.
+
+    Examples
+    --------
     >>> words = np.tile(np.array([3, 65535, 65533, 1], dtype=np.uint16), (4, 4))
     >>> capture = open_capture(words)
     >>> capture.frame(0)[0, 0, :4].tolist(), capture.notes
@@ -67,13 +144,13 @@ def open_capture(
     typed("axes", axes, str | None, 'text such as "ramp,rx,sample"')
     typed("layout", layout, Dca1000 | None, "a Dca1000, or a profile's layout()")
     if isinstance(source, np.ndarray):
-        with naming("the capture"):
-            return _checked(array_source(in_memory(np.asarray(source)), axes), "the capture")
-    typed("the capture", source, str | os.PathLike, "a file's path or a numpy array")
-    head = _head(source)
-    with naming(label(source)):
-        found = _open_file(Path(source).absolute(), head, axes, variable, layout)
-        return _checked(found, label(source))
+        frames = _Frames("the capture", partial(_open_array, np.asarray(source), axes))
+    else:
+        typed("the capture", source, str | os.PathLike, "a file's path or a numpy array")
+        head, path = _head(source), Path(source).absolute()
+        frames = _Frames(label(source), partial(_open_file, path, head, axes, variable, layout))
+    reader, real = frames.opened()
+    return Capture(reader.frames, *reader.shape, real, reader.notes, frames)
 
 
 def as_capture(capture: Capture | CaptureSource) -> Capture:
@@ -85,10 +162,14 @@ def _head(path: PathLike) -> bytes:
     try:
         if stat.S_ISREG(Path(path).stat().st_mode):
             with Path(path).open("rb") as file:
-                return file.read(1024)
+                return file.read(_HEAD_BYTES)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
     raise InputError(f"{label(path)} is a folder, a pipe or a device. Give the capture's file.")
+
+
+def _open_array(array: Array, axes: str | None) -> FrameReader:
+    return array_source(in_memory(array), axes)
 
 
 def _open_file(
@@ -101,85 +182,25 @@ def _open_file(
         return array_source(open_npy(path), axes)
     if head.startswith(b"PK\x03\x04"):
         return array_source(open_npz(path, variable), axes)
-    if head.startswith(b"MATLAB 7.3") or _HDF5 in (head[:8], head[512:520]):
-        return array_source(open_mat73(path, variable), axes)
-    if head.startswith(b"MATLAB") or suffix == ".mat":
+    matlab = head.startswith(b"MATLAB")
+    if head.startswith(b"MATLAB 7.3") or any(head.startswith(_HDF5, at) for at in _HDF5_OFFSETS):
+        return array_source(open_hdf5(path, variable, matlab=matlab), axes)
+    if matlab or suffix == ".mat":
         return array_source(open_mat5(path, variable), axes)
     if suffix in (".npy", ".npz"):
         raise InputError(f"it does not begin as a {suffix} file does. Save it again with numpy.")
-    if len(head) > 16 and all(32 <= byte < 127 or byte in b"\t\r\n" for byte in head):
-        raise InputError("it is text. Give ADC samples as .npy, .npz, .mat or DCA1000 .bin.")
-    if layout is not None and (axes is not None or variable is not None):
+    if (
+        len(head) >= _SHORTEST_TEXT
+        and head.isascii()
+        and b"".join(head.split()).decode().isprintable()
+    ):
+        raise InputError("it is text. Give ADC samples as .npy, .npz, .mat, HDF5 or DCA1000 .bin.")
+    if layout is None:
+        raise InputError(
+            "it is no .npy, .npz, .mat or HDF5 file, and a binary capture does not say what it "
+            "holds. Give --layout KIND with --ramps, --rx and --samples, or the capture's own "
+            f"--profile FILE.cfg. The layouts are {', '.join(LAYOUTS)}."
+        )
+    if axes is not None or variable is not None:
         raise InputError("--axes and --variable are for arrays; describe this file by --layout.")
-    return open_bin(path, layout)
-
-
-def _checked(source: FrameReader, name: str) -> Capture:
-    rows, notes = _probe(source)
-    real = not np.iscomplexobj(rows) or not rows.imag.any()
-    if real and np.iscomplexobj(rows):
-        notes += ("the imaginary parts are all zero, so the samples were read as real",)
-    rows = rows.real if real else rows
-    repair = find_repair(rows, source.adc_bits)
-
-    def read(index: int) -> Cube:
-        with naming(name):
-            stored = source.read(index)
-            cube = repair.applied(stored.real if real else stored)
-            if stored.dtype.kind in "fc":
-                _refuse_non_finite(cube, index)
-        cube[lost_ramps(stored)] = 0
-        return cube
-
-    for index in _probed(source):
-        if clipped := clipping_notes(read(index), index):
-            notes += clipped
-            break
-
-    return Capture(source.frames, *source.shape, real, source.notes + repair.notes + notes, read)
-
-
-def _probed(source: FrameReader) -> list[int]:
-    return sorted({0, source.frames // 2, source.frames - 1})
-
-
-def _probe(source: FrameReader) -> tuple[Array, tuple[str, ...]]:
-    """Rows of samples from the first, middle and last frame, and a note if they lost packets."""
-    rows: list[Array] = []
-    notes: tuple[str, ...] = ()
-
-    def frames() -> Iterator[int]:
-        yield from _probed(source)
-        yield from (index for index in range(source.frames) if not rows)
-
-    for index in frames():
-        frame = source.read(index)
-        _refuse_non_finite(frame, index)
-        filled = np.argwhere(frame.any(axis=2))
-        # An odd step reaches every Rx of the usual counts.
-        ramp, rx = filled[:: len(filled) * frame.shape[2] // _PROBE_SAMPLES | 1].T
-        if len(filled):
-            rows.append(frame[ramp, rx].astype(complex if np.iscomplexobj(frame) else float))
-        lost = int(lost_ramps(frame).sum()) if len(filled) else len(frame)
-        if lost and not notes:
-            notes = (
-                f"runs of zeros, as lost packets leave, touch {lost} of the {len(frame)} ramps of "
-                f"frame {index}; such ramps are left out wherever they occur",
-            )
-    if not rows:
-        raise InputError(
-            "its samples are all zeros. Check that the radar was streaming, and record it again."
-        )
-    return np.concatenate(rows), notes
-
-
-def _refuse_non_finite(frame: Array, index: int) -> None:
-    if frame.dtype.kind not in "fc":
-        return
-    values = np.ascontiguousarray(frame).view(frame.real.dtype)  # real numbers test faster
-    if not np.isfinite(values).all():
-        ramp, rx, sample = np.unravel_index(np.isfinite(frame).argmin(), frame.shape)
-        raise InputError(
-            f"frame {index} has NaN or infinite samples, the first at ramp {ramp}, Rx {rx}, "
-            f"sample {sample}. Set the ramps that have them to zero, and they are left out."
-        )
+    return open_cascade(path, layout) if layout.kind == "cascade" else open_bin(path, layout)

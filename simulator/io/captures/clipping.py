@@ -13,6 +13,7 @@ FALSE_ALARM_RATE = 1e-6  # per frame
 _LEVELS = 2**16  # floats are binned as finely as the finest ADC
 _WINDOWS = np.array([4, 16, 64, 256, 1024])  # levels from the extreme inward, itself included
 _EXTENTS = (1 / 32, 1 / 8, 1 / 2)  # of the span; a narrow tail is quicker, where it is full enough
+_BINS = 16  # to a window, for its dispersion: wide enough to show values that come in clusters
 _FEWEST_TIES = 5  # fewer could not reach the false-alarm rate in the widest window
 _NEIGHBOURS = 64  # the distinct values beside an extreme from which the dispersion is taken
 _FEWEST_NEIGHBOURS = 12  # coarser data pile up by themselves
@@ -76,8 +77,8 @@ def _received_ramps(cube: Cube) -> Array:
 
 def _tail(
     values: Array, columns: Array, reach: Array, rail: float, span: float
-) -> tuple[Array, Array, float]:
-    """The distinct distances from an extreme over the span, their counts, and how far they go."""
+) -> tuple[Array, Array]:
+    """The distinct distances from an extreme over the span, in order, and their counts."""
     for extent in _EXTENTS:
         near = values[:, columns[np.abs(reach - rail) < extent * span]]
         near, counts = np.unique(near[np.abs(near - rail) < extent * span], return_counts=True)
@@ -85,10 +86,10 @@ def _tail(
             break
     depths = np.abs(near.astype(float) - float(rail)) / span
     order = depths.argsort()
-    return depths[order], counts[order], extent
+    return depths[order], counts[order]
 
 
-def _pile_up_chance(depths: Array, counts: Array, extent: float) -> float:
+def _pile_up_chance(depths: Array, counts: Array) -> float:
     """The p-value of the first count, which is that at the extreme.
 
     No unclipped signal crowds its extreme more than a sine wave does, whose arcsine law puts the
@@ -102,13 +103,25 @@ def _pile_up_chance(depths: Array, counts: Array, extent: float) -> float:
         return 1.0
     step = max(float(np.diff(depths).min()), 1 / _LEVELS)
     levels = np.rint(depths / step).astype(int)
-    windows = _WINDOWS[_WINDOWS * step <= extent]
-    histogram = np.bincount(levels, counts, minlength=_WINDOWS[-1])
-    # Von Neumann's estimate, from successive differences, is blind to a smooth trend.
-    beside = histogram[1 : max(levels[: _NEIGHBOURS + 1][-1], _FEWEST_NEIGHBOURS) + 2]
-    dispersion = max(np.square(np.diff(beside)).sum() / max(2 * beside.sum(), 1), 1)
-    ties = histogram[0] / dispersion - 1  # one sample lies at the extreme by definition
-    if ties <= 0:
+    if not levels[: _NEIGHBOURS + 1][-1]:  # the neighbours differ only by rounding
         return 1.0
-    others = (np.cumsum(histogram)[windows - 1] - histogram[0]) / dispersion
-    return float(special.betainc(ties, others + 1, windows**-0.5).min())
+    histogram = np.bincount(levels, counts)
+    neighbours = levels[: _NEIGHBOURS + 1][-1]
+    chances = [1.0]
+    # A window ends at its last value: a gap shows that the phases do not fill the circle.
+    for window in np.unique(levels[np.searchsorted(levels, _WINDOWS) - 1] + 1):
+        dispersion = _dispersion(histogram[1 : neighbours + 1], max(window // _BINS, 1))
+        ties = histogram[0] / dispersion - 1  # one sample lies at the extreme by definition
+        if ties > 0:
+            others = histogram[1:window].sum() / dispersion
+            chances.append(float(special.betainc(ties, others + 1, window**-0.5)))
+    return min(chances)
+
+
+def _dispersion(histogram: Array, width: int) -> float:
+    """The variance over the mean of these counts, in bins of this width; at least 1.
+
+    It is von Neumann's estimate, sum (c[i+1] - c[i])^2 / (2 sum c[i]), which ignores a slow trend.
+    """
+    bins = np.add.reduceat(histogram, np.arange(0, len(histogram), width))
+    return max(float(np.square(np.diff(bins)).sum() / (2 * bins.sum())), 1.0)

@@ -20,10 +20,14 @@ from simulator.io.captures.source import (
 )
 
 _SLAB_BYTES = 2**24
+_FEWEST_ROWS = 16  # in a slab; rows that are longer are quicker to read one by one
 
 
 def open_npy(path: Path) -> Stored:
-    """The array of a .npy file. It is read, not mapped, so no pages pile up in memory."""
+    """The array of a .npy file, read in parts."""
+    # numpy's memory map keeps each page that it touches. On a file of 560 MB its peak was 596 MB
+    # against 33 MB here. A new map for each frame mends that, but not where `frame` is the last
+    # axis: 846 MB against 311 MB.
     with parsing(".npy"), path.open("rb") as file:
         shape, fortran, dtype = _header(file)
         offset = file.tell()
@@ -96,7 +100,7 @@ def _slice(
     row, low, high = shape[axis] * inner, start * inner, stop * inner
     result = np.empty((rows, high - low), dtype)
     step = _SLAB_BYTES // (row * dtype.itemsize)
-    if rows == 1 or step < 16:
+    if rows == 1 or step < _FEWEST_ROWS:
         for index in range(rows):
             result[index] = items(index * row + low, high - low)
     else:

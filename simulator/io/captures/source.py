@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.base.validation import InputError, one_of, printable, shown
+from simulator.base.validation import InputError, one_of, printable, shown, some
 
 Array = NDArray[Any]
 MAX_LOADED_BYTES = 2**31  # for formats that can only be read whole
+_SHORT = 4  # a capture has two longer axes; a list of settings or positions has not
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,17 @@ class Stored:
 
 @dataclass(frozen=True)
 class FrameReader:
-    """`read(index)` is a frame, in any number type. Its axes, and `shape`: ramp, rx, sample."""
+    """`read(index)` is a frame, in any number type. Its axes, and `shape`: ramp, rx, sample.
+
+    With `losses_known`, lost ramps are zeros already, and any other zeros are samples.
+    """
 
     frames: int
     shape: tuple[int, int, int]
     read: Callable[[int], Array]
     notes: tuple[str, ...] = ()
     adc_bits: int = 16
+    losses_known: bool = False
 
 
 def in_memory(array: Array, notes: tuple[str, ...] = ()) -> Stored:
@@ -59,12 +65,12 @@ def choose_variable(
         )
     if variable is not None:
         return one_of("--variable", variable, shapes), ()
-    likely = [name for name, shape in shapes.items() if sum(size > 4 for size in shape) >= 2]
+    likely = [name for name, shape in shapes.items() if sum(n > _SHORT for n in shape) >= 2]
     if len(shapes) == 1:
         return next(iter(shapes)), ()
     if len(likely) == 1:
         return likely[0], (f"of its {len(shapes)} arrays, {shown(likely[0])} was read",)
-    listed = ", ".join(f"{printable(name)} {shapes[name]}" for name in (likely or [*shapes])[:12])
+    listed = some([f"{printable(name)} {shapes[name]}" for name in likely or shapes], _MOST_LISTED)
     raise InputError(f"it holds several arrays: {listed}. Choose one with --variable.")
 
 

@@ -12,7 +12,7 @@ def words_per_sample(kind: str) -> int:
 
 def interleaved(kind: str) -> bool:
     """Whether the Rx take turns sample by sample, not ramp by ramp."""
-    return kind in ("4-lane", "real-interleaved")
+    return kind in ("4-lane", "real-interleaved", "cascade")
 
 
 def decode(words: Array, kind: str, rx: int, samples: int, swap: bool = False) -> Array:
@@ -24,7 +24,8 @@ def decode(words: Array, kind: str, rx: int, samples: int, swap: bool = False) -
     per_ramp = rx * samples * words_per_sample(kind)
     values = words[: len(words) // per_ramp * per_ramp]
     if words_per_sample(kind) == 2:
-        groups = values.reshape(-1, 2, rx if kind == "4-lane" else 2)
+        # So many I come in a row, and then their Q.
+        groups = values.reshape(-1, 2, {"4-lane": rx, "2-lane": 2, "cascade": 1}[kind])
         values = np.empty(groups[:, 0].shape, np.complex64)
         values.real, values.imag = groups[:, int(swap)], groups[:, 1 - swap]
     if interleaved(kind):

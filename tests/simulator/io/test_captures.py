@@ -271,3 +271,25 @@ def test_sound_recordings_are_left_as_they_are(name):
     capture = open_capture(recording(name))
     assert capture.notes == ()
     assert np.array_equal(frames(capture).ravel(), np.load(recording(name)).ravel())
+
+
+@pytest.mark.parametrize("block", [0, 1024])
+def test_a_plain_hdf5_file_keeps_its_axes(tmp_path, block):
+    with h5py.File(tmp_path / "a.h5", "w", userblock_size=block) as file:
+        file["radar/adc"] = CUBES
+        file["turned"] = CUBES.transpose(3, 1, 0, 2)
+    capture = open_capture(tmp_path / "a.h5", variable="/radar/adc")
+    assert np.array_equal(frames(capture), CUBES)
+    capture = open_capture(tmp_path / "a.h5", variable="turned", axes="sample,ramp,frame,rx")
+    assert np.array_equal(frames(capture), CUBES)
+
+
+def test_a_pickled_capture_reads_the_same_frames(tmp_path):
+    np.save(tmp_path / "a.npy", CUBES)
+    for source in (CUBES, tmp_path / "a.npy"):
+        assert np.array_equal(frames(pickle.loads(pickle.dumps(open_capture(source)))), CUBES)
+    stored = pickle.dumps(open_capture(tmp_path / "a.npy"))
+    (tmp_path / "a.npy").unlink()
+    assert pickle.loads(stored).frames == 3
+    with pytest.raises(InputError, match=r"a\.npy"):
+        pickle.loads(stored).frame(0)

@@ -1,6 +1,5 @@
 """DCA1000 files: their layouts, and the mistakes made in recording and describing them."""
 
-import struct
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +35,8 @@ def frames(capture):
     st.booleans(),
 )
 def test_every_layout_reads_back(opened, kind, shape, swap):
+    if kind == "cascade":
+        shape = (*shape[:2], 4, shape[3])
     layout = Dca1000(kind, *shape[1:], sample_swap=swap)
     cubes = noise(shape, layout.real, level=32768)
     capture = opened(words_of(cubes, kind, swap), layout)
@@ -105,18 +106,6 @@ def test_an_incomplete_last_frame_is_dropped(opened, extra_bytes):
     assert "incomplete last frame" in capture.notes[0]
 
 
-@pytest.mark.parametrize("first", [0, 7])
-def test_packet_headers_are_named(opened, first):
-    payload = words_of(noise((8, 4, 128)), "2-lane").tobytes()
-    data = b"".join(
-        struct.pack("<IIIH", first + k + 1, 1456, (first + k) * 1456, 0)
-        + payload[k * 1456 :][:1456]
-        for k in range(12)
-    )
-    with pytest.raises(InputError, match="packet headers"):
-        opened(data, Dca1000("2-lane", 8, 4, 128))
-
-
 @pytest.mark.parametrize(
     "words, layout, cause",
     [
@@ -153,6 +142,8 @@ def test_a_bad_layout_is_refused(change, cause):
         ("2-lane", {"kind": "real"}),
         ("4-lane", {"kind": "2-lane"}),
         ("4-lane", {"rx": 2}),
+        ("4-lane", {"kind": "cascade"}),
+        ("cascade", {"kind": "4-lane"}),
         ("real", {"kind": "real-interleaved"}),
     ],
 )
@@ -176,7 +167,7 @@ def test_real_scenes_raise_no_false_alarm(opened, kind):
         cube = np.load(recording("ctsai-a100-ddm.npy"))[:, :, 0].transpose(1, 0, 2)
     else:
         cube = np.load(recording("openradar-8ch.npy")).reshape(256, 4, 128)
-    for own in (cube, cube[:, :1]):
+    for own in [cube] if kind == "cascade" else [cube, cube[:, :1]]:
         capture = opened(words_of(own, kind), Dca1000(kind, *own.shape))
         assert capture.notes == ()
         assert np.array_equal(capture.frame(0), own)
