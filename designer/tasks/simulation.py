@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from designer.model.codes import format_code, format_tx
-from designer.model.problem import Radar
+from designer.model.problem import Problem, Radar
 from designer.model.schedule import Schedule, given_schedule
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_RAMPS, InputError, counted, number, typed, whole
+from simulator.base.validation import MAX_RAMPS, InputError, boolean, counted, number, typed, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.outlook import ample_snr_db, outlook_of
@@ -39,6 +39,7 @@ def simulate(
     time_limit: float | None = None,
     impairments: Impairments | None = None,
     resolution: bool = True,
+    dither: bool = False,
 ) -> Simulation:
     """Run the closed-loop calibration of any well-formed schedule. The audit is not asked.
 
@@ -66,6 +67,8 @@ def simulate(
             f"the schedule's status is {schedule.status!r}, so it has no frames to simulate. "
             "Design one that has."
         )
+    if boolean("dither", dither):
+        _check_dither(problem, learning_rate)
     source: CubeSource
     notes = _table_notes(errors, problem.tx)
     if recording is None:
@@ -79,7 +82,7 @@ def simulate(
         source = Replay(as_capture(recording))
         notes += _recording_notes(source.capture, schedule)
     try:
-        plan = _plan_of(schedule, deadline)
+        plan = _plan_of(schedule, dither, deadline)
         outlook = outlook_of(plan, source.ramps, deadline)
     except OutOfTimeError:
         return not_started(problem.tx, source, whole("seed", seed, 0, MAX_SEED))
@@ -99,10 +102,29 @@ def simulate(
     return replace(run, snr_db=snr_db, notes=(*notes, *run.notes))
 
 
-def _plan_of(schedule: Schedule, deadline: Deadline) -> Plan:
+def _check_dither(problem: Problem, learning_rate: float | None) -> None:
+    if not problem.bits:
+        raise InputError(
+            "dither reaches between the states of a shifter, and the schedule names none. "
+            "Give --bits."
+        )
+    if not any(problem.code or ()):
+        raise InputError(
+            "dither makes the tables of the operational code, and the schedule has none with a "
+            "shift. Design it again with --code or --profile."
+        )
+    if learning_rate is not None:
+        raise InputError(
+            "the paper's loop learns no states, which dither needs. Leave out --learning-rate."
+        )
+
+
+def _plan_of(schedule: Schedule, dither: bool, deadline: Deadline) -> Plan:
     problem = schedule.problem
     steps = [Step(frame.shifts, frame.calibrates) for frame in deadline.within(schedule.frames)]
-    plan = Plan(steps, problem.required_orders, problem.code, problem.bits)
+    plan = Plan(
+        steps, problem.required_orders, problem.code, problem.bits, dither, problem.table_ramps
+    )
     if problem.bits:
         order, states = max(map(max, plan.orders)), 1 << problem.bits
         if order > states:

@@ -9,12 +9,14 @@ import numpy as np
 
 from simulator.estimators.clean_lines import receive_cells
 from simulator.estimators.interface import Reception
+from simulator.loop.dithering import DitheredTx, dithered_tx
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Complexes, Reals
 from simulator.model.plan import CubeSource, Plan, Step
 from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import Cells, range_cells
 from simulator.tracking.state_search import StateSearch
+from simulator.tracking.state_survey import StateSurvey
 from simulator.tracking.trackers import FixedRate, Kalman, Tracker
 from simulator.world.echo import modulation
 from simulator.world.front_end import FrontEnd, Impairments
@@ -62,6 +64,11 @@ class Bench:
             for tx in step.calibrates:
                 order = step.code[tx].denominator
                 self.trackers[tx][order] = self._tracker(tx, order, learning_rate)
+        self.dithered: dict[int, DitheredTx] = {}
+        for tx, shift in enumerate(plan.operational or ()):
+            survey = self.tracker(tx, shift.denominator)
+            if shift and isinstance(survey, StateSurvey):
+                self.dithered[tx] = dithered_tx(plan, tx, source.ramps, survey, self.shifters[tx])
         self._sent: dict[int, dict[int, Complexes]] = defaultdict(dict)
         self._lines: dict[Step, Lines] = {}
 
@@ -82,10 +89,14 @@ class Bench:
             self._sent[tx][order] = self.shifters[tx].transmit(self.commanded_deg(tx, order))
         return self._sent[tx][order]
 
-    def sent(self, code: Sequence[Fraction], ramps: int | None = None) -> Complexes:
+    def sent(self, code: Sequence[Fraction]) -> Complexes:
         """What all Tx truly send for a code of the plan, as they now stand. Axes: Tx, ramp."""
         phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
-        return self.front_end.couple(modulation(code, phasors, ramps or self.source.ramps))
+        sent = modulation(code, phasors, self.source.ramps)
+        if self.dithered and tuple(code) == tuple(self.plan.operational or ()):
+            for tx, own in self.dithered.items():
+                sent[tx] = own.sent(self.source.ramps)
+        return self.front_end.couple(sent)
 
     def run_frame(self, step: Step, last: bool) -> Shot:
         """Send one frame and learn from it. A frame with no estimate changes nothing."""
@@ -113,6 +124,10 @@ class Bench:
     def _tracker(self, tx: int, order: int, learning_rate: float | None) -> Tracker:
         if learning_rate is not None:
             return FixedRate(order, self.plan.bits, learning_rate)
+        if self.plan.bits and self.plan.dither and self.plan.operational:
+            dithered = self.plan.operational[tx].denominator
+            if dithered > 1 and order % dithered == 0:
+                return StateSurvey(order, self.plan.bits, dithered)
         if self.plan.bits:
             return StateSearch(order, self.plan.bits, self.plan.judged_order(tx) or order)
         return Kalman(order)

@@ -28,7 +28,7 @@ def causes_of(
     drift_deg = bench.errors.drift_deg * np.sqrt(len(bench.plan.steps))
     unsure = tracker.sigma_deg > _BIAS_SHARE * TOLERANCE_DEG
     holds = {
-        "quantisation": bool(bench.plan.bits),
+        "quantisation": bool(bench.plan.bits) and (tx not in bench.dithered or not result.fault),
         "amplitude": _amplitude_bias_deg(bench, tx) > _BIAS_SHARE * threshold_deg,
         "drift": drift_deg > _DRIFT_SHARE * threshold_deg,
         "noise": unsure and (result.bound_deg or 0) > _NOISE_SHARE * TOLERANCE_DEG,

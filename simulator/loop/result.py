@@ -20,7 +20,9 @@ class TxResult:
     the last frame that gave an estimate, and `bound_deg` the least error that one typical frame
     allows. `no_spur_frame` is the first frame, counted from 1, in which no spur was detected.
     `correction_deg` is the commanded less the ideal phase for each point of the calibrated
-    constellation, and `states` the same table in states.
+    constellation, and `states` the same table in states. `spur_dbc` is the Tx's worst true line in
+    the operational code at the end. With dither, `table` holds the state of each ramp of that code,
+    `floor_dbc` is the mean bin that it spreads, and the errors are those of each point's mean.
     """
 
     order: int | None = None
@@ -32,6 +34,9 @@ class TxResult:
     correction_deg: tuple[float, ...] | None = None
     states: tuple[int, ...] | None = None
     fault: str | None = None
+    spur_dbc: float | None = None
+    floor_dbc: float | None = None
+    table: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Trials:
     converged_share: float
     residual_deg: Mapping[str, float]
     frames_to_converge: Mapping[str, float]
+    spur_after_dbc: Mapping[str, float]
 
 
 class Reading(NamedTuple):
@@ -96,6 +102,7 @@ class Simulation:
     notes: tuple[str, ...] = ()
     trials: Trials | None = None
     cut_short: bool = False
+    dithered: bool = False
     resolution: Resolution | None = None
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -75,12 +76,13 @@ def run_loop(
             if (other := run(index)).cut_short:
                 break
             outcomes.append(_outcome(other))
-    frames = [frames for _, frames in outcomes if frames is not None]
+    frames = [own.frames for own in outcomes if own.frames is not None]
     summary = Trials(
         len(outcomes),
         len(frames) / len(outcomes),
-        _percentiles([deg for deg, _ in outcomes]),
+        _percentiles([own.residual_deg for own in outcomes]),
         _percentiles(frames),
+        _percentiles([own.spur_dbc for own in outcomes if own.spur_dbc is not None]),
     )
     if len(outcomes) < trials:
         late = f"The time limit came after {len(outcomes)} of {trials} trials"
@@ -118,8 +120,15 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
-def _outcome(run: Simulation) -> tuple[float, int | None]:
-    return max(tx.residual_deg or 0.0 for tx in run.tx), run.frames_to_converge
+class _Outcome(NamedTuple):
+    residual_deg: float
+    frames: int | None
+    spur_dbc: float | None
+
+
+def _outcome(run: Simulation) -> _Outcome:
+    residual_deg = max(tx.residual_deg or 0.0 for tx in run.tx)
+    return _Outcome(residual_deg, run.frames_to_converge, run.spur_after_dbc)
 
 
 def _percentiles(values: Sequence[float]) -> dict[str, float]:

@@ -41,7 +41,10 @@ class Trial:
 
         `tick` gets the pass, the frames done in it, and their total.
         """
-        spur_before_dbc, before = verdict.operational_spur_dbc(self.bench), self._operational()
+        before = self._operational()
+        spurs_before = verdict.operational_spurs_dbc(
+            self.bench, verdict.operational_spectra(self.bench, before)
+        )
         cut_short = False
         try:
             self._run_passes(passes, tick, deadline)
@@ -55,8 +58,16 @@ class Trial:
             threshold_deg = verdict.recording_tolerance_deg(
                 max(filter(None, bounds.values()), default=0)
             )
+        after = self._operational()
+        spectra = verdict.operational_spectra(self.bench, after)
+        spurs = verdict.operational_spurs_dbc(self.bench, spectra)
         results = tuple(
-            self._result(tx, bounds.get(tx), threshold_deg) for tx in range(len(self.plan.required))
+            replace(
+                self._result(tx, bounds.get(tx), threshold_deg),
+                spur_dbc=spurs.get(tx),
+                floor_dbc=spectra[tx].floor_dbc if tx in self.bench.dithered else None,
+            )
+            for tx in range(len(self.plan.required))
         )
         faults = [f"Tx{tx}: {result.fault}" for tx, result in enumerate(results) if result.fault]
         if not self.orders and any(self.plan.required):
@@ -73,13 +84,14 @@ class Trial:
             threshold_deg=threshold_deg,
             limited_by=() if cut_short else self._limits(results, threshold_deg),
             cut_short=cut_short,
-            spur_before_dbc=spur_before_dbc,
-            spur_after_dbc=verdict.operational_spur_dbc(self.bench),
+            spur_before_dbc=max(spurs_before.values(), default=None),
+            spur_after_dbc=max(spurs.values(), default=None),
+            dithered=self.plan.dither,
             ramps=self.bench.source.ramps,
             tx=results,
             _trace=Trace(
                 self.bench.source, self.pictured, self.shots, self.readings,
-                operational, before, self._operational(),
+                operational, before, after,
             ),
         )  # fmt: skip
 
@@ -108,12 +120,13 @@ class Trial:
             if estimate is None or len(estimate.error_deg) % order:
                 self.readings[tx].append(Reading(self.frames, residual_deg))
                 continue
-            seen_deg = rms(centred(estimate.error_deg[:: len(estimate.error_deg) // order]))
-            self.readings[tx].append(
-                Reading(
+            reading = Reading(self.frames, residual_deg)
+            if tx not in self.bench.dithered:  # its frames try out states, and show no table
+                seen_deg = rms(centred(estimate.error_deg[:: len(estimate.error_deg) // order]))
+                reading = Reading(
                     self.frames, residual_deg, seen_deg, estimate.sigma_deg, estimate.spur_detected
                 )
-            )
+            self.readings[tx].append(reading)
             self.shortfalls[tx].append((self.frames, verdict.shortfall_deg(self.bench, tx, order)))
 
     def _settled(self, step: Step) -> bool:
@@ -133,19 +146,25 @@ class Trial:
         fault = self._fault(tx, threshold_deg)
         if tx not in self.plan.calibrated:
             return TxResult(order=self.orders[tx], fault=fault)
-        order, bits = self.plan.calibrated[tx].code[tx].denominator, self.plan.bits
-        commanded_deg = self.bench.commanded_deg(tx, order)
         seen = [reading for reading in self.readings[tx] if reading.estimated_deg is not None]
-        return TxResult(
+        result = TxResult(
             order=self.orders[tx],
             initial_deg=self.readings[tx][0].residual_deg,
             residual_deg=verdict.residual_deg(self.bench, tx, self.orders[tx]),
             estimated_deg=seen[-1].estimated_deg if seen else None,
             bound_deg=bound,
             no_spur_frame=_first_without_spur(seen),
+            fault=fault,
+        )
+        if dithered := self.bench.dithered.get(tx):
+            table = tuple(dithered.states().tolist())
+            return replace(result, order=dithered.shift.denominator, table=table)
+        order, bits = self.plan.calibrated[tx].orders[tx], self.plan.bits
+        commanded_deg = self.bench.commanded_deg(tx, order)
+        return replace(
+            result,
             correction_deg=tuple(wrap_deg(commanded_deg - points_deg(order)).tolist()),
             states=tuple(states_of(commanded_deg, bits).tolist()) if bits else None,
-            fault=fault,
         )
 
     def _fault(self, tx: int, threshold_deg: float) -> str | None:

@@ -1,14 +1,20 @@
 """The truth about a Tx: whether it is calibrated, and which spurs it still sends."""
 
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Mapping
 
 import numpy as np
 
-from simulator.base.validation import MAX_CUBE, MAX_RAMPS
 from simulator.loop.bench import Bench
-from simulator.model.phases import Reals, centred, errors_deg, power, rms, worst_spur_dbc, wrap_deg
-from simulator.receiver.folding import period_of
+from simulator.model.dither import DitherSpectrum, dither_spectrum
+from simulator.model.phases import (
+    Complexes,
+    Reals,
+    centred,
+    errors_deg,
+    rms,
+    worst_spur_dbc,
+    wrap_deg,
+)
 
 TOLERANCE_DEG = 0.1
 MOST_PASSES = 20
@@ -22,6 +28,8 @@ def recording_tolerance_deg(bound_deg: float) -> float:
 
 def residual_deg(bench: Bench, tx: int, order: int) -> float:
     """The true rms error of a constellation as it is now commanded."""
+    if tx in bench.dithered:
+        return bench.dithered[tx].residual_deg()
     return rms(errors_deg(bench.phasors(tx, order)))
 
 
@@ -30,12 +38,15 @@ def shortfall_deg(bench: Bench, tx: int, order: int) -> float:
 
     With states, the error itself cannot vanish. Then it is the larger of the rms by which the
     loop misjudges the errors, and the most that a neighbouring state would bring a point closer.
+    With dither, the table's own shortfall takes the place of the latter.
     """
     truth_deg = errors_deg(bench.phasors(tx, order))
     tracker = bench.tracker(tx, order)
     if not bench.plan.bits or tracker is None:
         return rms(truth_deg)
     believed_deg = centred(tracker.believed_deg[:: len(tracker.believed_deg) // order])
+    if tx in bench.dithered:
+        return max(rms(believed_deg - truth_deg), bench.dithered[tx].shortfall_deg())
     gain_deg = np.abs(truth_deg) - np.abs(truth_deg + _neighbours_deg(bench, tx, order))
     return max(rms(believed_deg - truth_deg), float(gain_deg.max()))
 
@@ -48,23 +59,21 @@ def _neighbours_deg(bench: Bench, tx: int, order: int) -> Reals:
     return wrap_deg(np.degrees(np.angle(np.array(others) / now)))
 
 
-def operational_spur_dbc(bench: Bench) -> float | None:
-    """The worst true spur of the operational code, against its own Tx; None if it has none."""
+def operational_spectra(bench: Bench, sent: Complexes | None) -> dict[int, DitherSpectrum]:
+    """By Tx, the true spectrum under a Hann window, where the Tx no longer repeats its points.
+
+    `sent` is the operational frame. Axes: Tx, ramp.
+    """
+    coupled = bench.front_end.impairments.coupling_dbc is not None
+    if sent is None or not (coupled or bench.plan.dither):
+        return {}
     code = bench.plan.operational or ()
-    spurs = [
-        worst_spur_dbc(bench.phasors(tx, shift.denominator))
-        for tx, shift in enumerate(code)
-        if shift.denominator > 1
-    ]
-    if spurs and bench.front_end.impairments.coupling_dbc is not None:
-        return _coupled_spur_dbc(bench, code)
-    return max(spurs, default=None)
+    return {tx: dither_spectrum(s, sent[tx]) for tx, s in enumerate(code) if s or coupled}
 
 
-def _coupled_spur_dbc(bench: Bench, code: Sequence[Fraction]) -> float:
-    """The worst line of any Tx that others pull. It then repeats with the whole code's period."""
-    ramps = min(period_of(code), MAX_CUBE // len(code), MAX_RAMPS)
-    turns = np.outer(np.array(code, float), np.arange(ramps))
-    at_rest = bench.sent(code, ramps) * np.exp(-2j * np.pi * turns)
-    lines = power(np.fft.fft(at_rest))
-    return float(10 * np.log10((lines[:, 1:].max(axis=1) / lines[:, 0]).max()))
+def operational_spurs_dbc(bench: Bench, spectra: Mapping[int, DitherSpectrum]) -> dict[int, float]:
+    """By Tx, the worst true spur in the operational code, against the Tx's own peak."""
+    if spectra:
+        return {tx: own.worst_line_dbc for tx, own in spectra.items()}
+    code = bench.plan.operational or ()
+    return {tx: worst_spur_dbc(bench.phasors(tx, s.denominator)) for tx, s in enumerate(code) if s}

@@ -29,12 +29,15 @@ class Plan:
     """The frames of a pass, and per Tx the order whose constellation must come out right.
 
     A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
+    With `dither` the operational code is sent from a table per ramp, of at most `table_ramps`.
     """
 
     steps: Sequence[Step]
     required: Sequence[int | None]
     operational: Sequence[Fraction] | None = None
     bits: int | None = None
+    dither: bool = False
+    table_ramps: int | None = None
 
     @cached_property
     def calibrated(self) -> dict[int, Step]:

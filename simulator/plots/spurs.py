@@ -86,7 +86,7 @@ def draw_spurs(axes: Axes, run: Simulation) -> None:
     before, after = (f"{s.dbc:.0f} dBc" if s.dbc > FLOOR_DB else "none" for s in spurs)
     subject = "First frame: worst spur of a calibrated Tx"
     if trace.operational:
-        kind = "Dithered" if getattr(run, "dithered", False) else "Operational"
+        kind = "Dithered" if run.dithered else "Operational"
         subject = f"{kind} code: worst spur of any one Tx"
     axes.set_title(f"{subject}\n◆ from {before} to {after}")
 

@@ -9,7 +9,7 @@ from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Reals, centred, points_deg, power, wrap_deg
 
 SETTLED_DEG = 0.025  # a quarter of what a confirmation allows
-_PRIOR_DEG = 20.0
+PRIOR_DEG = 20.0
 _SLOPE_DOUBT = 0.3  # a shifter's slope is not quite 1, so a step lands this far off, in proportion
 
 
@@ -42,8 +42,8 @@ class Kalman:
     def __init__(self, order: int) -> None:
         self.resting_deg = points_deg(order)
         self.believed_deg: Reals = np.zeros(order)
-        self.sigma_deg, self.settled = _PRIOR_DEG, False
-        self._variance: Reals = np.full(order - 1, _PRIOR_DEG**2 / order)
+        self.sigma_deg, self.settled = PRIOR_DEG, False
+        self._variance: Reals = np.full(order - 1, PRIOR_DEG**2 / order)
         self._patience = 4  # amplitude errors leave spurs that no phase removes
 
     def command(self, last: bool) -> Reals:
@@ -68,7 +68,7 @@ class FixedRate:
     def __init__(self, order: int, bits: int | None, rate: float) -> None:
         self.resting_deg = commanded_deg(order, bits)
         self.believed_deg: Reals = np.zeros(order)
-        self.sigma_deg, self.settled = _PRIOR_DEG, False
+        self.sigma_deg, self.settled = PRIOR_DEG, False
         self._wanted_deg, self._bits, self._rate = points_deg(order), bits, rate
 
     def command(self, last: bool) -> Reals:

@@ -41,6 +41,7 @@ from simulator.base.validation import InputError
 @PROFILE
 @count("--passes", "P", "Run just so many (default: until settled).")
 @real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1.")
+@click.option("--dither", is_flag=True, help="Learn tables per ramp that reach between states.")
 @count("--trials", "T", "Repeat with new errors and scenes.")
 @count("--seed", "S", "Of all randomness (default 0).")
 @real("--time-limit", "SECONDS", "Stop there; such a run is not confirmed.")
@@ -52,18 +53,14 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer import load_schedule, save_plot, simulate
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
+    from designer.tasks.sent import shifter_bits
     from simulator import Errors, Impairments, Scene, read_errors
 
     if plot is not None:
         picture_kind(plot)
     schedule, profile = load_schedule(path), profile_of(flags)
-    designed, bits = schedule.problem.bits, flags["bits"]
-    schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "bits")))
-    if designed not in (None, schedule.problem.bits):
-        raise InputError(
-            f"bits is {bits}, but the schedule was designed for {designed}. "
-            f"Leave out --bits, or design it again with --bits {bits}."
-        )
+    bits = shifter_bits(schedule.problem.bits, flags["bits"])
+    schedule = replace(schedule, problem=replace(schedule.problem, bits=bits))
     errors = given({**flags, "rms_deg": flags["error_deg"]}, "rms_deg", "model")
     if flags["errors"] is not None:
         if errors:
@@ -88,7 +85,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
         schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "ramps")))
     with progress_bar() as progress:
-        run = simulate(schedule, progress=progress, **settings)
+        run = simulate(schedule, progress=progress, dither=flags["dither"], **settings)
     if plot is not None:
         save_plot(run, plot)
     answer(run, as_json, lambda: run_text(run, corrections=True, full=full))

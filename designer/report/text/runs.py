@@ -33,7 +33,9 @@ def run_sentences(run: Simulation) -> list[str]:
     else:
         frames = counted(run.frames_to_converge or 0, "frame")
         goal = "the true error of each Tx is within"
-        if any(tx.states for tx in run.tx):
+        if run.dithered:
+            goal = "each point is right on average, as far as its ramps allow, and known within"
+        elif any(tx.states for tx in run.tx):
             goal = "no neighbouring state is better, and each Tx's true error is known within"
             left_deg = max(tx.residual_deg or 0 for tx in run.tx)
             threshold += f". Up to {left_deg:.2f} deg rms remain"
@@ -42,6 +44,11 @@ def run_sentences(run: Simulation) -> list[str]:
         said.append(
             f"Worst spur of the operational code: {run.spur_before_dbc:.1f} dBc before, "
             f"{run.spur_after_dbc:.1f} dBc after."
+        )
+    if floors := [tx.floor_dbc for tx in run.tx if tx.floor_dbc is not None]:
+        said.append(
+            "That is under a Hann window. The price of dither is a floor of up to "
+            f"{max(floors):.1f} dBc a Doppler bin from each Tx."
         )
     said += [f"Limited by {_LIMITS[name]}." for name in run.limited_by]
     return said + ([_trials_sentence(run.trials)] if run.trials else [])
@@ -55,8 +62,11 @@ def _trials_sentence(trials: Trials) -> str:
         + ", ".join(map(figure, trials.residual_deg.values()))
         + " deg"
     )
-    frames = ", ".join(f"{count:.0f}" for count in trials.frames_to_converge.values())
-    return text + (f"; frames to converge {frames}." if frames else ".")
+    if frames := ", ".join(f"{count:.0f}" for count in trials.frames_to_converge.values()):
+        text += f"; frames to converge {frames}"
+    if spurs := ", ".join(f"{dbc:.1f}" for dbc in trials.spur_after_dbc.values()):
+        text += f"; worst spur {spurs} dBc"
+    return f"{text}."
 
 
 def error_rows(run: Simulation, most: int | None) -> tuple[list[str], list[list[object]]]:
@@ -89,7 +99,27 @@ def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
     )
 
 
+def _tables_text(run: Simulation) -> str:
+    rows = [
+        [
+            f"Tx{tx}",
+            len(own.table),
+            f"{own.spur_dbc:.1f}",
+            f"{own.floor_dbc:.1f}",
+            " ".join(map(str, sorted(set(own.table)))),
+        ]
+        for tx, own in enumerate(run.tx)
+        if own.table
+    ]
+    names = ["Tx", "Ramps", "Worst line", "Floor", "States used"]
+    return (
+        f"Dithered tables, with levels in dBc (--json has them):\n{table(names, rows, prose=True)}"
+    )
+
+
 def _corrections_text(run: Simulation) -> str:
+    if any(own.table for own in run.tx):
+        return _tables_text(run)
     rows = [
         [
             f"Tx{tx}",
