@@ -14,6 +14,7 @@ from designer.report.text.schedules import (
     claim_sentence,
     frame_rows,
     problem_sentence,
+    scope_notes,
 )
 from simulator.base.validation import InputError, typed
 
@@ -72,7 +73,7 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
         problem=problem_sentence(schedule),
         claim=claim_sentence(schedule if audit.valid else replace(schedule, status=None)),
         frames=frame_rows(schedule, schedule.frames, grid=schedule.problem.tx <= _MOST_COLUMNS),
-        unsolved=is_unsolved(schedule),
+        scope=scope_notes(schedule.problem),
         diverse=schedule.self_calibrating,
         audit=audit,
         proofs=_proof_rows(audit, schedule),
@@ -81,11 +82,6 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
         run=run and _run_parts(run),
         version=version("ddmcal"),
     )
-
-
-def is_unsolved(schedule: Schedule) -> bool:
-    """Whether a search ended with no frames, so that there is nothing to audit or simulate."""
-    return schedule.status in ("infeasible", "unknown") and not schedule.frames
 
 
 def _check_run(run: "Simulation", schedule: Schedule) -> None:

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox, offset_copy
 
 GREY = "#9a9a9a"
@@ -99,32 +100,51 @@ def add_legend(axes: Axes) -> None:
 def label_points(axes: Axes, labels: Iterable[tuple[float, float, str]]) -> None:
     """Write each text beside its point (x, y), clear of the other texts and points.
 
-    Earlier labels have the first choice, and one that finds no room is left out. Call it last,
-    when the figure's limits, titles and legends are set.
+    Earlier labels have the first choice, and one that finds no room is left out. A label crosses a
+    curve only if it must. Call it last, when the figure's limits, titles and legends are set.
     """
     labels, figure = list(labels), axes.get_figure(root=True)
     assert figure is not None
     figure.draw_without_rendering()
     clearance = _CLEARANCE_POINTS * figure.dpi / 72
     spots = (axes.transData.transform((x, y)) for x, y, _ in labels)
-    taken = [Bbox([spot, spot]).padded(0.9 * clearance) for spot in spots]
+    taken = [Bbox([spot, spot]).padded(clearance / 2) for spot in spots]
+    curves = [
+        line.get_path().transformed(line.get_transform())
+        for line in axes.lines
+        if line.get_linestyle() != "None"
+    ]
+
+    def crossings(label: Annotation) -> int:
+        box = label.get_window_extent()
+        return sum(curve.intersects_bbox(box, filled=False) for curve in curves)
+
+    def has_room(label: Annotation) -> bool:
+        box = label.get_window_extent()
+        return axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken)
+
     for x, y, text in labels:
-        for right, up in _SIDES:
-            label = axes.annotate(
-                text,
-                (x, y),
-                xytext=(right * _CLEARANCE_POINTS, up * _CLEARANCE_POINTS),
-                textcoords="offset points",
-                ha=("right", "center", "left")[right + 1],
-                va=("top", "center", "bottom")[up + 1],
-                fontsize=_SMALL_POINTS,
-                in_layout=False,
-            )
-            box = label.get_window_extent()
-            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
-                taken.append(box.padded(clearance / 4))
-                break
-            label.remove()
+        choices = [_label(axes, x, y, text, side) for side in _SIDES]
+        best = min(filter(has_room, choices), key=crossings, default=None)
+        for label in choices:
+            if label is best:
+                taken.append(label.get_window_extent().padded(clearance / 4))
+            else:
+                label.remove()
+
+
+def _label(axes: Axes, x: float, y: float, text: str, side: tuple[int, int]) -> Annotation:
+    right, up = side
+    return axes.annotate(
+        text,
+        (x, y),
+        xytext=(right * _CLEARANCE_POINTS, up * _CLEARANCE_POINTS),
+        textcoords="offset points",
+        ha=("right", "center", "left")[right + 1],
+        va=("top", "center", "bottom")[up + 1],
+        fontsize=_SMALL_POINTS,
+        in_layout=False,
+    )
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

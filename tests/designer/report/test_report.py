@@ -13,8 +13,10 @@ from designer import (
     design,
     load_schedule,
     render_report,
+    save_schedule,
     simulate,
 )
+from designer.cli import run as command
 from designer.report.html import _map_rows
 from designer.report.maps import frame_map
 from tests.support.paths import ROOT
@@ -76,8 +78,12 @@ def test_a_self_calibrating_code_is_judged_by_its_peaks():
     assert (rows[1].clean, rows[1].dirty) == ([0, 2 / 5, 3 / 5], [4 / 5])
 
 
-def test_a_run_that_was_cut_short_is_neither_good_nor_bad():
-    page = render_report(PAPER, simulate(PAPER, time_limit=0))
+def test_a_run_that_was_cut_short_is_neither_good_nor_bad(tmp_path):
+    save_schedule(PAPER, tmp_path / "s.json")
+    line = ["report", str(tmp_path / "s.json"), "-o", str(tmp_path / "s.html"), "--time-limit"]
+    assert command([*line, "-1"]) == 2 and not (tmp_path / "s.html").exists()
+    assert command([*line, "0"]) == 3
+    page = (tmp_path / "s.html").read_text("utf-8")
     assert '<p class="verdict ">Not confirmed: the simulation was cut short' in page
     assert "Angular resolution" not in page and "True before" not in page
 

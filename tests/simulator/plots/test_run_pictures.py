@@ -104,6 +104,14 @@ def test_crowded_points_keep_the_first_labels_and_drop_the_rest():
     assert not collisions(figure)
 
 
+def test_a_label_steps_aside_for_a_curve():
+    axes = new_figure(4, 3).subplots()
+    axes.plot([0, 1, 1, 2], [1, 1, 2, 0])
+    label_points(axes, [(0.9, 1, "left of the wall")])
+    wall = axes.transData.transform((1, 1))[0]
+    assert axes.texts[0].get_window_extent().x1 < wall
+
+
 def test_a_crowded_front_labels_its_points_apart():
     def point(order, frames):
         frame = Frame((order, 1), (1, 0), (0,))
