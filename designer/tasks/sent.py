@@ -25,7 +25,7 @@ class Sent:
     plan: Plan
     first: int
     ramps: int | None = None
-    states: Sequence[Sequence[int]] | None = None
+    states: Sequence[Sequence[float]] | None = None
 
     def notes(self, capture: Capture) -> tuple[str, ...]:
         """Where the capture differs from the plan."""

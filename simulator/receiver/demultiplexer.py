@@ -11,7 +11,7 @@ from simulator.receiver.cfar import cfar, independent_rx
 from simulator.receiver.detection import Scan, SpurLimit, detect
 from simulator.receiver.footprints import spread_of
 from simulator.receiver.peak_pattern import PeakPattern
-from simulator.receiver.range_cells import _usable_ramps, range_spectra
+from simulator.receiver.range_cells import range_spectra, usable_ramps
 from simulator.receiver.target_fit import fit_targets
 from simulator.receiver.windows import hann
 
@@ -56,7 +56,7 @@ def demultiplex(
     else:
         size = 1.0
     spectra = range_spectra(cube)
-    usable = _usable_ramps(_summed_power(spectra))
+    usable = usable_ramps(_summed_power(spectra))
     window = hann(ramps) * usable
     if window.sum() < _LEAST_USABLE * ramps / 2:
         return FrameTargets(readable=False)

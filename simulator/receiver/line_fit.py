@@ -4,6 +4,8 @@ Shifts and targets fall between bins, so each peak leaks into every bin. A joint
 leakage, which no window does.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,14 +13,16 @@ import numpy as np
 from scipy import fft
 
 from simulator.base.validation import InputError
-from simulator.model.phases import TINY, Complexes, Mask, Reals, power
+from simulator.model.phases import TINY, Complexes, Mask, Reals
 from simulator.receiver import thresholds
-from simulator.receiver.lines import Lines, line_turns
+from simulator.receiver.lines import Lines
+from simulator.receiver.periodic import Periods
 from simulator.receiver.windows import hann
 
 PAD = 2  # points of the residual spectrum per Doppler bin
 MAX_FIT = 2**24  # lines times ramps
 _RIDGE = 1e-9  # lines of Tx that are not calibrated may lie arbitrarily close
+_BLOCK = 64  # spectra at a time, which then stay in the cache
 _MOST_STEPS = {False: 4, True: 2}  # by taper; a spread target has no one Doppler to converge on
 _LONGEST_STEP_BINS = 0.25  # beyond it the linear model of a tone no longer holds
 _SETTLED_BINS = 1e-3  # the last step, applied in linear form, then leaves under -100 dB
@@ -28,15 +32,16 @@ _SETTLED_BINS = 1e-3  # the last step, applied in linear form, then leaves under
 class FitMatrices:
     """The matrices of a fit, which depend on the orders and the ramps alone.
 
-    Axes: `tones` line, ramp; `solver` ramp, line. Under white noise of power 1, a line's
-    amplitude has the variance `gain`, and the residual spectrum has the power `leftover`. A line is
-    not `resolved` if the usable ramps cannot tell it from others.
+    `solver` turns the fold of the windowed ramps into the periods of the fit (axes: residue,
+    residue). Under white noise of power 1, a line's amplitude has the variance `gain`, and the
+    residual spectrum has the power `leftover`. A line is not `resolved` if the usable ramps
+    cannot tell it from others.
     """
 
     tapered: bool
     window: Reals
-    tones: Complexes
-    solver: Complexes
+    periods: Periods
+    solver: Reals
     gain: Reals
     leftover: Reals
     resolved: Mask
@@ -76,53 +81,95 @@ def fit_lines(
     """
     design = _design(lines.orders, usable.tobytes(), taper)
     cells, rx, ramps = samples.shape
-    solver, tones = (own.astype(samples.dtype, copy=False) for own in (design.solver, design.tones))
-    window = design.window.astype(samples.real.dtype)
-    phase_rate = 2 * np.pi * (np.arange(ramps) - (ramps - 1) / 2)
-    turning = (1j * phase_rate).astype(samples.dtype)
+    by_ramp = np.ascontiguousarray(samples.transpose(2, 0, 1))
+    window = design.window.astype(by_ramp.real.dtype)[:, None]
+    turning = (2j * np.pi * (np.arange(ramps) - (ramps - 1) / 2)).astype(by_ramp.dtype)
 
-    def split(values: Complexes) -> tuple[Complexes, Complexes]:
-        amplitude = values.reshape(cells * rx, ramps) @ solver
-        fitted = (amplitude @ tones).reshape(values.shape)
-        return amplitude.reshape(cells, rx, len(tones)), fitted
+    def windowed(values: Complexes) -> Complexes:
+        if not taper and usable.all():
+            return values
+        return (_parts(values) * window).view(values.dtype).reshape(values.shape)
+
+    def project(values: Complexes) -> tuple[Complexes, Complexes]:
+        """The fit as periods, and on each ramp. Axes: residue or ramp, cell, rx."""
+        periods = design.solver @ design.periods.fold(_parts(windowed(values)))
+        fitted = design.periods.repeat(periods.astype(window.dtype, copy=False), ramps)
+        fitted = fitted.view(values.dtype).reshape(values.shape)
+        return periods.view(complex).reshape(-1, cells, rx), fitted
 
     for _ in range(_MOST_STEPS[taper]):
-        rest = np.exp(-1j * np.outer(doppler_turns, phase_rate)).astype(samples.dtype, copy=False)
-        still = samples * rest[:, None]
-        amplitude, fitted = split(still)
-        residual = still - fitted
-        slope = fitted * turning
-        amplitude_slope, absorbed = split(slope)
+        residual = by_ramp * _derotation(doppler_turns, ramps).astype(by_ramp.dtype)[:, :, None]
+        periods, fitted = project(residual)
+        residual -= fitted
+        slope = np.multiply(fitted, turning[:, None, None], out=fitted)
+        periods_slope, absorbed = project(slope)
         slope -= absorbed
-        weighted = (slope * window).reshape(cells, rx * ramps)
-        curvature = np.vecdot(weighted, slope.reshape(weighted.shape)).real + TINY
-        step = np.vecdot(weighted, residual.reshape(weighted.shape)).real / curvature
+        weighted = windowed(slope)
+        step = _inner(weighted, residual) / (_inner(weighted, slope) + TINY)
         step = np.clip(step, -_LONGEST_STEP_BINS / ramps, _LONGEST_STEP_BINS / ramps)
         doppler_turns = doppler_turns + step
-        if np.abs(step).max(initial=0) * ramps < _SETTLED_BINS:
+        if np.abs(step).max() * ramps < _SETTLED_BINS:
             break
-    amplitude -= amplitude_slope * step[:, None, None]
-    residual -= slope * step[:, None, None]
-    spectrum = fft.fft((residual * window).astype(np.complex64, copy=False), PAD * ramps)
-    return LineFit(design, doppler_turns % 1, amplitude.astype(complex, copy=False), spectrum)
+    amplitude = design.periods.to_lines(periods - periods_slope * step[:, None]).transpose(1, 2, 0)
+    amplitude = np.ascontiguousarray(amplitude / design.periods.line_periods)
+    _parts(slope)[:] *= np.repeat(step, 2 * rx)
+    residual -= slope
+    spectrum = fft.fft(windowed(residual).transpose(1, 2, 0).astype(np.complex64, "C"), PAD * ramps)
+    return LineFit(design, doppler_turns % 1, amplitude, spectrum)
+
+
+def _parts(values: Complexes) -> Reals:
+    """A view as real numbers, on which real weights cost half. Axes: ramp, all others."""
+    return values.reshape(len(values), -1).view(values.real.dtype)
+
+
+def _inner(one: Complexes, other: Complexes) -> Reals:
+    """The real part of each cell's inner product. Axes: ramp, cell, rx in."""
+    sums = np.einsum("mk,mk->k", _parts(one), _parts(other))
+    return np.asarray(sums.reshape(one.shape[1], -1).sum(axis=1))
+
+
+def _derotation(doppler_turns: Reals, ramps: int) -> Complexes:
+    """`exp(-2j pi f m)`, with m from the frame's middle. Axes: ramp, cell.
+
+    It is the product of a coarse and a fine table, which spares nearly all exponentials.
+    """
+    side = math.isqrt(ramps) + 1
+    coarse, fine = (
+        np.exp(-2j * np.pi * np.outer(ramp, doppler_turns))
+        for ramp in (side * np.arange(side) - (ramps - 1) / 2, np.arange(side))
+    )
+    return np.asarray((coarse[:, None] * fine).reshape(side**2, -1)[:ramps])
 
 
 @lru_cache(maxsize=6)
 def _design(orders: frozenset[int], usable: bytes, taper: bool) -> FitMatrices:
-    ramps = len(usable)
+    """With F the fold, W the window and T the tones of one period: `T' (T F W F' T')^-1 T`."""
+    ramps, periods = len(usable), Periods(orders)
     window = np.frombuffer(usable, bool) * (hann(ramps) if taper else 1.0)
-    tones = np.exp(2j * np.pi * np.outer(line_turns(orders), np.arange(ramps)))
-    weighted = tones * window
-    ridge = _RIDGE * window.sum()
-    gram = tones @ weighted.conj().T + ridge * np.eye(len(tones))
-    inverse = np.linalg.inv(gram)
-    solver = weighted.conj().T @ inverse
-    covariance = solver.conj().T @ solver
 
-    # The residual is the data less the fit: its power is theirs less twice what they share.
-    fitted = fft.fft(weighted, PAD * ramps)
-    shared = np.vecdot(fft.fft(solver.conj().T * window, PAD * ramps).T, fitted.T).real
-    leftover = window @ window - 2 * shared + np.vecdot(fitted.T, (covariance @ fitted).T).real
-    gain = power(solver).sum(axis=0)
-    resolved = ridge * inverse.diagonal().real < thresholds.UNRESOLVED_SHARE
-    return FitMatrices(taper, window, tones, solver, gain, np.maximum(leftover, 0), resolved)
+    def both_axes(step: Callable[[np.ndarray], Complexes], matrix: np.ndarray) -> Complexes:
+        return step(step(matrix).conj().T)
+
+    weighted_fold = periods.repeat(np.eye(periods.residues), ramps) * window[:, None]
+    gram, ridge = both_axes(periods.to_lines, periods.fold(weighted_fold)), _RIDGE * window.sum()
+    gram += ridge * np.eye(len(gram))
+    # Where lines coincide, only an inverse by Cholesky is exact enough from both sides.
+    inverse_root = np.linalg.inv(np.linalg.cholesky(gram)).conj().T
+    resolved = ridge * np.vecdot(inverse_root, inverse_root).real < thresholds.UNRESOLVED_SHARE
+    root = periods.from_lines(inverse_root).view(float)
+    solver = root @ root.T
+    from_ramps = periods.repeat(solver, ramps) * window[:, None]
+    covariance = from_ramps.T @ from_ramps
+    gain = both_axes(periods.to_lines, covariance).diagonal().real / periods.line_periods**2
+
+    # The residual is the data less the fit: its power is theirs, less twice what they share, plus
+    # that of the fit. It is even in Doppler, because all these matrices are real.
+    rest = (periods.repeat(covariance, ramps) - 2 * from_ramps) * window[:, None]
+    half = np.full(PAD * ramps // 2 + 1, window @ window)
+    for start in range(0, periods.residues, _BLOCK):
+        own = slice(start, start + _BLOCK)
+        one, other = (fft.rfft(part[:, own].T, PAD * ramps) for part in (weighted_fold, rest))
+        half += (one * other.conj()).real.sum(axis=0)
+    leftover = np.maximum(np.concatenate([half, half[-2:0:-1]]), 0)
+    return FitMatrices(taper, window, periods, solver, gain, leftover, resolved)

@@ -100,8 +100,7 @@ def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
     leave out, beside those that are lost or hit by interference.
     """
     ramps, rx, samples = cube.shape
-    size = float(np.abs(cube[:: max(ramps // _PROBED_RAMPS, 1) | 1, 0]).max())
-    if size and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1]:
+    if (size := safe_divisor(cube)) != 1:
         cube = cube / size
     whole, usable = _range_map(cube, spoilt)
     bins = _peak_bins(whole)
@@ -115,11 +114,17 @@ def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
     own = ~_are_images(bins, levels, samples)
     bins, tones, unwindowed = bins[own], tones[:, own], unwindowed[own]
     filters = np.vstack([unwindowed, tones.conj().T * (window / window.sum())]).astype(np.complex64)
-    cut = _apply(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
+    cut = filtered(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
     cut = np.ascontiguousarray(cut.T, dtype=complex)
     cut[:, :, ~usable] = 0
     thermal = whole.floor / float(window @ window) * power(unwindowed).sum(axis=1)
     return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable, whole)
+
+
+def safe_divisor(cube: Cube) -> float:
+    """What to divide a cube by for its powers to stay within single precision; usually 1."""
+    size = float(np.abs(cube[:: max(len(cube) // _PROBED_RAMPS, 1) | 1, 0]).max())
+    return size if size and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1] else 1.0
 
 
 def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:
@@ -135,7 +140,7 @@ def _range_map(cube: Cube, spoilt: Mask | None) -> tuple[RangeMap, Mask]:
     parts = spectra.view(np.float32)
     squares = np.einsum("mrn,mrn->mn", parts, parts)
     by_ramp = squares[:, 0::2] + squares[:, 1::2]
-    usable = _usable_ramps(by_ramp)
+    usable = usable_ramps(by_ramp)
     if spoilt is not None:
         usable &= ~spoilt
     looks = max(int(usable.sum()), 1) * cube.shape[1]
@@ -149,7 +154,8 @@ def _range_map(cube: Cube, spoilt: Mask | None) -> tuple[RangeMap, Mask]:
     return RangeMap(spectra, gain, profile, floor, threshold, real), usable
 
 
-def _apply(filters: Complexes, rows: Cube) -> Complexes:
+def filtered(filters: Complexes, rows: Cube) -> Complexes:
+    """Each row through each filter. Axes: filter, sample and row, sample in; row, filter out."""
     if np.iscomplexobj(rows):
         return np.asarray(rows @ filters.T)
     # Two real products spare a complex copy of the whole cube.
@@ -157,10 +163,11 @@ def _apply(filters: Complexes, rows: Cube) -> Complexes:
     return (rows.astype(np.float32, copy=False) @ pairs).view(np.complex64)
 
 
-def _usable_ramps(by_ramp: Reals) -> Mask:
+def usable_ramps(by_ramp: Reals) -> Mask:
     """False for lost ramps, and for those whose floor across range a burst has raised.
 
-    A ramp's floor is the geometric mean of its power spectrum, which a few targets hardly move.
+    A ramp's floor is the geometric mean of its power, which a few targets hardly move. Axes of
+    that power: ramp, range bin.
     """
     total = by_ramp.sum(axis=1)
     alive: Mask = total > 0

@@ -16,7 +16,7 @@ from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
 from simulator.receiver.ambiguity import COLLISION, Judged
 from simulator.receiver.channels import matched_filter, tones
 from simulator.receiver.peak_pattern import PeakPattern
-from simulator.receiver.range_cells import _apply
+from simulator.receiver.range_cells import filtered
 from simulator.receiver.windows import hann
 
 _OVERSAMPLING = 8  # with four terms of Taylor's series, a window's spectrum is right to -100 dB
@@ -152,5 +152,5 @@ def _range_cells(cube: Cube, range_bins: Reals) -> Complexes:
     ramps, rx, samples = cube.shape
     window = hann(samples)
     filters = tones(-range_bins / samples, samples) * (window / window.sum()).astype(np.float32)
-    cut = _apply(filters, cube.reshape(ramps * rx, samples))
+    cut = filtered(filters, cube.reshape(ramps * rx, samples))
     return np.ascontiguousarray(cut.reshape(ramps, rx, -1).T)
