@@ -81,6 +81,7 @@ def _measure(before: Bench, after: Bench, progress: Progress, deadline: Deadline
         operational=beams(pictured["operational"]) if plan.operational else None,
         frames=tuple(frames[index] for index in range(len(codes))),
         worst_frame=worst,
+        on_bins=not any(after.source.ramps % shift.denominator for code in codes for shift in code),
         single_tx=beams(pictured["single_tx"]),
         self_calibrating=codes == [tuple(plan.operational or ())],
         _channels=pictured,

@@ -59,6 +59,8 @@ class Resolution:
         Each frame of the schedule.
     worst_frame : int or None
         The frame with the highest mismatch after the run.
+    on_bins : bool
+        Whether all shifts of those frames are whole Doppler bins, so that the nearest are exact.
     single_tx : FrameBeams
         A frame in which only the first calibrated Tx sends.
     self_calibrating : bool
@@ -73,6 +75,7 @@ class Resolution:
     operational: FrameBeams | None
     frames: tuple[FrameBeams, ...]
     worst_frame: int | None
+    on_bins: bool
     single_tx: FrameBeams
     self_calibrating: bool
     # For the picture: `operational`, `worst_frame` and `single_tx`, as far as they exist.

@@ -48,7 +48,7 @@ def _draw_resolution(axes: Axes, resolution: Resolution) -> None:
         if key == "operational" and len(names) > 1:  # a wide band, or the frame would hide it
             _plot(axes, channels[key].after, color="#c8c8c8", lw=4, label=name)
         else:
-            _plot(axes, channels[key].after, color=colour(0), lw=1.3, zorder=3, label=name)
+            _plot(axes, channels[key].after, color=colour(0), lw=1.3, label=name)
     key, name = list(names.items())[-1]
     _plot(
         axes, channels[key].nearest_after, color=colour(1), ls="--", label=f"{name}, nearest bins"

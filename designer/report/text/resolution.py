@@ -96,8 +96,11 @@ def resolution_sentences(resolution: Resolution) -> list[str]:
         said = ["There is no operational code, so the reference is frame 0 after the run."]
         if len(frames) > 1:
             said.append(f"The calibration frames have {exact}.")
-    nearest = _against([own.nearest_after for own in frames], reference)
-    said.append(f"Read at the nearest bins, {pronoun} {nearest}.")
+    if resolution.on_bins:
+        said.append("All shifts are whole Doppler bins, so the nearest bins lose nothing.")
+    else:
+        nearest = _against([own.nearest_after for own in frames], reference)
+        said.append(f"Read at the nearest bins, {pronoun} {nearest}.")
     said.append(f"A single-Tx frame has {_against([resolution.single_tx.after], reference)}.")
     if operational and not resolution.self_calibrating:
         said.append(

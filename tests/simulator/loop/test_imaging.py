@@ -79,7 +79,7 @@ def test_with_ideal_shifters_a_calibration_frame_is_an_ideal_array(real):
     seen = simulate(schedule((EIGHT, (0,))), errors=IDEAL, radar=radar, snr_db=5).resolution
     frame, lone = seen.frames[0].before, seen.single_tx.before
     coherent_db = 5 + 10 * np.log10(256 * 32 * 64 / (2 if real else 1))
-    assert seen.elements == 64 and seen.operational is None
+    assert seen.elements == 64 and not seen.on_bins and seen.operational is None
     assert seen.ideal_side_lobe_db == pytest.approx(-13.26, abs=0.02)
     assert frame.width_deg == pytest.approx(np.degrees(0.886 * 2 / 64), rel=2e-3)
     assert frame.side_lobe_excess_db == pytest.approx(0, abs=1e-3)
@@ -100,8 +100,8 @@ def test_the_nearest_bins_hold_the_papers_dirichlet_terms():
     top = np.abs(np.fft.fft(np.repeat(channels, 4), 2**16)).max() / 32
     loss_db = frame.nearest_before.snr_db - frame.before.snr_db
     assert loss_db == pytest.approx(20 * np.log10(top), abs=0.1)
-    on_grid = simulate(schedule((EIGHT, (0,)), ramps=240), errors=IDEAL).resolution.frames[0]
-    assert on_grid.nearest_before.mismatch_db < -80
+    on_grid = simulate(schedule((EIGHT, (0,)), ramps=240), errors=IDEAL).resolution
+    assert on_grid.on_bins and on_grid.frames[0].nearest_before.mismatch_db < -80
 
 
 def test_the_true_shifters_show_before_and_their_correction_after():
