@@ -131,6 +131,7 @@ def _run_parts(run: "Simulation") -> dict[str, object]:
 
     return {
         "mood": "" if run.cut_short else ("good" if run.confirmed else "bad"),
+        "dithered": run.dithered,
         "sentences": [*run_sentences(run), *run.notes],
         "errors": error_rows(run, most=None),
         "pictures": _pictures(run_panels(run)),

@@ -79,7 +79,8 @@ def draw_spurs(axes: Axes, run: Simulation) -> None:
         label = f"{name}: Tx{spur.tx}'s spur{_cover(spur, code, cut_db, ramps)}"
         axes.plot(on_axis(spur.turns), spur.dbc, "-D", color=shade, mec="black", ms=7, label=label)
         axes.set_ylim(bottom=min(axes.get_ylim()[0], spur.dbc - _MARGIN_DB))
-    if _tallest_line_db(code, cuts[0], ramps) > spurs[0].dbc + _NOTICED_DB:
+    tallest_db = np.array([_tallest_line_db(code, cut_db, ramps) for cut_db in cuts])
+    if any(tallest_db > [spur.dbc + _NOTICED_DB for spur in spurs]):
         cause = "sums over Tx" if trace.operational else "other Tx"
         axes.plot([], [], " ", label=f"taller lines come from {cause}, or from noise")
     add_legend(axes)

@@ -88,6 +88,16 @@ def test_a_run_that_was_cut_short_is_neither_good_nor_bad(tmp_path):
     assert "Angular resolution" not in page and "True before" not in page
 
 
+def test_a_dithered_run_states_its_price(tmp_path):
+    line = ["report", str(tmp_path / "s.json"), "-o", str(tmp_path / "s.html"), "--dither"]
+    save_schedule(lone(3, code="1/3", ramps=96), tmp_path / "s.json")
+    assert command(line) == 2  # it names no bits
+    save_schedule(lone(3, code="1/3", ramps=96, bits=6), tmp_path / "s.json")
+    assert command(line) == 0
+    text = Page((tmp_path / "s.html").read_text("utf-8")).text
+    assert "a floor of up to" in text and "dithered table" in text
+
+
 @pytest.mark.parametrize("run", [{"confirmed": True}, simulate(lone(3), time_limit=0)])
 def test_only_a_run_of_this_radar_is_taken(run):
     with pytest.raises(InputError, match="the run"):
