@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from designer.model.codes import Code
 from designer.tasks.sent import SentSource, as_sent
-from designer.tasks.spurs import found_code, strong_spur_notes
+from designer.tasks.spurs import found_codes, strong_spur_notes
 from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, silent
@@ -116,8 +116,7 @@ def clean(
     chosen = "-" if sign == "-" else "+"
     if sent is None:
         first = whole("without a schedule, the first frame", first_frame, 0, 0)
-        found, reason, notes = found_code(capture, sign)
-        codes = [found]
+        codes, reason, notes = found_codes(capture, sign)
     else:
         codes, first = [tuple(step.code) for step in sent.plan.steps], sent.first
         fit = match(capture, codes, first, sign)
@@ -147,7 +146,7 @@ def clean(
 
     spurs = tally.spurs()
     before_dbc, after_dbc, output_dbc = tally.worst_dbc()
-    strong = strong_spur_notes({spur.shift: spur.before_dbc for spur in spurs})
+    strong = strong_spur_notes({spur.shift: spur.before_dbc for spur in spurs}, code is None)
     return Cleaning(
         code=codes[0] if len(set(codes)) == 1 else None,
         spur_before_dbc=before_dbc,

@@ -16,6 +16,7 @@ from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_n
 from simulator.receiver.range_cells import range_doppler_power
 
 _STRONG_SPUR_DBC = -15.0  # as a phase error it takes 20 deg, which no working shifter has
+_WEAK_TX_DBC = -22.0  # a Tx that is 20 dB down passes for a spur in a scene of one direction
 _ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is which. "
 
 
@@ -63,8 +64,12 @@ def find_spurs(
     """The spurs in a capture of one code. Without a code, it is found from the data."""
     capture = as_capture(capture)
     sign = one_of("sign", sign, SIGNS)
+    found = code is None
     if code is None:
-        code, reason, notes = found_code(capture, sign)
+        codes, reason, notes = found_codes(capture, sign)
+        code = codes[0] if len(codes) == 1 else ()
+        if len(codes) > 1:
+            reason, notes = _different_codes(codes), ()
         chosen: str | None = "-" if sign == "-" else "+"
     else:
         fit = match(capture, [code := parse_code(code)], 0, sign)
@@ -93,38 +98,57 @@ def find_spurs(
         calibratable=ready,
         design_command=command if rest else None,
         sign=chosen,
-        notes=notes + strong_spur_notes({spur.shift: spur.dbc for spur in spurs}),
+        notes=notes + strong_spur_notes({spur.shift: spur.dbc for spur in spurs}, found),
         _map=frame,
         _levels=levels,
     )
 
 
-def strong_spur_notes(dbc_by_shift: Mapping[Fraction, float]) -> tuple[str, ...]:
-    """A warning for the lines that are too strong to pass for spurs without doubt."""
-    strong = [shift for shift, dbc in dbc_by_shift.items() if dbc > _STRONG_SPUR_DBC]
-    if not strong:
-        return ()
-    return (
-        f"A spur above {_STRONG_SPUR_DBC:.0f} dBc may be a Tx, or a second target: see "
-        f"{some(strong)}. If a Tx has that shift, give the whole code.",
-    )
+def strong_spur_notes(dbc_by_shift: Mapping[Fraction, float], found: bool) -> tuple[str, ...]:
+    """A warning for lines too strong to pass for spurs, in a code that was `found` or given."""
+    notes = []
+    if strong := [shift for shift, dbc in dbc_by_shift.items() if dbc > _STRONG_SPUR_DBC]:
+        notes.append(
+            f"A spur above {_STRONG_SPUR_DBC:.0f} dBc may be a Tx, or a second target: see "
+            f"{some(strong)}. If a Tx has that shift, give the whole code."
+        )
+    weak = [shift for shift, dbc in dbc_by_shift.items() if _WEAK_TX_DBC < dbc <= _STRONG_SPUR_DBC]
+    if weak and found:
+        notes.append(
+            f"The level at {some(weak)} would also suit a weak transmitter, which only targets in "
+            "several directions tell from a spur. If there is one, give the whole code."
+        )
+    return tuple(notes)
 
 
-def found_code(capture: Capture, sign: str) -> tuple[Code, str | None, tuple[str, ...]]:
-    """The code that a capture shows, or the reason why it shows none; and notes."""
+def found_codes(capture: Capture, sign: str) -> tuple[list[Code], str | None, tuple[str, ...]]:
+    """The codes that the frames show in turn, or the reason why they show none; and notes."""
     found = survey(capture)
     if len(found.code) < 2:
         no_ddm = (
             "The capture shows no DDM: its targets have no pattern of peaks in common. If it has "
             "a code that you know, give it."
         )
-        return (), no_ddm if found.code else NO_TARGET, ()
-    code = tuple(sorted(-shift % 1 for shift in found.code)) if sign == "-" else found.code
-    if found.static:
+        return [], no_ddm if found.code else NO_TARGET, ()
+    codes = list(found.cycle or [found.code])
+    if sign == "-":
+        codes = [tuple(sorted(-shift % 1 for shift in code)) for code in codes]
+    if found.cycle:
+        note = f"The frames have different codes, which were found to repeat every {len(codes)}"
+    elif found.static:
         note = "The strongest scene that can be static is taken as static"
     else:
         note = "No strong target is static, so the rotation with the lowest orders is taken"
     note += ", and the Tx are numbered by rising shift."
     if sign == "auto":
         note += " If the receiver mirrors the phase, give --sign -."
-    return code, None, (_ROTATION + note,)
+    return codes, None, (_ROTATION + note,)
+
+
+def _different_codes(codes: list[Code]) -> str:
+    listed = [f"{format_code(code)} in frame {k}" for k, code in enumerate(codes) if len(code) > 1]
+    return (
+        f"The frames have different codes, as those of a calibration schedule do: {some(listed)}, "
+        "each up to a rotation. `ddmcal estimate` and `ddmcal clean` take such a capture with "
+        "--schedule. For its spurs, record one code alone."
+    )

@@ -105,7 +105,7 @@ def cleaned_frames(
 
 def _blocks(capture: Capture, cycle: int, bins: Sequence[CodeBins]) -> Iterator[range]:
     """Runs of frames of equal length, each with up to a pool of every code."""
-    tx, lines = len(bins[0].peaks), max(len(own.lines) for own in bins)
+    tx, lines = max(len(own.peaks) for own in bins), max(len(own.lines) for own in bins)
     per_frame = MOST_CELLS * capture.rx * (tx + lines) + MOST_FOLDS * tx * tx * lines
     most = max(min(_POOL_FRAMES * cycle, _POOL_VALUES // per_frame), 1)
     count = -(-capture.frames // most)

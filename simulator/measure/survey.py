@@ -1,30 +1,52 @@
 """What the first frames of a capture show: the code, its sign, and whether a given code fits."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import islice, permutations
 
 import numpy as np
 
-from simulator.base.validation import one_of
+from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture
-from simulator.receiver.discovery import Spectra, discover, share_of, showing, spectra_of
-from simulator.receiver.range_cells import range_cells
+from simulator.receiver.cell_spectra import (
+    CLEAR_DB,
+    STRONG_PEAK,
+    SURE_PEAK,
+    WEAKEST_TX_DB,
+    Spectra,
+    peaks_above,
+    share_showing,
+    showing,
+    spectra_of,
+)
+from simulator.receiver.discovery import discover
+from simulator.receiver.range_cells import Cells, range_cells
+from simulator.receiver.weak_lines import Verdict, further_peaks, judge
 
 SIGNS = ("auto", "+", "-")
-NO_TARGET = "The capture has no usable target: no echo stands 25 dB above its noise."
+NO_TARGET = f"The capture has no usable target: no echo stands {CLEAR_DB} dB above its noise."
 
 _Code = Sequence[Fraction]
-_FRAMES = 4
+_FRAMES = 4  # enough to outvote a bad one
+_MOST_FRAMES = 16  # that are checked against a schedule
+_MOST_CYCLE = 64  # frames of a schedule that are tried for the first, or found from the data
+_LEAST_SHARE = 0.4  # of a frame's cells; under half, since second targets and images spoil some
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The code that a capture shows: empty without a target, and one shift without DDM."""
+    """The code that a capture shows: empty without a target, and one shift without DDM.
+
+    If frames differ, `code` is one of theirs, and `cycle` holds the codes from the first frame on,
+    until they repeat or were no longer looked at.
+    """
 
     code: tuple[Fraction, ...]
     static: bool
+    cycle: tuple[tuple[Fraction, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,15 +59,51 @@ class Match:
     notes: tuple[str, ...] = ()
 
 
-def survey(capture: Capture) -> Survey:
-    """Find the code of a capture that has the same one in every frame."""
-    cells = []
+def _clear_frames(capture: Capture) -> Iterator[tuple[int, Cells, Spectra]]:
+    """The frames that have a clear cell."""
     for index in range(capture.frames):
-        if len(spectra_of([own := range_cells(capture.frame(index))]).level):
-            cells.append(own)
-        if len(cells) == _FRAMES:
+        cells = range_cells(capture.frame(index))
+        if len((spectra := spectra_of([cells])).level):
+            yield index, cells, spectra
+
+
+def survey(capture: Capture) -> Survey:
+    """Find the code of a capture, or the codes that its frames run through."""
+    frames = _clear_frames(capture)
+    first = list(islice(frames, _FRAMES))
+    if not first:
+        return Survey((), False)
+    found = {index: (discover(spectra)[0], spectra) for index, _, spectra in first}
+    coded = [(code, spectra) for code, spectra in found.values() if len(code) > 1]
+    if not any(
+        not _shows(one, code) and not _shows(two, other)
+        for (other, one), (code, two) in permutations(coded, 2)
+    ):
+        return Survey(*discover(spectra_of([cells for _, cells, _ in first])))
+    for index, _, spectra in islice(frames, 2 * _MOST_CYCLE - _FRAMES):
+        found[index] = discover(spectra)[0], spectra
+        if len(_cycle(found)) * 2 <= len(found):
             break
-    return Survey(*discover(spectra_of(cells))) if cells else Survey((), False)
+    return Survey(coded[0][0], False, _cycle(found))
+
+
+def _cycle(found: Mapping[int, tuple[_Code, Spectra]]) -> tuple[tuple[Fraction, ...], ...]:
+    """The shortest cycle of codes that these frames fit. One shift stands for a code not seen."""
+    coded = {index: own for index, own in found.items() if len(own[0]) > 1}
+    length = 0
+    while True:
+        length += 1
+        codes: dict[int, _Code] = {}
+        for index, (code, spectra) in coded.items():
+            known = codes.setdefault(index % length, code)
+            if not is_rotation(known, code) and not _shows(spectra, known):
+                break
+        else:
+            return tuple(tuple(codes.get(place, [Fraction(0)])) for place in range(length))
+
+
+def _shows(spectra: Spectra, code: _Code) -> bool:
+    return share_showing(spectra, np.array(code, float)) >= _LEAST_SHARE
 
 
 def is_rotation(one: _Code, two: _Code) -> bool:
@@ -77,52 +135,103 @@ def _mirror(code: _Code) -> list[Fraction]:
 
 
 def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Match:
-    """Whether the frames of a capture run through these codes, beginning with `codes[first]`."""
+    """Whether the frames of a capture run through these codes, beginning with `codes[first]`.
+
+    A Tx may be 20 dB weaker than the rest. The capture does not fit if it shows a Tx more, or if
+    a weak peak proves to be a spur.
+    """
     sign = one_of("sign", sign, SIGNS)
-    seen: dict[int, Spectra] = {}
-    for index in range(capture.frames):
-        if len((spectra := spectra_of([range_cells(capture.frame(index))])).level):
-            seen[index] = spectra
-        if len(seen) == max(_FRAMES, min(len(codes), 4 * _FRAMES)):
-            break
+    count = min(max(_FRAMES, len(codes)), _MOST_FRAMES)
+    seen = {index: spectra for index, _, spectra in islice(_clear_frames(capture), count)}
     if not seen:
         return Match(None, reason=NO_TARGET)
 
+    def received(start: int, own_sign: str) -> list[tuple[Spectra, _Code]]:
+        """Each frame with its code as this receiver would show it."""
+        sent = [codes[(start + index) % len(codes)] for index in seen]
+        return list(
+            zip(seen.values(), sent if own_sign == "+" else map(_mirror, sent), strict=True)
+        )
+
     @cache
-    def fits(start: int, own_sign: str) -> list[float]:
-        """Per frame, the share of its cells that show its code."""
-        shares = []
-        for index, spectra in seen.items():
-            peaks = np.array(codes[(start + index) % len(codes)], float)
-            shown, _ = showing(spectra, peaks if own_sign == "+" else -peaks % 1)
-            shares.append(share_of(spectra, shown))
-        return shares
+    def shares(start: int, own_sign: str) -> list[float]:
+        return [
+            share_showing(own, np.array(code, float)) for own, code in received(start, own_sign)
+        ]
 
     def holds(start: int, own_sign: str) -> bool:
-        return 2 * sum(share >= 0.4 for share in fits(start, own_sign)) > len(seen)
+        return 2 * sum(share >= _LEAST_SHARE for share in shares(start, own_sign)) > len(seen)
 
-    used = [codes[(first + index) % len(codes)] for index in seen]
-    tells = not all(is_rotation(_mirror(code), code) for code in used)
+    tells = not all(is_rotation(_mirror(code), code) for _, code in received(first, "+"))
     chosen = sign
     if sign == "auto":
-        chosen = "-" if tells and sum(fits(first, "-")) > sum(fits(first, "+")) else "+"
-    discovered = [discover(own)[0] for own in seen.values()]
-    more = [len(own) > len(code) for own, code in zip(discovered, used, strict=True)]
-    if holds(first, chosen) and not all(more):
-        return Match(chosen, tells or sign != "auto", notes=_sign_notes(chosen, sign, tells))
+        chosen = "-" if tells and sum(shares(first, "-")) > sum(shares(first, "+")) else "+"
+    frames = received(first, chosen)
+    more = all(
+        further_peaks(own, code, least_ranges=2) or _doubled(own, code) for own, code in frames
+    )
+    weak = [_weak_tx(own, code) for own, code in frames] if holds(first, chosen) else []
+    silent = _in_most(weak, Verdict.SPUR)
+    if weak and not more and not silent:
+        notes = _sign_notes(chosen, sign, tells) + _weak_notes(_in_most(weak, Verdict.UNKNOWN))
+        return Match(chosen, tells or sign != "auto", notes=notes)
 
-    found = discovered[0]
+    found = discover(frames[0][0])[0]
     reason = "The capture does not fit the code: it shows "
     reason += f"peaks at {','.join(map(str, found))}, up to a rotation." if found[1:] else "no DDM."
-    signs = "+-" if sign == "auto" else sign
-    if not all(more):
-        if sign != "auto" and holds(first, other := "+" if sign == "-" else "-"):
-            reason += f" It fits with --sign {other}."
-        elif starts := [k for k in range(min(len(codes), 64)) if any(holds(k, s) for s in signs)]:
-            reason += f" It fits with --first-frame {starts[0]}."
-        elif found[1:] and any(_within(own, used[0]) for own in (found, _mirror(found))):
-            reason += " Those are part of it, so a Tx may be off or over 14 dB below the strongest."
+    signs, other = "+-" if sign == "auto" else sign, "+" if sign == "-" else "-"
+    starts = range(min(len(codes), _MOST_CYCLE))
+    if more:
+        reason += " It has a Tx more than the code."
+    elif silent:
+        reason += f" The line of {silent} holds only a spur of the others, so that Tx may be off."
+    elif sign != "auto" and holds(first, other):
+        reason += f" It fits with --sign {other}."
+    elif fitting := [start for start in starts if any(holds(start, own) for own in signs)]:
+        reason += f" It fits with --first-frame {fitting[0]}."
+    elif found[1:] and any(_within(own, frames[0][1]) for own in (found, _mirror(found))):
+        reason += (
+            f" Those are part of it, so a Tx may be off, or over {WEAKEST_TX_DB} dB below the "
+            "strongest."
+        )
     return Match(None, reason=reason, notes=symmetry_note(found))
+
+
+def _doubled(spectra: Spectra, code: _Code) -> bool:
+    """Whether twice as many strong peaks repeat this code, which would pass for a second target."""
+    least = np.maximum(spectra.chance, SURE_PEAK).tolist()
+    peaks = np.median([len(own) for own in map(peaks_above, spectra.level, least)])
+    return bool(peaks >= 2 * len(code)) and len(discover(spectra)[0]) > len(code)
+
+
+def _weak_tx(spectra: Spectra, code: _Code) -> dict[int, Verdict]:
+    """The Tx whose peaks are weak enough to be spurs, and what each of them proves to be."""
+    turns = np.array(code, float)
+    shown, doppler_turns = showing(spectra, turns)
+    if not shown.any():
+        return {}
+    cells, doppler_turns = spectra.only(shown), doppler_turns[shown]
+    weak = np.median(cells.level_at(doppler_turns[:, None] + turns), axis=0) < STRONG_PEAK
+    strong = [shift for shift, own in zip(code, weak, strict=True) if not own]
+    return {
+        tx: judge(cells, doppler_turns, strong, turns[tx], [Fraction(0)])
+        for tx in np.flatnonzero(weak).tolist()
+    }
+
+
+def _in_most(frames: Sequence[dict[int, Verdict]], verdict: Verdict) -> str:
+    """The Tx that have this verdict in most frames, as text."""
+    counts = Counter(tx for own in frames for tx in own if own[tx] is verdict)
+    return some([f"Tx{tx}" for tx in sorted(counts) if 2 * counts[tx] > len(frames)])
+
+
+def _weak_notes(doubtful: str) -> tuple[str, ...]:
+    if not doubtful:
+        return ()
+    return (
+        f"The peak of {doubtful} is as weak as a spur, and the scene has too few directions to "
+        "tell it from one. Check that this Tx is on.",
+    )
 
 
 def _sign_notes(chosen: str, asked: str, tells: bool) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ from simulator.estimators.harmonic_fit import fit_errors
 from simulator.estimators.pooling import pool
 from simulator.loop.verdict import recording_tolerance_deg
 from simulator.receiver import thresholds
-from simulator.receiver.discovery import _peaks_turns, _rational, _rotated, discover, spectra_of
+from simulator.receiver.cell_spectra import peaks_above, spectra_of
+from simulator.receiver.discovery import _rational, _rotated, discover
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.echoes import Echoes
 from simulator.receiver.line_fit import fit_lines
@@ -339,7 +340,9 @@ def test_the_threshold_on_a_recording(bound_deg, threshold_deg):
 
 def test_peaks_are_placed_between_the_points_of_the_spectrum():
     level = abs(np.fft.fft(hann(RAMPS) * (tone(10.06) + tone(50.21) / 2), 8 * RAMPS)) ** 2
-    assert _peaks_turns(level / level.max()) * RAMPS == pytest.approx([10.06, 50.21], abs=0.002)
+    assert peaks_above(level / level.max(), 0.04) * RAMPS == pytest.approx(
+        [10.06, 50.21], abs=0.002
+    )
 
 
 def test_slots_as_narrow_as_the_guard_are_a_code():
