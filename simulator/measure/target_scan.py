@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,11 +13,12 @@ from simulator.base.progress import Progress
 from simulator.base.validation import counted, some
 from simulator.io.captures.capture import Capture
 from simulator.io.captures.clipping import clipped_ramps
+from simulator.measure.cancellation import CleanedFrame, cleaned_frames
 from simulator.measure.survey import NO_TARGET, is_rotation, match
 from simulator.model.phases import Cube, Reals
 from simulator.receiver.demultiplexer import FrameTargets, demultiplex
-from simulator.receiver.detection import SpurLimit
 from simulator.receiver.peak_pattern import PeakPattern, peak_pattern
+from simulator.receiver.scan import SpurLimit
 
 _Code = tuple[Fraction, ...]
 _SIGN_FRAMES = 4
@@ -88,18 +90,33 @@ def scan_capture(
     return Scanned(frames, chosen, known, withheld, reason, notes)
 
 
-def frames_of(capture: Capture, search: Search, sign: str) -> Iterator[tuple[Cube, SpurLimit]]:
-    """Each frame's samples, cleaned if that was asked for, and the spurs that they may hold."""
-    for index in range(capture.frames):
-        yield capture.frame(index), search.spur_limit
+def _frames(capture: Capture, search: Search, sign: str) -> Iterator[tuple[Cube, Cube, SpurLimit]]:
+    """Each frame as recorded and as it is to be searched, and the spurs that it may then hold."""
+    if not search.clean:
+        for index in range(capture.frames):
+            cube = capture.frame(index)
+            yield cube, cube, search.spur_limit
+        return
+    for frame in cleaned_frames(capture, search.codes, 0, sign):
+        spur_turns = search.pattern(frame.index, sign, capture.ramps).spur_bins / capture.ramps
+        cancelled = np.array(frame.bins.line_shifts, float)
+        limit: SpurLimit = search.spur_limit
+        if np.isclose(spur_turns[:, None], cancelled).any(axis=1).all():
+            limit = partial(_spur_left, frame, search.spur_dbc)
+        yield frame.recorded, frame.cube, limit
+
+
+def _spur_left(frame: CleanedFrame, most_dbc: float, doppler: Reals, range_bins: Reals) -> Reals:
+    """The canceller's own bound on what it left, where it has one."""
+    return np.asarray(np.fmin(frame.spur_left_dbc(doppler, range_bins), most_dbc))
 
 
 def _scan_frames(
     capture: Capture, search: Search, sign: str, progress: Progress
 ) -> tuple[dict[int, FrameTargets], tuple[str, ...]]:
     frames: dict[int, FrameTargets] = {}
-    lost, foreign, clipped, notes = [], [], [], []
-    for index, (cube, spur_limit) in enumerate(frames_of(capture, search, sign)):
+    lost, foreign, clipped, uncleaned, notes = [], [], [], [], []
+    for index, (recorded, cube, spur_limit) in enumerate(_frames(capture, search, sign)):
         progress("Finding targets", index, capture.frames)
         pattern = search.pattern(index, sign, capture.ramps)
         found = demultiplex(cube, pattern, search.false_alarm_rate, spur_limit)
@@ -107,9 +124,11 @@ def _scan_frames(
             lost.append(index)
         elif found.fits_code:
             frames[index] = found
-            if clipped_ramps(cube).any():
+            if clipped_ramps(recorded).any():
                 clipped.append(index)
-        elif _has_slipped(capture.frame(index), search, index, sign):
+            if search.clean and cube is recorded:
+                uncleaned.append(index)
+        elif _has_slipped(recorded, search, index, sign):
             notes.append(
                 f"Frame {index} has the code of another frame of the schedule, so frames were lost "
                 "or repeated by then. It and all later ones are left out. Cut the capture there, "
@@ -122,6 +141,7 @@ def _scan_frames(
         (lost, "most ramps are lost or jammed, so nothing is listed"),
         (foreign, "the strong echoes do not show the code, so nothing is listed"),
         (clipped, "the ADC clipped, which makes false targets at multiples of a strong range"),
+        (uncleaned, "no spur was cancelled; `ddmcal clean` tells why"),
     ):
         if spoilt:
             notes.append(f"In {counted(len(spoilt), 'frame')} ({some(spoilt)}) {fault}.")

@@ -6,20 +6,17 @@ import numpy as np
 
 from simulator.model.phases import Mask, Reals
 from simulator.model.statistics import threshold_factor
-from simulator.receiver.detection import Echoes, Scan
+from simulator.receiver import thresholds
 from simulator.receiver.footprints import hann_response
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, HANN_NOISE_BANDWIDTH_BINS
+from simulator.receiver.scan import Echoes, Scan
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
-COLLISION = 10 ** (-20 / 20)
-"""Another echo of this amplitude, against a peak, turns its channel by up to 6 deg."""
-
-_WEAKEST_TX = 10 ** (-23 / 20)  # against an echo's top peak: a Tx 20 dB down, and 3 dB of scatter
-_USUAL_TX = 10 ** (-15 / 20)  # at least half of the Tx reach this, also in a fading echo
-_CLEARLY = 10 ** (10 / 20)  # more than noise and straddling change a peak
-_LEFT_BY_FIT = 10 ** (-30 / 20)  # of another target's peak, which the joint fit takes out
-_WRONG_DOPPLER_RATE = 1e-4  # how often noise may rule out a Doppler that is the true one
-_EMPTY_RATE = 0.01  # how often an empty line passes for one that holds a peak
-_CLEAR_SNR = 10 ** (15 / 10)  # from here on a missing peak shows
+# The limits are powers, and the map holds amplitudes.
+_WEAKEST_TX = thresholds.WEAKEST_TX**0.5
+_USUAL_TX = thresholds.USUAL_TX**0.5
+_PEAK_SCATTER = thresholds.PEAK_SCATTER**0.5
+_COLLISION = thresholds.COLLISION**0.5
+_LEFT_BY_FIT = thresholds.LEFT_BY_FIT**0.5
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     pattern, size = scan.pattern, scan.spread.samples
     # At either end of real samples an echo lies on its own mirror image.
     inside = np.minimum(echoes.row, size / 2 - echoes.row) >= 1
-    echoes = echoes[echoes.summit & (inside | (len(scan.amplitude) == size))]
+    echoes = echoes[echoes.summit & (inside | (not scan.real))]
     echoes = echoes[~_unresolved(scan, echoes)]
     peaks, noise = _lines(scan, echoes, pattern.peak_bins)
     top = echoes.top[:, None]
@@ -54,8 +51,8 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
         _USUAL_TX if pattern.tx > 2 else _WEAKEST_TX
     )
     whole = reached.sum(axis=1) >= min(max(pattern.tx / 2, 2), pattern.tx)
-    clear = echoes.top**2 > _CLEAR_SNR * noise.mean(axis=1)
-    empty = peaks**2 < noise * threshold_factor(scan.cfar.looks, _EMPTY_RATE)
+    clear = echoes.top**2 > thresholds.CLEAR_SNR * noise.mean(axis=1)
+    empty = peaks**2 < noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
     lacking = clear[:, None] & (empty | (peaks < _WEAKEST_TX * top))
     own = peaks - echoes.earlier > _USUAL_TX * top
     fits = _fits_code(echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx)
@@ -67,7 +64,7 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     np.fill_diagonal(direct, 0)
     fitted = _on_peaks(scan, echoes, (direct, 0 * image), echoes.peaks)
     left = others - (1 - _LEFT_BY_FIT) * fitted
-    collided = left > np.maximum(COLLISION * echoes.top[:, None], np.sqrt(noise))
+    collided = left > np.maximum(_COLLISION * echoes.top[:, None], np.sqrt(noise))
     rivals = _rivals(scan, echoes, peaks, others, noise)
     strays = int((clear & ~whole).sum())
     return Judged(echoes, rivals, collided, lacking[whole], clear[whole], strays, fits)
@@ -78,7 +75,7 @@ def _unresolved(scan: Scan, echoes: Echoes) -> Mask:
 
     def near(bins: Reals, size: int) -> Mask:
         apart = np.abs((bins[:, None] - bins + size / 2) % size - size / 2)
-        return np.asarray(apart < HANN_NOISE_BANDWIDTH_BINS)
+        return np.asarray(apart < thresholds.SHARED_BINS)
 
     both = near(echoes.range_bin, scan.spread.samples) & near(echoes.doppler_bin, scan.spread.ramps)
     return np.asarray(np.tril(both, -1).any(axis=1))
@@ -106,14 +103,14 @@ def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Real
     pattern = scan.pattern
     unexplained = np.maximum(peaks - others - echoes.spur[:, None], 0) ** 2 / noise
     unshared = np.maximum((~pattern.shared).sum(axis=1), 1)
-    chance = unshared * threshold_factor(unshared * scan.cfar.looks, _WRONG_DOPPLER_RATE)
+    chance = unshared * threshold_factor(unshared * scan.cfar.looks, thresholds.WRONG_DOPPLER_RATE)
     rivals = unexplained @ ~pattern.shared.T <= chance
 
     echo, rival = np.nonzero(rivals)
     lines, floor = _lines(scan, echoes[echo], pattern.rival_bins[rival, None] + pattern.peak_bins)
     weakest = np.hypot(lines, np.sqrt(floor)).min(axis=1) / hann_response(np.array(0.5))
     least, own = _WEAKEST_TX * echoes.top[echo], peaks.min(axis=1)[echo]
-    rivals[echo, rival] = (own < least) | (weakest > np.minimum(least, own / _CLEARLY))
+    rivals[echo, rival] = (own < least) | (weakest > np.minimum(least, own / _PEAK_SCATTER))
     return np.asarray(rivals)
 
 
@@ -124,7 +121,7 @@ def _fits_code(echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial:
     """
     beside = np.abs(echoes.range_bin[:, None] - echoes.range_bin) < HANN_MAIN_LOBE_BINS / 2
     leading = clear & ~np.tril(beside, -1).any(axis=1)
-    comparable = _CLEARLY * echoes.top > echoes.top[:, None]
+    comparable = _PEAK_SCATTER * echoes.top > echoes.top[:, None]
     left_over = (np.triu(beside, 1) & comparable & partial).any(axis=1)
     foreign = leading & (~whole | (lacking & left_over))
     return bool(2 * foreign.sum() <= leading.sum())

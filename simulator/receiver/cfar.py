@@ -13,18 +13,12 @@ from scipy import special
 
 from simulator.model.phases import Complexes, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.windows import HANN_NOISE_BANDWIDTH_BINS
 
-_RANK = 0.25  # the lower quartile: a DDM target fills K times the cells of an ordinary one
-_MOST_FILLED = 0.5  # of a window; that leaves its lower quartile among the lower half of the noise
-_RANGE_REACH = 8  # bins on either side: four times a main lobe's, and narrow against an IF filter
-_BLOCK_BINS = 32  # the fewest whose quartile tells a rise of 5 dB from chance, with one Rx
-_RISE_RATE = 0.005  # how often white noise passes for a local rise; each time costs a few dB there
-_ROUNDING_FLOOR = 1e-12  # against the top; single precision leaves its errors 20 dB below this
+_ROW_WORTH = 0.55  # a median is worth 2 / pi of a mean, and neighbouring rows are a little alike
 _HANN_POWER_CORRELATION = np.array([1 / 36, 4 / 9, 1, 4 / 9, 1 / 36])  # between bins, lags -2 to 2
-_QUIET_ROWS = 16
-_OUTLIER_RATE = 1e-4  # of noise cells that are left out of the Rx covariance as echoes
 
 
 @dataclass(frozen=True)
@@ -50,11 +44,10 @@ def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: flo
     """
     bins, ramps = level.shape
     by_range = _ordered_statistic(level, looks)
-    reach = min(_RANGE_REACH, bins - 1)
+    reach = min(thresholds.CFAR_RANGE_BINS, bins - 1)
     around = sliding_window_view(np.pad(by_range, reach, mode="reflect"), 2 * reach + 1)
-    floor = np.maximum(np.median(around, axis=1), _ROUNDING_FLOOR * level.max())
-    # A median of correlated values is worth 2 / pi of a mean, and Hann's bandwidth less.
-    rows = (2 * reach + 1) * 2 / np.pi / HANN_NOISE_BANDWIDTH_BINS
+    floor = np.maximum(np.median(around, axis=1), thresholds.MAP_FLOOR * level.max())
+    rows = (2 * reach + 1) * _ROW_WORTH
     threshold = _threshold(pattern, looks, rows * _training_looks(ramps, looks), false_alarm_rate)
 
     def raised(wider: Reals, local: Reals, cells: int, windows: int) -> Reals:
@@ -63,10 +56,13 @@ def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: flo
         return np.where(local > _chance_rise(cells, looks) * wider, local * cfar_loss, wider)
 
     noise = floor[:, None]
-    if pattern.filled_share(ramps) <= _MOST_FILLED:
+    if pattern.filled_share(ramps) <= thresholds.CFAR_MOST_FILLED:
         noise = raised(noise, by_range[:, None], ramps, 1)
-    blocks = ramps // _BLOCK_BINS
-    if blocks > 1 and pattern.filled_share(_BLOCK_BINS) <= _MOST_FILLED:
+    blocks = ramps // thresholds.CFAR_BLOCK_BINS
+    if (
+        blocks > 1
+        and pattern.filled_share(thresholds.CFAR_BLOCK_BINS) <= thresholds.CFAR_MOST_FILLED
+    ):
         cells = ramps // blocks
         starts = np.arange(blocks) * ramps // blocks
         local = _ordered_statistic(sliding_window_view(level, cells, axis=1)[:, starts], looks)
@@ -84,9 +80,9 @@ def independent_rx(spectrum: Complexes, level: Reals) -> float:
     """
     rx = spectrum.shape[1]
     quiet = np.argsort(level.max(axis=1), kind="stable")[: max(len(level) // 2, 1)]
-    rows = quiet[:: -(-len(quiet) // _QUIET_ROWS)]
+    rows = quiet[:: -(-len(quiet) // thresholds.QUIET_ROWS)]
     typical = np.median(level[rows], axis=1, keepdims=True)
-    row, doppler = np.nonzero(level[rows] < typical * threshold_factor(1, _OUTLIER_RATE))
+    row, doppler = np.nonzero(level[rows] < typical * threshold_factor(1, thresholds.OUTLIER_RATE))
     values = spectrum[doppler, :, rows[row]].astype(complex)
     covariance = values.conj().T @ values
     total = float(np.trace(covariance).real)
@@ -100,20 +96,20 @@ def independent_rx(spectrum: Complexes, level: Reals) -> float:
 def _ordered_statistic(level: Reals, looks: float) -> Reals:
     """The mean noise power that the lower quartile along the last axis stands for."""
     cells = level.shape[-1]
-    rank = int(_RANK * cells)
+    rank = int(thresholds.CFAR_RANK * cells)
     return np.asarray(np.partition(level, rank)[..., rank] / _quartile(cells, looks, 0.5))
 
 
 def _quartile(cells: int, looks: float, probability: float) -> float:
     """The value that the lower quartile of noise of mean 1 stays under with this probability."""
-    below = int(_RANK * cells) + 1
+    below = int(thresholds.CFAR_RANK * cells) + 1
     worth = 1 / HANN_NOISE_BANDWIDTH_BINS
     share = special.betaincinv(below * worth, (cells + 1 - below) * worth, probability)
     return float(special.gammaincinv(looks, float(share)) / looks)
 
 
 def _chance_rise(cells: int, looks: float) -> float:
-    return _quartile(cells, looks, 1 - _RISE_RATE) / _quartile(cells, looks, 0.5)
+    return _quartile(cells, looks, 1 - thresholds.NOISE_RISE_RATE) / _quartile(cells, looks, 0.5)
 
 
 def _training_looks(cells: int, looks: float) -> float:

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import Complexes, Cube, Mask, Reals, power
+from simulator.receiver import thresholds
 from simulator.receiver.ambiguity import judge
 from simulator.receiver.cfar import cfar, independent_rx
-from simulator.receiver.detection import Scan, SpurLimit, detect
+from simulator.receiver.detection import detect
 from simulator.receiver.footprints import spread_of
 from simulator.receiver.peak_pattern import PeakPattern
-from simulator.receiver.range_cells import range_spectra, usable_ramps
+from simulator.receiver.range_cells import range_spectra, safe_divisor, usable_ramps
+from simulator.receiver.scan import Scan, SpurLimit
 from simulator.receiver.target_fit import fit_targets
 from simulator.receiver.windows import hann
-
-_LEAST_USABLE = 0.5  # of the window's weight; with less, the gaps' side lobes rival the peaks
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,13 @@ def demultiplex(
     The SNR is the mean power of a target's channels over the noise in one cell of one Rx.
     """
     ramps, rx, samples = cube.shape
-    real, size = not np.iscomplexobj(cube), float(np.abs(cube[:, :, samples // 2]).max()) or 1.0
-    if not 1e-6 < size < 1e6:  # the powers would leave the range of single precision
+    real, size = not np.iscomplexobj(cube), safe_divisor(cube)
+    if size != 1:
         cube = cube / size
-    else:
-        size = 1.0
     spectra = range_spectra(cube)
     usable = usable_ramps(_summed_power(spectra))
     window = hann(ramps) * usable
-    if window.sum() < _LEAST_USABLE * ramps / 2:
+    if window.sum() < thresholds.LEAST_USABLE_RAMPS * ramps / 2:
         return FrameTargets(readable=False)
     # With this scale a tone of amplitude 1 has the power 1 in each Rx.
     spectra *= (window / window.sum() / (samples / 2)).astype(np.float32)[:, None, None]
@@ -66,8 +64,8 @@ def demultiplex(
     level = np.ascontiguousarray(_summed_power(spectrum).T)
 
     noise = cfar(level, independent_rx(spectrum, level), pattern, false_alarm_rate)
-    spread = spread_of(samples, real, usable, pattern.crowded)
-    scan = Scan(np.sqrt(level), noise, pattern, spread, spur_dbc)
+    spread = spread_of(samples, real, usable, pattern)
+    scan = Scan(spectrum, np.sqrt(level), noise, pattern, spread, spur_dbc)
     judged = judge(scan, detect(scan))
     echoes, unusable = judged.echoes, int((~usable).sum())
     if not len(echoes.row):

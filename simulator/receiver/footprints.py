@@ -10,13 +10,10 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import Integers, Mask, Reals
+from simulator.receiver import thresholds
+from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.windows import hann
 
-MARGIN = 1.25
-"""On each amplitude: 2 dB, for its own noise and for echoes that are not quite points."""
-
-_SLACK_BINS = 0.2  # how far a place that three bins gave may be off
-_IQ_IMAGE = 10 ** (-20 / 20)  # from 1 dB and 10 deg of imbalance; receivers do better
 _FIRST_SIDE_LOBE_BINS = 1.5  # where the envelope of the side lobes touches the main lobe
 
 
@@ -26,7 +23,9 @@ def hann_response(offset_bins: Reals) -> Reals:
     return np.asarray(np.abs(np.sinc(offset_bins) + sides / 2))
 
 
-def hann_envelope(offset_bins: Reals, size: int, slack_bins: float = _SLACK_BINS) -> Reals:
+def hann_envelope(
+    offset_bins: Reals, size: int, slack_bins: float = thresholds.PLACE_SLACK_BINS
+) -> Reals:
     """A bound on that response which only falls, around a circle of `size` bins."""
     apart = np.maximum(np.abs((offset_bins + size / 2) % size - size / 2) - slack_bins, 0)
     far = np.maximum(apart, _FIRST_SIDE_LOBE_BINS)
@@ -78,15 +77,20 @@ class Spread:
         return np.asarray(np.hstack(shares).astype(np.float32) @ both)
 
 
-def spread_of(samples: int, real: bool, usable: Mask, crowded: bool) -> Spread:
+def spread_of(samples: int, real: bool, usable: Mask, pattern: PeakPattern) -> Spread:
     """The spread in a frame. Ramps that are not `usable` add the spectrum of their gap."""
     ramps = len(usable)
     offsets = np.arange(ramps, dtype=float)
     # Among crowded peaks three bins do not give a place, so the nearest bin has to do.
-    envelope = hann_envelope(offsets, ramps, 0.5 + _SLACK_BINS if crowded else _SLACK_BINS)
+    slack_bins = thresholds.PLACE_SLACK_BINS + (0.5 if pattern.crowded else 0)
+    envelope = hann_envelope(offsets, ramps, slack_bins)
     if not usable.all():
         window = hann(ramps)
         gap = np.abs(fft.fft(window * ~usable, 4 * ramps)) / (window @ usable)
         within_a_bin = np.max([np.roll(gap, step) for step in range(-2, 3)], axis=0)
-        envelope += within_a_bin[::4]
-    return Spread(samples, ramps, fft.rfft(envelope).real, 1.0 if real else _IQ_IMAGE)
+        # Where it is flat the peaks' shares add in power, and the CFAR takes them for noise.
+        flat = within_a_bin < np.sqrt(thresholds.GAP_LINE) * np.median(within_a_bin)
+        envelope += np.where(flat, within_a_bin / np.sqrt(pattern.tx), within_a_bin)[::4]
+    return Spread(
+        samples, ramps, fft.rfft(envelope).real, 1.0 if real else np.sqrt(thresholds.IQ_IMAGE)
+    )

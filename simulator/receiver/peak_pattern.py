@@ -48,6 +48,12 @@ class PeakPattern:
         return np.asarray(np.rint(self.peak_bins) % self.ramps, int)
 
     @property
+    def searched(self) -> Mask:
+        """The Doppler bins to try. Of those that a repeating pattern makes equal, the slowest."""
+        from_zero = np.abs(np.fft.fftfreq(self.ramps)) * self.ramps
+        return np.asarray(from_zero <= self.ramps / self.repeats / 2 + 0.5)
+
+    @property
     def crowded(self) -> bool:
         """Whether the main lobe of one peak reaches the bins beside the next."""
         return self.gap_bins < HANN_MAIN_LOBE_BINS + 1

@@ -13,7 +13,8 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import splu
 
 from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
-from simulator.receiver.ambiguity import COLLISION, Judged
+from simulator.receiver import thresholds
+from simulator.receiver.ambiguity import Judged
 from simulator.receiver.channels import matched_filter, tones
 from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.range_cells import filtered
@@ -21,12 +22,6 @@ from simulator.receiver.windows import hann
 
 _OVERSAMPLING = 8  # with four terms of Taylor's series, a window's spectrum is right to -100 dB
 _TERMS = 4
-_NEGLIGIBLE = 0.05  # of the noise's amplitude: a leak that adds 0.01 dB to it
-_INSEPARABLE = 0.85  # the overlap of tones half a bin apart; parting them costs 6 dB of SNR
-_MOST_DROPPED = 0.01  # so that what is left out cannot make the equations singular
-_FIRST_MISFIT = 1e-4  # in power: how far an echo is from a tone, until the fit has measured it
-_MOST_STEPS = 8
-_SETTLED = 0.1  # a Doppler's sigma is about 0.4 / sqrt(SNR) bins; a quarter of it ends the fit
 _SEARCH_BINS = np.linspace(-1, 1, 9)
 
 
@@ -80,15 +75,17 @@ def fit_targets(cube: Cube, usable: Mask, pattern: PeakPattern, found: Judged, n
     apart_bins = echoes.range_bin - echoes.range_bin[:, None]
     in_range = WindowSpectrum(hann(samples)).at(apart_bins / samples)
     level = echoes.top**2
-    least = _NEGLIGIBLE * np.sqrt(np.minimum(noise, noise[:, None]) / np.fmax.outer(level, level))
+    least = np.sqrt(
+        thresholds.NEGLIGIBLE_LEAK * np.fmin.outer(noise, noise) / np.fmax.outer(level, level)
+    )
     steering = ~found.collided | found.collided.all(axis=1, keepdims=True)
     steering = steering / steering.sum(axis=1, keepdims=True)
     # The detector's cell is right to a bin; beyond that the fit would slide to a neighbour.
-    bounds, misfit = (doppler - 1 / ramps, doppler + 1 / ramps), _FIRST_MISFIT * level
-    for step_count in range(1, _MOST_STEPS + 1):
+    bounds, misfit = (doppler - 1 / ramps, doppler + 1 / ramps), thresholds.FIRST_MISFIT * level
+    for step_count in range(1, thresholds.MOST_DOPPLER_STEPS + 1):
         pairs = _overlapping(in_range, least, doppler[:, None] + shifts, spectrum)
         own, other = pairs.row // pattern.tx, pairs.column // pattern.tx
-        merged = (np.abs(pairs.overlap) > _INSEPARABLE) & (own != other)
+        merged = (power(pairs.overlap) > thresholds.INSEPARABLE) & (own != other)
         # Least squares would turn the noise on a shared line into two large, opposite channels.
         # Noise over expected power on the diagonal shares it out instead (linear MMSE).
         ridge = np.zeros(steering.size)
@@ -106,12 +103,16 @@ def fit_targets(cube: Cube, usable: Mask, pattern: PeakPattern, found: Judged, n
         energy = (steering * power(channels).sum(axis=2)).sum(axis=1) * spectrum.variance
         moved = np.clip(doppler + gradient / (2 * np.pi * energy), *bounds)
         misfit = (steering * power(moment).sum(axis=2)).sum(axis=1) / spectrum.variance
-        settled = np.abs(moved - doppler) * ramps < _SETTLED * np.sqrt((noise + misfit) / level)
-        if step_count == _MOST_STEPS or (settled.all() and (step_count > 1 or not merged.any())):
+        settled = np.abs(moved - doppler) * ramps < thresholds.SETTLED_BINS * np.sqrt(
+            (noise + misfit) / level
+        )
+        if step_count == thresholds.MOST_DOPPLER_STEPS or (
+            settled.all() and (step_count > 1 or not merged.any())
+        ):
             break
         doppler = moved
     felt = np.zeros(steering.size, bool)
-    felt[pairs.row[merged & (level[other] > COLLISION**2 * level[own])]] = True
+    felt[pairs.row[merged & (level[other] > thresholds.COLLISION * level[own])]] = True
     return Fit(doppler, channels, felt.reshape(steering.shape))
 
 
@@ -135,7 +136,7 @@ def _overlapping(
 
     Axes: `in_range` and `least` target, target; `peaks_turns` target, Tx.
     """
-    least, tx = np.minimum(least, _MOST_DROPPED), peaks_turns.shape[1]
+    least, tx = np.minimum(least, np.sqrt(thresholds.MOST_LEAK_DROPPED)), peaks_turns.shape[1]
     one, two = np.nonzero(np.abs(in_range) > least)
     apart = peaks_turns[two][:, None, :] - peaks_turns[one][:, :, None]
     along = in_range[one, two]

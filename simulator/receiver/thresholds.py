@@ -115,3 +115,98 @@ MAX_UNKNOWNS = 2048
 
 LEAST_RAMPS_A_LINE = 1.25
 """With fewer, too few bins are free to show a target's Doppler and the noise."""
+
+# Targets: the CFAR
+
+CFAR_RANK = 0.25
+"""The lower quartile, not the median: a DDM target fills K times the cells of an ordinary one."""
+
+CFAR_MOST_FILLED = 0.5
+"""Of a window, by one target. That leaves its quartile in the lower half of the noise."""
+
+CFAR_RANGE_BINS = 8
+"""On either side: four times the reach of a main lobe, and narrow against an IF filter."""
+
+CFAR_BLOCK_BINS = 32
+"""The fewest Doppler bins whose quartile tells a rise of 5 dB from chance, with one Rx."""
+
+NOISE_RISE_RATE = 0.005
+"""Per window, for taking its noise as higher than around it. A false alarm costs some dB there."""
+
+MAP_FLOOR = 1e-12
+"""The least noise against a map's top. Single precision leaves its errors 20 dB below."""
+
+QUIET_ROWS = 16
+"""The range bins from which the Rx covariance is taken. They give it to a few per cent."""
+
+# Targets: footprints
+
+FOOTPRINT_MARGIN = 1.25
+"""In amplitude: 2 dB, for a peak's own noise and for echoes that are not quite points."""
+
+PLACE_SLACK_BINS = 0.2
+"""How far off a place may be that three bins gave, once its side lobes rise above the noise."""
+
+IQ_IMAGE = 0.01
+"""The strongest I/Q image: that of 1 dB and 10 deg of imbalance."""
+
+GAP_LINE = 4.0
+"""Over the rest of the spectrum of lost ramps: a line, which no noise estimate covers."""
+
+TX_COUPLING = 10 ** (-38 / 10)
+"""On lines that no Tx's own errors cause. One radar was measured at -42 dBc."""
+
+SPUR_ACROSS_RX = 1e-4
+"""The part of a spur that may come from another direction than its peaks. One radar had -45 dBc."""
+
+POINT_WIDTH = 1.1
+"""Against a tone's main lobe. Two equal echoes half a bin apart are wider."""
+
+SHADOW_SHARE = 0.25
+"""In amplitude. With this much of a stronger echo in a cell, noise may have done the rest."""
+
+# Targets: verdicts
+
+CLEAR_SNR = 10 ** (15 / 10)
+"""From here on a missing peak shows, since noise seldom takes 10 dB off a peak."""
+
+USUAL_TX = 10 ** (-15 / 10)
+"""Against an echo's strongest peak. Half of the Tx reach it, also in an echo that fades."""
+
+PEAK_SCATTER = 10.0
+"""More than noise and straddling change one peak against another."""
+
+EMPTY_LINE_RATE = 0.01
+"""Per line, for taking noise for a peak that is there."""
+
+WRONG_DOPPLER_RATE = 1e-4
+"""Per rival Doppler, for ruling it out although it is the true one."""
+
+COLLISION = 0.01
+"""Another echo of this power, against a peak, turns its channel by up to 6 deg."""
+
+LEFT_BY_FIT = 1e-3
+"""Of another target's peak, after the joint fit. Real echoes are tones to about -30 dB."""
+
+LEAST_USABLE_RAMPS = 0.5
+"""Of the Doppler window's weight. With less, the side lobes of the gaps rival the peaks."""
+
+# Targets: the fit
+
+NEGLIGIBLE_LEAK = 0.0025
+"""Against the noise, to which it adds 0.01 dB. Such overlaps are left out of the equations."""
+
+MOST_LEAK_DROPPED = 1e-4
+"""Against a peak, so that what is left out cannot make the equations singular."""
+
+INSEPARABLE = 0.72
+"""The squared overlap of tones half a bin apart. Parting them costs 6 dB of SNR."""
+
+FIRST_MISFIT = 1e-4
+"""How far an echo is taken to be from a tone, until the fit has measured it."""
+
+SETTLED_BINS = 0.1
+"""At an SNR of 1, where a Doppler's sigma is 0.4 bins. A smaller step ends the fit."""
+
+MOST_DOPPLER_STEPS = 8
+"""Each step cuts the error at least threefold, unless most peaks collide."""

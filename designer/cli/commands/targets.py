@@ -14,7 +14,7 @@ from simulator.base.files import check_writable
 
 @click.command(
     "targets",
-    epilog=example("ddmcal targets capture.npy --code 0,1/8,1/2,3/4 -o targets.csv --plot map.png"),
+    epilog=example("ddmcal targets capture.npy --code 0,1/8,1/2,3/4 -o list.csv --plot map.png"),
 )
 @click.argument("path", metavar="CAPTURE")
 @SENT
