@@ -85,24 +85,34 @@ class Frame:
     @cached_property
     def period(self) -> int:
         """The ramps after which the phases of all Tx repeat: the lcm of the orders."""
-        return lcm(*{shift.denominator for shift in self.shifts})
+        return lcm(*self._distinct_orders)
+
+    @cached_property
+    def _distinct_orders(self) -> frozenset[int]:
+        return frozenset(shift.denominator for shift in self.shifts)
 
     @cached_property
     def gap_turns(self) -> Fraction:
         """The narrowest gap: between two peaks, or from a calibrated Tx's line to another line."""
-        orders = {shift.denominator for shift in self.shifts}
         calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
-        finest = max((lcm(own, other) for own in calibrated for other in orders), default=1)
-        return min(Fraction(1, finest), _peak_gap_turns(self.shifts))
+        finest = max(
+            (lcm(own, other) for own in calibrated for other in self._distinct_orders), default=1
+        )
+        return min(
+            Fraction(1, finest),
+            _peak_gap_turns(tuple(sorted(zip(self.factors, self.orders, strict=True)))),
+        )
 
     def moved(self, code: Code) -> tuple[int, ...]:
         """The Tx that this frame takes off their shift in `code`."""
         return tuple(tx for tx, shift in enumerate(self.shifts) if shift != code[tx])
 
 
-def _peak_gap_turns(code: Code) -> Fraction:
+# Frames of many Tx mostly hold the same shifts in another order.
+@lru_cache(maxsize=64)
+def _peak_gap_turns(terms: tuple[tuple[int, int], ...]) -> Fraction:
     # Floats order these small fractions exactly, and far faster than Fractions do.
-    ring = sorted((shift.numerator / shift.denominator, shift) for shift in code)
+    ring = sorted((factor % order / order, _shift(factor, order)) for factor, order in terms)
     ring.append((ring[0][0] + 1, ring[0][1] + 1))
     low, high = min(pairwise(ring), key=lambda pair: pair[1][0] - pair[0][0])
     return high[1] - low[1]
@@ -210,7 +220,7 @@ class Schedule:
     @cached_property
     def max_order(self) -> int | None:
         """The highest order in any frame; None without frames."""
-        return max((s.denominator for frame in self.frames for s in frame.shifts), default=None)
+        return max((max(frame._distinct_orders) for frame in self.frames), default=None)
 
     @property
     def min_ramps(self) -> int | None:

@@ -37,7 +37,29 @@ def most_seats(rules: Rules, cap: int) -> int:
     """An upper bound on the Tx that one frame calibrates, from the primes that they must own."""
     orders = rules.orders_above_two(cap)
     primes = {prime for order in orders for prime in prime_powers(half_order(order))}
+    if rules.problem.criterion == "relaxed":
+        return min(len(primes), _most_owned_primes(rules, cap))
     return len(primes) + sum(not rules.owns_a_prime(order) for order in orders)
+
+
+def _most_owned_primes(rules: Rules, cap: int) -> int:
+    """Under the relaxed rule, how many primes seats can own and still leave shifts for all Tx.
+
+    Beside its owner, a prime p divides the orders of k Tx only if `2 p^k` is below the owner's
+    order, and of none unless the owner has p squared. The Tx whose orders have only the u primes
+    without an owner lie on a grid of at most `cap^u` shifts.
+    """
+    primes = {prime for order in rules.orders(cap) for prime in prime_powers(order)}
+    sharers = sum(
+        2 * prime**k < cap
+        for prime in primes
+        if prime**2 <= cap
+        for k in range(1, cap.bit_length())
+    )
+    unowned = 0
+    while unowned < len(primes) and len(primes) + sharers + cap**unowned < rules.problem.tx:
+        unowned += 1
+    return len(primes) - unowned
 
 
 def least_frames(rules: Rules, cap: int) -> int:

@@ -111,13 +111,17 @@ class Search:
             self.best = cover
         return cover is not None
 
-    def _climb(self, frames: int, top: int, first_cap: int = 0) -> bool:
-        """Raise the order in growing steps until `frames` frames suffice."""
+    def _count_seats(self, frames: int, top: int) -> None:
+        """Raise the bound past the orders up to `top` at which the frames have too few seats."""
         self.order_bound += bisect_left(
             range(self.order_bound, top + 1),
             len(self.rules.needs),
             key=lambda cap: frames * most_seats(self.rules, cap),
         )
+
+    def _climb(self, frames: int, top: int, first_cap: int = 0) -> bool:
+        """Raise the order in growing steps until `frames` frames suffice."""
+        self._count_seats(frames, top)
         step = max(first_cap - self.order_bound, 0)
         while self.order_bound <= top:
             if self._try(min(self.order_bound + step, top), frames):
@@ -127,6 +131,7 @@ class Search:
 
     def _descend(self, frames: int) -> None:
         """Bisect between the bound and the best order so far."""
+        self._count_seats(frames, highest(self.best) - 1)
         while self.order_bound < highest(self.best):
             self._try((self.order_bound + highest(self.best) - 1) // 2, frames)
 
