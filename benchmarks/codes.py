@@ -42,7 +42,9 @@ def rows() -> Iterator[Row]:
     # The search gives CP-SAT a fixed effort for each period. Here it has all that it takes.
     for tx, periods in ((15, range(48, 56)), (16, (*range(56, 60), 64))):
         start = time.perf_counter()
-        holding = [period for period in periods if solve_period(Slots(period, period), tx, Solver())]
+        holding = [
+            period for period in periods if solve_period(Slots(period, period), tx, Solver())
+        ]
         yield Row(
             f"CP-SAT alone: {tx} Tx in the periods {', '.join(map(str, periods))}",
             f"codes in {holding or 'none'}, {time.perf_counter() - start:.0f} s",

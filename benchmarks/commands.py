@@ -13,6 +13,10 @@ GOALS = {
     "tradeoff --profile radial --max-order 64": 6,
     "design --tx 1024 --no-simulate": 30,
     "design --profile radial": 4,
+    "design --tx 48 --minimize frames --max-order 128 --no-simulate": 5,
+    "design --tx 256": 8,
+    "code --tx 12 --no-simulate": 4,
+    "code --tx 12 --bits 6 --on-grid --no-simulate": 4,
 }
 
 
