@@ -1,10 +1,10 @@
 """The `ddmcal` command. Each command parses its flags, calls the library and prints the answer."""
 
-import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pkgutil import iter_modules
 from types import FrameType
@@ -12,7 +12,8 @@ from types import FrameType
 import click
 
 from designer.cli import commands
-from designer.cli.console import BAD_INPUT, INTERRUPTED
+from designer.cli.console import BAD_INPUT, INTERRUPTED, READER_LEFT
+from designer.cli.streams import OutputError, drop_unwritten, guarded_streams, prepare_streams
 from simulator.base.validation import InputError
 
 
@@ -35,6 +36,18 @@ def ddmcal() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
     try:
+        with guarded_streams():
+            return _run(arguments)
+    except OutputError as error:
+        if error.reader_left:  # as `head` does, which is no fault
+            return READER_LEFT
+        with suppress(OSError):
+            click.echo(f"Error: {error}", err=True)
+        return BAD_INPUT
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
         return int(ddmcal.main(arguments, "ddmcal", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
@@ -47,9 +60,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     """The entry point."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a name must not crash an ASCII console
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     signal.signal(signal.SIGINT, _interrupt)
     try:
         status = run()
@@ -57,9 +68,11 @@ def main() -> None:
         # Ctrl-C comes out of click as Abort, and out of a half-done import as anything at all.
         if signal.getsignal(signal.SIGINT) is _interrupt:
             raise
-        click.echo("Interrupted.", err=True)
-        sys.stdout.flush()
+        with suppress(OSError):
+            click.echo("Interrupted.", err=True)
+        drop_unwritten()
         os._exit(INTERRUPTED)  # a solver thread may still be unwinding
+    drop_unwritten()
     sys.exit(status)
 
 

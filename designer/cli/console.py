@@ -10,7 +10,8 @@ import click
 from designer.report.text.layout import paragraph
 from simulator.base.progress import Progress, silent
 
-YES, NO, BAD_INPUT, OUT_OF_TIME, INTERRUPTED = 0, 1, 2, 3, 130
+YES, NO, BAD_INPUT, OUT_OF_TIME = 0, 1, 2, 3
+INTERRUPTED, READER_LEFT = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
 class _Answer(Protocol):

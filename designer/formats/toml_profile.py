@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -20,12 +21,13 @@ from simulator.base.validation import (
     naming,
     number,
     one_of,
+    plain_minus,
     shown,
     suggestion,
     typed,
     whole,
 )
-from simulator.io.dca1000 import ADC_BITS, LAYOUTS
+from simulator.io.dca1000 import LAYOUTS, check_adc_bits
 from simulator.model.waveform import Waveform
 
 _KEYS = (
@@ -35,18 +37,16 @@ _KEYS = (
 )
 _WAVEFORM_KEYS = tuple(field.name for field in fields(Waveform))
 _MODE_KEYS = ("name", "code", "slots", "ramps", "samples", *_WAVEFORM_KEYS)
+LONGEST_NAME = 200
+_LONGEST_TEXT = 2000
+_FEWEST_SAMPLES = 16  # as the simulated receiver needs
+_PLAIN_MARKS = str.maketrans("\u00a0\u202f\u201c\u201d\u201e\u2018\u2019", '  """\'\'')
 _FARTHEST_MM = 1e4  # from the array's origin
 
 
 def parse_toml(text: str, default_name: str) -> Profile:
     """The profile in this text."""
-    try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"this is not valid TOML: {str(error)[:200]}{_quoted_line(text, error)}. Put text and "
-            'fractions in straight quotes, as in code = "0, 1/4", and use plain spaces.'
-        ) from None
+    table = _table(text)
     if (version := whole("version", table.get("version", 1), 1, 9999)) != 1:
         raise InputError(f"version is {version}, and this ddmcal reads version 1. Upgrade ddmcal.")
     _check_keys(table, _KEYS, ("tx", "rx", "samples", "modes"), "below a [[modes]] line")
@@ -54,33 +54,49 @@ def parse_toml(text: str, default_name: str) -> Profile:
     rx = whole("rx", table["rx"], 1, MAX_RX)
     real, capture = _receiver(table)
     notes = table.get("notes", [])
-    profile = Profile(
+    notes = notes if isinstance(notes, list) else [notes]
+    return Profile(
         name=_name(table.get("name", default_name)),
-        description=_text("description", table.get("description", ""), 2000),
+        description=_text("description", table.get("description", ""), _LONGEST_TEXT),
         tx=tx,
         rx=rx,
         bits=_optional(table, "bits", 1, MAX_BITS),
-        samples=whole("samples", table["samples"], 16, MAX_SAMPLES),
+        samples=whole("samples", table["samples"], _FEWEST_SAMPLES, MAX_SAMPLES),
         real=real,
         modes=_modes(table["modes"], tx),
-        notes=tuple(_text("a note", n, 2000) for n in (notes if type(notes) is list else [notes])),
+        notes=tuple(_text("a note", note, _LONGEST_TEXT) for note in notes),
         capture=capture,
-        adc_bits=whole("adc_bits", table.get("adc_bits", 16), 12, 16),
+        adc_bits=check_adc_bits(table.get("adc_bits", 16)),
         sample_swap=boolean("sample_swap", table.get("sample_swap", False)),
         sign=parse_sign("sign", table.get("sign", "auto")),
         table_ramps=_optional(table, "table_ramps", 1, MAX_RAMPS),
         tx_positions_mm=_positions(table, "tx", tx),
         rx_positions_mm=_positions(table, "rx", rx),
     )
-    if profile.adc_bits not in ADC_BITS:
-        raise InputError(f"adc_bits is {profile.adc_bits}; give 12, 14 or 16.")
-    return profile
 
 
-def _quoted_line(text: str, error: Exception) -> str:
-    place = re.search(r"\(at line ([0-9]+), column [0-9]+\)$", str(error))
-    lines = text.split("\n")
-    return f", in {shown(lines[int(place[1]) - 1])}" if place else ""
+def _table(text: str) -> dict[str, Any]:
+    """The TOML table. Only if the text is invalid are a word processor's marks made plain."""
+    if not text.strip():
+        raise InputError("it is empty. Check that it is the right file.")
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        return tomllib.loads(plain_minus(text).translate(_PLAIN_MARKS))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"this is not valid TOML: {_cause(text, error)}. Put text and fractions in quotes, as "
+            'in code = "0, 1/4", and write numbers with a decimal point and no unit.'
+        ) from None
+
+
+def _cause(text: str, error: Exception) -> str:
+    """The parser's words, and the line that they point at."""
+    cause = str(error)[:LONGEST_NAME]
+    if place := re.search(r"\(at line ([0-9]+), column [0-9]+\)$", str(error)):
+        line = text.split("\n")[int(place[1]) - 1]
+        cause += f", in {shown(line)}"
+    return cause
 
 
 def _check_keys(
@@ -90,7 +106,7 @@ def _check_keys(
         if key not in known:
             if key in _KEYS or key in _MODE_KEYS:
                 raise InputError(f"the key {key!r} is in the wrong place; move it {elsewhere}.")
-            raise InputError(f"the key {shown(key)} is unknown; {suggestion(key[:60], known)}")
+            raise InputError(f"the key {shown(key)} is unknown; {suggestion(key, known)}")
     for key in needed:
         if key not in table:
             remedy = "a [[modes]] table with code and ramps" if key == "modes" else f"{key} = ..."
@@ -127,7 +143,7 @@ def _modes(tables: object, tx: int) -> tuple[Mode, ...]:
 def _mode(table: Mapping[str, Any], tx: int, default_name: str | None) -> Mode:
     needed = ("ramps",) if default_name else ("name", "ramps")
     _check_keys(table, _MODE_KEYS, needed, "above the first [[modes]] line")
-    samples = _optional(table, "samples", 16, MAX_SAMPLES)
+    samples = _optional(table, "samples", _FEWEST_SAMPLES, MAX_SAMPLES)
     ramps = whole("ramps", table["ramps"], 1, MAX_RAMPS)
     name = _name(table.get("name", default_name))
     return Mode(name, _code(table, tx), ramps, samples, waveform=_waveform(table))
@@ -175,7 +191,7 @@ def _code(table: Mapping[str, Any], tx: int) -> Code:
 
 
 def _name(value: object) -> str:
-    if not (name := _text("name", value, 200)).strip():
+    if not (name := _text("name", value, LONGEST_NAME)).strip():
         raise InputError("name is empty; give a short text.")
     return name
 

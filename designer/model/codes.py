@@ -6,24 +6,61 @@ import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from simulator.base.validation import MAX_ORDER, MAX_TX, InputError, shown, typed, whole
+from simulator.base.validation import (
+    MAX_ORDER,
+    MAX_TX,
+    InputError,
+    plain_typing,
+    shown,
+    typed,
+    whole,
+)
 
 Code = tuple[Fraction, ...]
 """One shift per Tx, in turns per ramp, each from 0 up to but not including 1."""
 
 _FRACTION = re.compile(r"([+-]?[0-9]{1,18})/([0-9]{1,18})")
-_DECIMAL = re.compile(r"([+-]?(?=\.?[0-9])[0-9]{0,18}(?:\.([0-9]{0,24}))?)(deg|degrees?|°|º)?")
+_UNIT = "(deg|degs|degrees?|°|º|˚)"
+_DECIMAL = re.compile(
+    r"(?P<number>[+-]?(?=\.?[0-9])[0-9]{0,18}(?:\.(?P<decimals>[0-9]{0,24}))?"
+    rf"(?:e(?P<exponent>[+-]?[0-9]{{1,2}}))?)(?P<unit>{_UNIT})?"
+)
+_DECIMAL_COMMA = re.compile(rf"[+-]?[0-9]+,[0-9]+(e[+-]?[0-9]+)?{_UNIT}?", re.IGNORECASE)
 _LONGEST_TEXT = 64 * MAX_TX
+_ROUND_ORDER = 20  # tenths and twentieths of a turn are meant as typed
+_SIMPLE_ORDER = 64  # the largest order that a rounded decimal is taken to stand for
+_SIMPLER_BY = 3  # how many times lower that order must be than the one typed
+_FLOAT_NOISE = Fraction(1, 10**12)  # a float's digits beyond this mean nothing
+_LIKELY_SLOT = 4  # a whole number up to this is rather a slot than degrees
 
 
 def parse_code(code: str | Iterable[str | int | Fraction]) -> Code:
-    """A code from text or from single shifts. Ambiguous numbers are refused, never guessed.
+    """Read a code. Ambiguous numbers are refused, never guessed.
 
+    Parameters
+    ----------
+    code : str or iterable
+        One shift per Tx: a fraction of a turn (1/6), an exact decimal (0.125) or degrees (45deg).
+        In text, commas, semicolons or spaces part them. Beside semicolons, a comma between
+        digits is a decimal comma.
+
+    Returns
+    -------
+    tuple of Fraction
+        The shifts in turns per ramp, each from 0 up to but not including 1.
+
+    Raises
+    ------
+    InputError
+        If a shift cannot be read or is ambiguous, or if two Tx have the same one.
+
+    Examples
+    --------
     >>> format_code(parse_code("0; 45deg; 0.25; -1/6"))
     '0,1/8,1/4,5/6'
     """
     typed("the code", code, Iterable, "one shift per Tx, as in 0,1/8,1/4")
-    items = _split(code) if isinstance(code, str) else list(code)
+    items = _shifts_in(code) if isinstance(code, str) else list(code)
     whole("the number of shifts in the code", len(items), 1, MAX_TX)
     shifts = tuple(_shift(item) for item in items)
     first: dict[Fraction, int] = {}
@@ -88,20 +125,38 @@ def format_tx(indices: Iterable[int]) -> str:
     )
 
 
-def _split(text: str) -> list[str]:
+def _words(text: str) -> list[str]:
+    """The parts of a list between semicolons and spaces. They may still hold commas."""
     if len(text) > _LONGEST_TEXT:
         raise InputError(f"the list has {len(text):,} characters; give at most {MAX_TX:,} Tx.")
-    text = " ".join(text.split()).strip("()[]{} ").rstrip(",; ")
-    text = re.sub(r" ?/ ?", "/", re.sub(r" (?=deg|°|º)", "", text, flags=re.IGNORECASE))
-    if ";" in text:  # beside semicolons, 0,25 is a decimal comma
-        text = re.sub(r"(^|;) ?(-?[0-9]+),([0-9]+(?:deg|°)?) ?(?=;|$)", r"\1\2.\3", text)
-    return re.split(r" ?[,;] ?| ", text) if text else []
+    text = plain_typing(re.sub("[\"']", " ", text)).strip("()[]{} ").rstrip(",; ")
+    text = re.sub(r" ?/ ?", "/", re.sub(f" (?={_UNIT})", "", text, flags=re.IGNORECASE))
+    return re.split(r" ?[,;] | [,;]|;| ", text) if text else []
+
+
+def _shifts_in(text: str) -> list[str]:
+    """The single shifts of a text, in which a comma may part shifts or decimals."""
+    words, semicolons = _words(text), ";" in plain_typing(text)
+    shifts: list[str] = []
+    for word in words:
+        if not _DECIMAL_COMMA.fullmatch(word) or (len(words) == 1 and not semicolons):
+            shifts += word.split(",")
+        elif semicolons and len(words) > 1:
+            shifts.append(word)
+        else:
+            raise InputError(
+                f"{shown(word)} can be one shift or two. Write {word.replace(',', '.')} for one; "
+                "for two, part all shifts in the same way."
+            )
+    return shifts
 
 
 def _whole_numbers(name: str, given: str | Sequence[int], low: int) -> list[int]:
     items: Sequence[object] = given
     if isinstance(given, str):
-        items = [int(t) if re.fullmatch(r"[+-]?[0-9]{1,18}", t) else t for t in _split(given)]
+        words = [part for word in _words(given) for part in word.split(",")]
+        items = [int(word) if re.fullmatch(r"[+-]?[0-9]{1,18}", word) else word for word in words]
+    typed(name, items, Iterable, "whole numbers, as in 1,8,4")
     return [whole(name, item, low, MAX_ORDER) for item in items]
 
 
@@ -125,23 +180,26 @@ def _spelt(value: numbers.Real) -> str:
 
 
 def _parse(given: str) -> Fraction:
-    text = "".join(given.split()).lower().replace("\N{MINUS SIGN}", "-")
-    text = text.replace("\N{EN DASH}", "-")
+    text = plain_typing(given).replace(" ", "").lower()
+    if _DECIMAL_COMMA.fullmatch(text):
+        text = text.replace(",", ".")
     if (fraction := _FRACTION.fullmatch(text)) and int(fraction[2]):
         return Fraction(int(fraction[1]), int(fraction[2]))
     decimal = _DECIMAL.fullmatch(text)
     if not decimal:
         raise _not_a_shift(given)
-    value, per_turn = Fraction(decimal[1]), 360 if decimal[3] else 1
+    number = decimal["number"]
+    value, per_turn = Fraction(number), 360 if decimal["unit"] else 1
     if per_turn == 1 and abs(value) >= 1:
-        likely = f"{decimal[1]}deg if you mean degrees"
-        if abs(value) < 5 and value.denominator == 1:
-            likely = f"{decimal[1]}/D if you mean slot {decimal[1]} of D"
+        likely = f"{number}deg if you mean degrees"
+        if abs(value) <= _LIKELY_SLOT and value.denominator == 1:
+            likely = f"{number}/D if you mean slot {number} of D"
         raise InputError(
             f"the shift {shown(given)} is ambiguous: a bare number counts turns per ramp, and "
             f"this is a whole turn or more. Write {likely}, or a fraction such as 1/8."
         )
-    last_digit = Fraction(1, 10 ** len(decimal[2] or "") * per_turn)
+    places = len(decimal["decimals"] or "") - int(decimal["exponent"] or 0)
+    last_digit = Fraction(10) ** -places / per_turn
     shift = value / per_turn
     if (simpler := _rounded_from(shift, last_digit)) is not None:
         raise InputError(
@@ -155,10 +213,11 @@ def _parse(given: str) -> Fraction:
 def _rounded_from(shift: Fraction, last_digit: Fraction) -> Fraction | None:
     """A much simpler fraction that rounds or truncates to the digits typed, if there is one."""
     order = shift.denominator
-    if order <= 20 or order.bit_count() == 1:  # tenths, twentieths and binary grids are meant
+    if order <= _ROUND_ORDER or order.bit_count() == 1:  # a binary grid is meant as well
         return None
-    slack = max(last_digit, Fraction(1, 10**12))  # a float's last digits are noise
-    for denominator in range(1, min(order // 3, MAX_ORDER if order > MAX_ORDER else 64) + 1):
+    slack = max(last_digit, _FLOAT_NOISE)
+    highest = min(order // _SIMPLER_BY, MAX_ORDER if order > MAX_ORDER else _SIMPLE_ORDER)
+    for denominator in range(1, highest + 1):
         near = Fraction(round(abs(shift) * denominator), denominator)
         if near.denominator > 1 and -slack / 2 <= near - abs(shift) < slack:
             return near * int(math.copysign(1, shift))

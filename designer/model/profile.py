@@ -1,5 +1,6 @@
 """A radar and its modes: plain data, and the problems and layouts that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -30,17 +31,31 @@ def parse_sign(name: str, value: object) -> str | None:
 
 @dataclass(frozen=True)
 class Mode:
-    """An operational code and its frame. `samples` is None where the profile's count holds.
+    """An operational code and its frame.
 
-    `states` is set where a file commands other states than the nearest; per Tx, by point. In a
-    capture of sub-frames, the others add `samples_before` and `samples_after` per Rx and frame.
+    Attributes
+    ----------
+    name : str
+    code : tuple of Fraction
+        One shift per Tx, in turns per ramp.
+    ramps : int or None
+        Per frame; None if the file does not say.
+    samples : int or None
+        Per ramp and Rx; None where the profile's count holds.
+    states : tuple of tuple of float, or None
+        Per Tx and by point, where a file commands other states than the nearest. A point that is
+        dithered has the mean of its states.
+    samples_before, samples_after : int
+        In a capture of sub-frames, the samples per Rx that the others add to each frame.
+    waveform : Waveform or None
+        The ramps' timing, which turns bins into metres and metres per second.
     """
 
     name: str
     code: Code
     ramps: int | None
     samples: int | None = None
-    states: tuple[tuple[int, ...], ...] | None = None
+    states: tuple[tuple[float, ...], ...] | None = None
     samples_before: int = 0
     samples_after: int = 0
     waveform: Waveform | None = None
@@ -48,7 +63,35 @@ class Mode:
 
 @dataclass(frozen=True)
 class Profile:
-    """A radar. `notes` says what was assumed, and `capture` is its DCA1000 layout, if known."""
+    """A radar, as `load_profile` gives it.
+
+    Attributes
+    ----------
+    name, description : str
+    tx, rx : int
+        The counts of channels.
+    bits : int or None
+        Of the phase shifter; None if any phase can be set, or if they are not known.
+    samples : int
+        Per ramp and Rx.
+    real : bool
+        Whether the samples are real, not complex.
+    modes : tuple of Mode
+        The first is the default.
+    notes : tuple of str
+        Its author's remarks, and what was assumed in reading it.
+    capture : str or None
+        The kind of layout that its binary captures have, as `Dca1000` takes it.
+    adc_bits : int
+    sample_swap, lvds_header : bool
+        More on that layout; see `Dca1000`.
+    sign : {"+", "-", None}
+        "-" if the receiver mirrors the phase; None if that is not known.
+    table_ramps : int or None
+        The most ramps in the one looped table that all Tx share.
+    tx_positions_mm, rx_positions_mm : tuple of float, or None
+        Of each antenna along the array's axis.
+    """
 
     name: str
     description: str
@@ -69,13 +112,46 @@ class Profile:
     rx_positions_mm: tuple[float, ...] | None = None
 
     def mode(self, name: str | None = None) -> Mode:
-        """The mode of this name; without one, the first."""
+        """Find a mode.
+
+        Parameters
+        ----------
+        name : str, optional
+            In any letter case; by default the first mode.
+
+        Returns
+        -------
+        Mode
+
+        Raises
+        ------
+        InputError
+            If there is no such mode.
+        """
         names = [mode.name for mode in self.modes]
         return self.modes[0 if name is None else names.index(one_of("--mode", name, names))]
 
     def problem(self, mode: str | None = None, **overrides: Any) -> Problem:
-        """The problem of calibrating a mode. An override replaces a field, also with None.
+        """State the problem of calibrating a mode.
 
+        Parameters
+        ----------
+        mode : str, optional
+            The mode's name; by default the first mode.
+        **overrides
+            Fields of `Problem`. Each replaces the profile's, also with None.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If there is no such mode, or an override is out of range.
+
+        Examples
+        --------
         >>> from designer.formats.profiles import load_profile
         >>> problem = load_profile("awr2944").problem(criterion="exact")
         >>> problem.required_orders, problem.ramps, problem.bits
@@ -89,30 +165,93 @@ class Profile:
         return Problem(code=code, **{**own, **overrides})
 
     def radar(self, mode: str | None = None) -> Radar:
-        """The receiver in a mode."""
+        """Describe the receiver in a mode.
+
+        Parameters
+        ----------
+        mode : str, optional
+            The mode's name; by default the first mode.
+
+        Returns
+        -------
+        Radar
+
+        Raises
+        ------
+        InputError
+            If there is no such mode.
+        """
         chosen = self.mode(mode)
         samples = chosen.samples or self.samples
         return Radar(name=self.name, mode=chosen.name, rx=self.rx, samples=samples, real=self.real)
 
-    def layout(self, mode: str | None = None) -> Dca1000 | None:
-        """What a DCA1000 capture of a mode holds; None if the profile does not say enough."""
+    def layout(
+        self, mode: str | None = None, codes: Sequence[Code] | None = None
+    ) -> Dca1000 | None:
+        """Describe a binary capture of a mode.
+
+        Parameters
+        ----------
+        mode : str, optional
+            The mode's name; by default the first mode.
+        codes : sequence of codes, optional
+            Those of a schedule's frames. If the profile has sub-frames and no mode is named, the
+            sub-frames that send these codes are read, each as a frame.
+
+        Returns
+        -------
+        Dca1000 or None
+            None if the profile does not say enough.
+
+        Raises
+        ------
+        InputError
+            If there is no such mode, or no run of sub-frames sends the codes.
+        """
         chosen = self.mode(mode)
         if self.capture is None or chosen.ramps is None:
             return None
+        run: tuple[Mode, ...] = (chosen,)
+        if codes and mode is None and (chosen.samples_before or chosen.samples_after):
+            run = self._sub_frames([parse_code(code) for code in codes])
         return Dca1000(
             self.capture,
-            chosen.ramps,
+            run[0].ramps or chosen.ramps,
             self.rx,
-            chosen.samples or self.samples,
+            run[0].samples or self.samples,
             self.adc_bits,
             self.sample_swap,
-            chosen.samples_before,
-            chosen.samples_after,
+            run[0].samples_before,
+            run[-1].samples_after,
             self.lvds_header,
+            len(run),
+        )
+
+    def _sub_frames(self, codes: list[Code]) -> tuple[Mode, ...]:
+        """The modes of one size that send these codes, one directly after another."""
+        for first in range(len(self.modes)):
+            run = self.modes[first : first + len(codes)]
+            ramps, samples = run[0].ramps or 0, run[0].samples or self.samples
+            wanted = [
+                (code, ramps, samples, run[0].samples_before + index * ramps * samples)
+                for index, code in enumerate(codes)
+            ]
+            if wanted == [
+                (m.code, m.ramps, m.samples or self.samples, m.samples_before) for m in run
+            ]:
+                return run
+        raise InputError(
+            "the sub-frames of the profile are not the schedule's frames; leave out --schedule "
+            "and give --mode subframe-N."
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The profile as JSON can hold it, under the keys of its TOML form."""
+        """The profile as JSON can hold it, under the keys of its TOML form.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "name": self.name,
             "description": self.description,

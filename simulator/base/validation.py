@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from types import UnionType
@@ -15,6 +16,10 @@ MAX_BITS = 12
 MAX_RX = 256
 MAX_SAMPLES = 16384
 MAX_CUBE = 2**25  # samples in one frame: 256 MB as complex64
+
+_FULL_WIDTH = dict(zip(range(0xFF01, 0xFF5F), range(0x21, 0x7F), strict=True))
+_LONGEST = 60  # characters of a user's value in a message
+_LEAST_LIKENESS = 0.5  # half the letters; low enough for a swap in a word of two or three
 
 
 class InputError(ValueError):
@@ -35,7 +40,7 @@ def shown(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 128:
         return "a number of more than 38 digits"
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
 
 
 def some(items: Sequence[object], most: int = 4) -> str:
@@ -64,12 +69,20 @@ def plain_minus(text: str) -> str:
     return re.sub("[\u2010-\u2015\u2212\ufe63\uff0d]", "-", text)
 
 
+def plain_typing(text: str) -> str:
+    """The text with plain minus signs and single spaces, and ASCII for full-width characters."""
+    return " ".join(plain_minus(text).translate(_FULL_WIDTH).split())
+
+
 def whole(name: str, value: object, low: int, high: int) -> int:
     """The value, if it is a whole number from `low` to `high`."""
-    integral = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if integral and isinstance(value, numbers.Integral) and low <= int(value) <= high:
-        return int(value)
-    raise InputError(f"{name} is {shown(value)}; give a whole number from {low:,} to {high:,}.")
+    number = int(value) if isinstance(value, numbers.Integral) else None
+    if number is not None and not isinstance(value, bool) and low <= number <= high:
+        return number
+    wanted = f"a whole number from {low:,} to {high:,}"
+    if isinstance(value, str) and value.isdigit():
+        wanted += ", without quotes"
+    raise InputError(f"{name} is {shown(value)}; give {wanted}.")
 
 
 def number(name: str, value: object, low: float, high: float) -> float:
@@ -101,13 +114,21 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """The value, if it is one of the choices."""
     if isinstance(value, str) and value in choices:
         return value
-    raise InputError(f"{name} is {shown(value)}; {suggestion(str(value)[:60], choices)}")
+    raise InputError(f"{name} is {shown(value)}; {suggestion(str(value), choices)}")
+
+
+def _folded(word: str) -> str:
+    """A word without what typing and copying change: case, accents' forms, dashes and spaces."""
+    return plain_minus(unicodedata.normalize("NFKC", word)).strip().casefold()
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, and all of them."""
-    near = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.5)
-    listed = ", ".join(printable(choice) for choice in choices)
-    return (
-        f"did you mean {near[0]!r}? Choose from: {listed}." if near else f"choose from: {listed}."
+    folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(
+        word[:_LONGEST].casefold(), folded, n=1, cutoff=_LEAST_LIKENESS
     )
+    listed = ", ".join(printable(choice) for choice in choices)
+    if near:
+        return f"did you mean {folded[near[0]]!r}? Choose from: {listed}."
+    return f"choose from: {listed}."

@@ -19,6 +19,7 @@ LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler", "casca
 ADC_BITS = (12, 14, 16)
 MIN_RAMPS = 2
 MIN_SAMPLES = 8
+_MOST_OTHER_SAMPLES = 2**40
 
 
 def check_adc_bits(value: object) -> int:
@@ -47,6 +48,9 @@ class Dca1000:
         Where sub-frames take turns, the samples per Rx that the others add to each frame.
     lvds_header : bool
         Whether the chip adds words of its own to each ramp. Such a file is refused.
+    sub_frames : int
+        How many sub-frames of this size stand back to back between `samples_before` and
+        `samples_after`. Each becomes a frame of the capture.
 
     Raises
     ------
@@ -68,6 +72,7 @@ class Dca1000:
     samples_before: int = 0
     samples_after: int = 0
     lvds_header: bool = False
+    sub_frames: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", one_of("the layout", self.kind, LAYOUTS))
@@ -77,8 +82,9 @@ class Dca1000:
             ("ramps", MIN_RAMPS, MAX_RAMPS),
             ("rx", 1, MAX_RX),
             ("samples", MIN_SAMPLES, MAX_SAMPLES),
-            ("samples_before", 0, 2**40),
-            ("samples_after", 0, 2**40),
+            ("samples_before", 0, _MOST_OTHER_SAMPLES),
+            ("samples_after", 0, _MOST_OTHER_SAMPLES),
+            ("sub_frames", 1, MAX_RAMPS),
         ):
             object.__setattr__(self, name, whole(name, getattr(self, name), low, high))
         object.__setattr__(self, "adc_bits", check_adc_bits(self.adc_bits))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from designer.model.schedule import Schedule
     from simulator.io.captures.capture import Capture
 
+_SIZES = ("ramps", "rx", "samples")
+
 CAPTURE = group(
     click.option("--axes", metavar="NAMES", help="An array's axes (default: ramp,rx,sample)."),
     click.option("--variable", metavar="NAME", help="The array to take from a .npz or .mat."),
@@ -31,28 +33,35 @@ def capture_of(
     path: str, flags: Flags, profile: "Profile | None", schedule: "Schedule | None" = None
 ) -> "Capture":
     """The capture that the flags of CAPTURE describe, with sizes from a profile or a schedule."""
-    from simulator.io.captures.capture import open_capture
+    from simulator.io.captures.capture import holds_arrays, open_capture
 
-    fields = given({**flags, "kind": flags["layout"]}, "kind", "ramps", "rx", "samples")
-    sizes, layout = dict(fields), profile.layout(flags["mode"]) if profile else None
-    fields |= given(flags, "adc_bits", "sample_swap")
-    fields["lvds_header"] = bool(profile and profile.lvds_header) and not flags["no_lvds_header"]
-    if layout:
-        layout = replace(layout, **fields)
-    elif "kind" in fields:
-        radar, ramps = (schedule.radar, schedule.problem.ramps) if schedule else (None, None)
-        if profile:
-            radar, ramps = profile.radar(flags["mode"]), profile.mode(flags["mode"]).ramps
-        if radar:
-            fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
-        if missing := [name for name in ("ramps", "rx", "samples") if fields.get(name) is None]:
-            raise InputError(f"--layout needs the size of a frame; give --{', --'.join(missing)}.")
-        layout = Dca1000(**fields)
+    needs_layout = flags["layout"] is not None or not holds_arrays(path)
+    layout = _layout(flags, profile, schedule) if needs_layout else None
     capture = open_capture(path, axes=flags["axes"], variable=flags["variable"], layout=layout)
-    for name in ("ramps", "rx", "samples"):
-        if sizes.get(name, found := getattr(capture, name)) != found:
+    for name, size in given(flags, *_SIZES).items():
+        if (found := getattr(capture, name)) != size:
             raise InputError(
-                f"--{name} is {sizes[name]}, but the capture's array has {found}. Name its axes "
+                f"--{name} is {size}, but the capture's array has {found}. Name its axes "
                 f"with --axes, or leave --{name} out."
             )
     return capture
+
+
+def _layout(flags: Flags, profile: "Profile | None", schedule: "Schedule | None") -> Dca1000 | None:
+    """What a binary file holds. Flags come before the profile, and that before the schedule."""
+    fields = given({**flags, "kind": flags["layout"]}, "kind", *_SIZES, "adc_bits", "sample_swap")
+    fields["lvds_header"] = bool(profile and profile.lvds_header) and not flags["no_lvds_header"]
+    codes = [frame.shifts for frame in schedule.frames] if schedule else None
+    if profile and (layout := profile.layout(flags["mode"], codes)):
+        return replace(layout, **fields)
+    if "kind" not in fields:
+        return None
+    radar, ramps = (schedule.radar, schedule.problem.ramps) if schedule else (None, None)
+    if profile:
+        radar, ramps = profile.radar(flags["mode"]), profile.mode(flags["mode"]).ramps
+        fields = {"adc_bits": profile.adc_bits, "sample_swap": profile.sample_swap} | fields
+    if radar:
+        fields = {"ramps": ramps, "rx": radar.rx, "samples": radar.samples} | fields
+    if missing := [name for name in _SIZES if fields.get(name) is None]:
+        raise InputError(f"--layout needs the size of a frame; give --{', --'.join(missing)}.")
+    return Dca1000(**fields)

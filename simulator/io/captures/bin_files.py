@@ -36,7 +36,7 @@ def open_bin(path: Path, layout: Dca1000, valid_frames: int | None = None) -> Fr
         return samples * given.rx * words_per_sample(given.kind) * _LANES // len(lanes)
 
     skipped, own = stored_words(given.samples_before), stored_words(given.ramps * given.samples)
-    frame_words = skipped + own + stored_words(given.samples_after)
+    frame_words = skipped + given.sub_frames * own + stored_words(given.samples_after)
     frames, count_notes = _frames(stream, 2 * frame_words, given, valid_frames)
 
     def words(first: int, count: int) -> Array:
@@ -44,7 +44,8 @@ def open_bin(path: Path, layout: Dca1000, valid_frames: int | None = None) -> Fr
         return stored if lanes == _ALL_LANES else stored.reshape(-1, _LANES)[:, lanes].ravel()
 
     def read(index: int) -> Array:
-        first = frames[index] * frame_words + skipped
+        whole, part = divmod(index, given.sub_frames)
+        first = frames[whole] * frame_words + skipped + part * own
         frame = decode(words(first, own), given.kind, given.rx, given.samples, given.sample_swap)
         frame[stream.lost_rows(first, given.ramps, own // given.ramps)] = 0
         return frame
@@ -56,9 +57,8 @@ def open_bin(path: Path, layout: Dca1000, valid_frames: int | None = None) -> Fr
         count = min(count, len(frames) * own)
     notes += count_notes + check_layout(words(first, count // _LANES * _LANES), given)
     shape = (given.ramps, given.rx, given.samples)
-    return FrameReader(
-        len(frames), shape, read, stream.notes + notes, given.adc_bits, stream.in_packets
-    )
+    total = len(frames) * given.sub_frames
+    return FrameReader(total, shape, read, stream.notes + notes, given.adc_bits, stream.in_packets)
 
 
 def _frames(

@@ -26,6 +26,7 @@ from simulator.model.phases import Cube
 CaptureSource = PathLike | Array
 """A capture's file, or its samples."""
 
+_NPY, _ZIP, _MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # it may follow a block of the writer's own
 _HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
@@ -158,6 +159,16 @@ def as_capture(capture: Capture | CaptureSource) -> Capture:
     return capture if isinstance(capture, Capture) else open_capture(capture)
 
 
+def holds_arrays(path: PathLike) -> bool:
+    """Whether this is a file of numpy, MATLAB or HDF5, which needs no layout."""
+    head = _head(path)
+    return head.startswith((_NPY, _ZIP, _MATLAB)) or _is_hdf5(head)
+
+
+def _is_hdf5(head: bytes) -> bool:
+    return any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS)
+
+
 def _head(path: PathLike) -> bytes:
     try:
         if stat.S_ISREG(Path(path).stat().st_mode):
@@ -178,12 +189,12 @@ def _open_file(
     suffix = path.suffix.lower()
     if not head:
         raise InputError("it is empty. Record or copy it again.")
-    if head.startswith(b"\x93NUMPY"):
+    if head.startswith(_NPY):
         return array_source(open_npy(path), axes)
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(_ZIP):
         return array_source(open_npz(path, variable), axes)
-    matlab = head.startswith(b"MATLAB")
-    if head.startswith(b"MATLAB 7.3") or any(head.startswith(_HDF5, at) for at in _HDF5_OFFSETS):
+    matlab = head.startswith(_MATLAB)
+    if head.startswith(b"MATLAB 7.3") or _is_hdf5(head):
         return array_source(open_hdf5(path, variable, matlab=matlab), axes)
     if matlab or suffix == ".mat":
         return array_source(open_mat5(path, variable), axes)

@@ -103,10 +103,10 @@ def _pile_up_chance(depths: Array, counts: Array) -> float:
         return 1.0
     step = max(float(np.diff(depths).min()), 1 / _LEVELS)
     levels = np.rint(depths / step).astype(int)
-    if not levels[: _NEIGHBOURS + 1][-1]:  # the neighbours differ only by rounding
+    neighbours = levels[: _NEIGHBOURS + 1][-1]
+    if not neighbours:  # they differ from the extreme only by rounding
         return 1.0
     histogram = np.bincount(levels, counts)
-    neighbours = levels[: _NEIGHBOURS + 1][-1]
     chances = [1.0]
     # A window ends at its last value: a gap shows that the phases do not fill the circle.
     for window in np.unique(levels[np.searchsorted(levels, _WINDOWS) - 1] + 1):

@@ -167,7 +167,7 @@ def test_a_run_is_drawn_whatever_its_outcome(cli, flags, status):
         ("design", "give --tx"),
         ("design --tx 0", "tx is 0"),
         ("design --tx 1025", "1,024"),
-        ("design --tx 1e999999999", "not a valid integer"),
+        ("design --tx 1e999999999", "give one whole number"),
         ("design --tx 4 --time-limit nan", "nan"),
         ("design --code 0,0.333", "1/3"),
         ("design --code 0,45,180", "45deg"),

@@ -178,3 +178,10 @@ def test_mistakes_show_in_a_real_scene(opened):
     assert "--layout 2-lane" in opened(words, Dca1000("4-lane", 256, 4, 128)).notes[0]
     with pytest.raises(InputError, match="Try --samples 128"):
         opened(words, Dca1000("2-lane", 128, 4, 256))
+
+
+def test_a_run_of_sub_frames_gives_each_as_a_frame(opened):
+    cubes = noise((3, 4, 8, 2, 16))  # axes: frame, sub-frame, ramp, rx, sample
+    layout = Dca1000("2-lane", 8, 2, 16, samples_before=128, samples_after=128, sub_frames=2)
+    capture = opened(words_of(cubes, "2-lane"), layout)
+    assert np.array_equal(frames(capture), cubes[:, 1:3].reshape(6, 8, 2, 16))
