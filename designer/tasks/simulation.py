@@ -2,25 +2,23 @@
 
 from dataclasses import replace
 
-from designer.model.codes import format_code, format_tx
+from designer.model.codes import format_tx
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Schedule, given_schedule
+from designer.tasks.simulated_world import recording_notes, synthetic
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_RAMPS, InputError, boolean, counted, number, typed, whole
+from simulator.base.validation import InputError, boolean, counted, typed, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.outlook import ample_snr_db, outlook_of
 from simulator.loop.result import Simulation
 from simulator.loop.run import MAX_SEED, not_started, run_loop
-from simulator.measure.survey import survey
 from simulator.model.plan import CubeSource, Plan, Step
 from simulator.world.echo import Synthetic
 from simulator.world.front_end import Impairments
 from simulator.world.replay import Replay
 from simulator.world.scene import Scene
 from simulator.world.shifter import Errors
-
-_USUAL_RAMPS = 256
 
 
 def simulate(
@@ -70,36 +68,38 @@ def simulate(
     if boolean("dither", dither):
         _check_dither(problem, learning_rate)
     source: CubeSource
-    notes = _table_notes(errors, problem.tx)
+    source_notes = []
     if recording is None:
-        source = _synthetic(schedule, scene or Scene(), radar, snr_db)
+        source = synthetic(schedule, scene, radar, snr_db)
     elif scene is not None or radar is not None or snr_db is not None:
         raise InputError(
             "a recording brings its own scene, receiver and noise; leave out either the recording "
             "or the options for those."
         )
     else:
-        source = Replay(as_capture(recording))
-        notes += _recording_notes(source.capture, schedule)
+        source = Replay(as_capture(recording), keep_directions=schedule.self_calibrating)
+        source_notes = recording_notes(source.capture, schedule)
     try:
         plan = _plan_of(schedule, dither, deadline)
         outlook = outlook_of(plan, source.ramps, deadline)
     except OutOfTimeError:
         return not_started(problem.tx, source, whole("seed", seed, 0, MAX_SEED))
 
+    notes = _table_notes(errors, problem.tx)
     left_out = [tx for tx, n in enumerate(plan.required) if n == 1 and tx not in plan.calibrated]
     if left_out and plan.calibrated:
         notes.append(f"No frame calibrates {format_tx(left_out)}; the verdict is on the others.")
+    targets = None
     if isinstance(source, Synthetic):
         if source.snr_db is None:
             source = replace(source, snr_db=ample_snr_db(plan, outlook, source.unit_energy))
-        snr_db = source.snr_db
+        snr_db, targets = source.snr_db, source.scene.count
     run = run_loop(
         plan, outlook, source, errors, impairments or Impairments(),
         passes=passes, learning_rate=learning_rate, trials=trials, seed=seed,
         progress=progress, deadline=deadline, resolution=resolution,
     )  # fmt: skip
-    return replace(run, snr_db=snr_db, notes=(*notes, *run.notes))
+    return replace(run, snr_db=snr_db, targets=targets, notes=(*notes, *source_notes, *run.notes))
 
 
 def _check_dither(problem: Problem, learning_rate: float | None) -> None:
@@ -123,7 +123,13 @@ def _plan_of(schedule: Schedule, dither: bool, deadline: Deadline) -> Plan:
     problem = schedule.problem
     steps = [Step(frame.shifts, frame.calibrates) for frame in deadline.within(schedule.frames)]
     plan = Plan(
-        steps, problem.required_orders, problem.code, problem.bits, dither, problem.table_ramps
+        steps,
+        problem.required_orders,
+        problem.code,
+        problem.bits,
+        dither=dither,
+        table_ramps=problem.table_ramps,
+        self_calibrating=schedule.self_calibrating,
     )
     if problem.bits:
         order, states = max(map(max, plan.orders)), 1 << problem.bits
@@ -134,35 +140,6 @@ def _plan_of(schedule: Schedule, dither: bool, deadline: Deadline) -> Plan:
                 f"{(order - 1).bit_length()} bits, or design it again with --bits {problem.bits}."
             )
     return plan
-
-
-def _synthetic(
-    schedule: Schedule, scene: Scene, radar: Radar | None, snr_db: float | None
-) -> Synthetic:
-    radar = radar or schedule.radar or Radar()
-    ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
-    whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS)
-    if snr_db is not None:
-        snr_db = number("snr_db", snr_db, -100, 200)
-    return Synthetic(
-        scene=scene, ramps=ramps, rx=radar.rx, samples=radar.samples, real=radar.real, snr_db=snr_db
-    )
-
-
-def _recording_notes(capture: Capture, schedule: Schedule) -> list[str]:
-    notes = []
-    if len(found := survey(capture).code) > 1:
-        notes.append(
-            f"The recording seems to have DDM already ({format_code(found)}), whose peaks "
-            "pass for targets. Replay needs a recording without it."
-        )
-    notes += capture.notes
-    if capture.ramps < (schedule.min_ramps or 0):
-        notes.append(
-            f"The recording has {capture.ramps} ramps; the schedule keeps its guard only from "
-            f"{schedule.min_ramps} on."
-        )
-    return notes
 
 
 def _table_notes(errors: Errors, tx: int) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulator.loop.bench import Bench
-from simulator.loop.outlook import Outlook
+from simulator.loop.outlook import Outlook, spurs_used
 from simulator.loop.result import TxResult
 from simulator.loop.verdict import TOLERANCE_DEG
 from simulator.receiver.lines import clean_counts, lines_of
@@ -46,7 +46,7 @@ def _amplitude_bias_deg(bench: Bench, tx: int) -> float:
     """The rms phase error that the amplitude errors pass for, where a pair has one clean line."""
     code = bench.plan.calibrated[tx].code
     log_gain = np.log(np.abs(bench.phasors(tx, code[tx].denominator)))
-    one_sided = clean_counts(lines_of(code).clean(tx, bench.source.ramps)) == 1
+    one_sided = clean_counts(spurs_used(bench.plan, lines_of(code), tx, bench.source.ramps)) == 1
     return float(np.degrees(np.linalg.norm(np.fft.fft(log_gain, norm="forward")[1:][one_sided])))
 
 
@@ -60,8 +60,7 @@ def _coupling_bias_deg(bench: Bench, tx: int) -> float:
         return 0.0
     code = bench.plan.calibrated[tx].code
     lines, shifts = lines_of(code), np.array(code, float)
-    used = lines.clean(tx, ramps)
-    used[1] = False
+    used = spurs_used(bench.plan, lines, tx, ramps)
     others = ~np.eye(len(code), dtype=bool)
     coupled = np.concatenate([(shifts[:, None] + h * shifts)[others] for h in (-1, 1)])
     hits = sum(

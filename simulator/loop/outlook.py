@@ -4,11 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from simulator.estimators.bound import bound_deg
+import numpy as np
+
+from simulator.base.validation import InputError
+from simulator.estimators.joint import joint_obstacle
 from simulator.loop.deadline import Deadline
+from simulator.model.phases import Mask
 from simulator.model.plan import Plan
 from simulator.receiver.line_fit import check_size
-from simulator.receiver.lines import lines_of, obstacle
+from simulator.receiver.lines import Lines, clean_counts, lines_of, obstacle
+from simulator.receiver.thresholds import MAX_UNKNOWNS
 
 _LEAST_SNR_DB = 10
 _AMPLE_DEG = 0.02  # a fifth of what a confirmation allows
@@ -19,7 +24,9 @@ _AMPLE_WITH_STATES_DEG = 0.01  # choosing between two states takes a finer estim
 class Outlook:
     """For each calibrated Tx: why its frame cannot show its errors, or else how well it can.
 
-    `unit_bounds_deg` holds the Cramer-Rao bound of one frame at an echo energy of 1.
+    `unit_bounds_deg` holds the Cramer-Rao bound of one frame at an echo energy of 1, which is
+    `sqrt(sum(1 / c_h))` with `c_h` the spurs that show harmonic h. For a self-calibrating code that
+    takes the other Tx as known, so a scene reaches it only if its directions part them perfectly.
     """
 
     obstacles: Mapping[int, str]
@@ -38,14 +45,45 @@ def outlook_of(plan: Plan, ramps: int, deadline: Deadline) -> Outlook:
     for step in deadline.within(plan.steps):
         lines = lines_of(step.code)
         check_size(lines, ramps)
+        if plan.self_calibrating:
+            _check_joint_size(lines)
         for tx in deadline.within(step.calibrates):
             if plan.calibrated[tx] is not step:
                 continue
-            if bound := bound_deg(step.code, tx, ramps, 1.0):
-                bounds[tx] = bound
-            elif cause := obstacle(lines, tx, ramps):
+            used = spurs_used(plan, lines, tx, ramps)
+            if cause := _obstacle(plan, lines, tx, ramps):
                 obstacles[tx] = cause
+            else:
+                bounds[tx] = math.degrees(math.sqrt((1 / clean_counts(used)).sum()))
     return Outlook(obstacles, bounds)
+
+
+def spurs_used(plan: Plan, lines: Lines, tx: int, ramps: int) -> Mask:
+    """The spurs of a Tx that its estimate rests on: the clean, or else the empty lines. Axis: h."""
+    used = lines.apart(ramps)[lines.of_tx(tx)] if plan.self_calibrating else lines.clean(tx, ramps)
+    return np.asarray(used & ~np.isin(lines.of_tx(tx), lines.peaks))
+
+
+def _obstacle(plan: Plan, lines: Lines, tx: int, ramps: int) -> str | None:
+    if not plan.self_calibrating or not lines.code[tx]:
+        return obstacle(lines, tx, ramps)
+    if cause := joint_obstacle(lines, ramps):
+        return cause
+    lost = np.flatnonzero(clean_counts(spurs_used(plan, lines, tx, ramps)) == 0) + 1
+    if not len(lost):
+        return None
+    both = lines.of_tx(tx)[np.array([1 + lost[0], 1 - lost[0]]) % lines.code[tx].denominator]
+    if np.isin(both, lines.peaks).all():
+        return f"each line that shows harmonic {lost[0]} lies under a peak, whatever the scene"
+    return f"{ramps} ramps leave less than a bin between the lines of harmonic {lost[0]} and others"
+
+
+def _check_joint_size(lines: Lines) -> None:
+    if (points := sum(shift.denominator for shift in lines.code)) > MAX_UNKNOWNS:
+        raise InputError(
+            f"the Tx have {points:,} points together, and the joint estimator takes at most "
+            f"{MAX_UNKNOWNS:,}. Use fewer Tx or a shorter period."
+        )
 
 
 def ample_snr_db(plan: Plan, outlook: Outlook, unit_energy: float) -> float:

@@ -103,6 +103,9 @@ class Simulation:
     trials: Trials | None = None
     cut_short: bool = False
     dithered: bool = False
+    self_calibrating: bool = False
+    directions: int | None = None
+    targets: int | None = None
     resolution: Resolution | None = None
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)

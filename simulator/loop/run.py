@@ -14,11 +14,11 @@ from simulator.loop.deadline import Deadline
 from simulator.loop.imaging import with_resolution
 from simulator.loop.outlook import Outlook
 from simulator.loop.result import Simulation, Trace, Trials, TxResult
+from simulator.loop.summary import summarise
 from simulator.loop.trial import Trial
 from simulator.loop.verdict import TOLERANCE_DEG
 from simulator.model.plan import CubeSource, Plan
 from simulator.world.front_end import Impairments
-from simulator.world.replay import Replay
 from simulator.world.shifter import Errors
 
 MAX_SEED = 2**64 - 1
@@ -59,8 +59,9 @@ def run_loop(
                 progress(f"Simulating pass {current}", frame, frames)
 
         bench = new_bench(index)
-        trial = Trial(bench, outlook, recorded=isinstance(source, Replay))
-        outcome = trial.run(passes, tick, deadline)
+        trial = Trial(bench, outlook)
+        trial.run(passes, tick, deadline)
+        outcome = summarise(trial)
         if resolution and index == 0:
             return with_resolution(outcome, new_bench(index), bench, progress, deadline)
         return outcome

@@ -1,11 +1,11 @@
 """The truth about a Tx: whether it is calibrated, and which spurs it still sends."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.loop.bench import Bench
-from simulator.model.dither import DitherSpectrum, dither_spectrum
+from simulator.model.dither import dither_spectrum
 from simulator.model.phases import (
     Complexes,
     Reals,
@@ -59,21 +59,26 @@ def _neighbours_deg(bench: Bench, tx: int, order: int) -> Reals:
     return wrap_deg(np.degrees(np.angle(np.array(others) / now)))
 
 
-def operational_spectra(bench: Bench, sent: Complexes | None) -> dict[int, DitherSpectrum]:
-    """By Tx, the true spectrum under a Hann window, where the Tx no longer repeats its points.
+class Spurs(NamedTuple):
+    """The worst line of one Tx against its own peak and, with dither, the mean Doppler bin."""
 
-    `sent` is the operational frame. Axes: Tx, ramp.
+    worst_dbc: float
+    floor_dbc: float | None = None
+
+
+def operational_spurs(bench: Bench, sent: Complexes | None) -> dict[int, Spurs]:
+    """By Tx, the true spurs in the operational frame `sent`. Axes: Tx, ramp.
+
+    With dither or coupling a Tx no longer repeats with its own order, so its spectrum is taken
+    over the frame, under a Hann window.
     """
     coupled = bench.front_end.impairments.coupling_dbc is not None
-    if sent is None or not (coupled or bench.plan.dither):
-        return {}
-    code = bench.plan.operational or ()
-    return {tx: dither_spectrum(s, sent[tx]) for tx, s in enumerate(code) if s or coupled}
-
-
-def operational_spurs_dbc(bench: Bench, spectra: Mapping[int, DitherSpectrum]) -> dict[int, float]:
-    """By Tx, the worst true spur in the operational code, against the Tx's own peak."""
-    if spectra:
-        return {tx: own.worst_line_dbc for tx, own in spectra.items()}
-    code = bench.plan.operational or ()
-    return {tx: worst_spur_dbc(bench.phasors(tx, s.denominator)) for tx, s in enumerate(code) if s}
+    spurs = {}
+    for tx, shift in enumerate(bench.plan.operational or ()):
+        if sent is not None and (coupled or tx in bench.dithered):
+            spectrum = dither_spectrum(shift, sent[tx])
+            floor_dbc = spectrum.floor_dbc if tx in bench.dithered else None
+            spurs[tx] = Spurs(spectrum.worst_line_dbc, floor_dbc)
+        elif shift:
+            spurs[tx] = Spurs(worst_spur_dbc(bench.phasors(tx, shift.denominator)))
+    return spurs

@@ -30,6 +30,7 @@ class Plan:
 
     A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
     With `dither` the operational code is sent from a table per ramp, of at most `table_ramps`.
+    A `self_calibrating` plan has ordinary frames only, from which all Tx are estimated jointly.
     """
 
     steps: Sequence[Step]
@@ -38,6 +39,7 @@ class Plan:
     bits: int | None = None
     dither: bool = False
     table_ramps: int | None = None
+    self_calibrating: bool = False
 
     @cached_property
     def calibrated(self) -> dict[int, Step]:

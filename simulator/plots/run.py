@@ -41,9 +41,7 @@ def _first_frame_panels(run: Simulation) -> list[Panel]:
             cause = "No frame calibrates a Tx."
         return [Panel(cause, partial(say, text=cause))] * 2
     cut = Panel("The Doppler cut of the first frame", partial(draw_cut, shot=shots[0], step=step))
-    if getattr(
-        run, "self_calibrating", False
-    ):  # its lines are shared, so it has no super-constellation
+    if run.self_calibrating:  # its lines are shared, so it has no super-constellation
         return [cut, Panel("Estimated against true errors", partial(draw_estimates, shot=shots[0]))]
     constellation = partial(draw_constellation, shot=shots[0], step=step)
     return [cut, Panel("The super-constellation of the first calibrated Tx", constellation)]

@@ -7,6 +7,8 @@ from simulator.model.phases import Integers, Mask, Reals, points_deg, wrap_deg
 from simulator.tracking.trackers import PRIOR_DEG, surprise
 
 _FINEST_DEG2 = 1e-8  # beside the prior, double precision resolves no smaller variance
+_DRIFT_WIDTH_DEG = 20.0  # measured errors lie in harmonics 1 to 4, which change over such a span
+_ROUGH_DRIFT = 0.02  # in variance, so that a single state can still be put right
 
 
 class StateMap:
@@ -62,12 +64,20 @@ class StateMap:
         noise = np.diag(order * estimate.variance_deg2[1:] + _FINEST_DEG2)
 
         variances, axes = np.linalg.eigh(model @ covariance @ model.T + noise)
-        covariance += surprise((innovation @ axes) ** 2, variances) * np.eye(len(covariance))
+        if excess := surprise((innovation @ axes) ** 2, variances):
+            covariance += excess * self._drift_correlation()
         shared = model @ covariance
         gain = np.linalg.solve(shared @ model.T + noise, shared).T
         self.error_deg[self.seen] += gain @ innovation
         covariance -= gain @ shared
         self._covariance_deg2 = (covariance + covariance.T) / 2
+
+    def _drift_correlation(self) -> Reals:
+        """A von Mises kernel: neighbours drift alike, so a state moves along while it is unused."""
+        phase_rad = np.radians(points_deg(self.count)[self.seen])
+        apart = 1 - np.cos(phase_rad[:, None] - phase_rad)
+        smooth = np.exp(-apart / np.radians(_DRIFT_WIDTH_DEG) ** 2)
+        return np.asarray(smooth + _ROUGH_DRIFT * np.eye(len(smooth)))
 
     def _admit(self, sent: Integers) -> None:
         """Count a look at each state, and give those that are new their prior."""

@@ -51,12 +51,15 @@ class Kalman:
 
     def update(self, estimate: Estimate) -> None:
         seen = np.fft.fft(estimate.error_deg, norm="forward")[1:]
-        noise = estimate.variance_deg2[1:] + 1e-20
-        prior = self._variance + surprise(power(seen), self._variance + noise)
-        gain = prior / (prior + noise)
+        shown = np.isfinite(estimate.variance_deg2[1:])
+        noise = estimate.variance_deg2[1:][shown] + 1e-20
+        prior = self._variance + surprise(power(seen[shown]), self._variance[shown] + noise)
+        gain = np.zeros(len(seen))
+        gain[shown] = prior[shown] / (prior[shown] + noise)
         step = gain * seen
         self.resting_deg = self.resting_deg - np.fft.ifft(np.r_[0, step], norm="forward").real
-        self._variance = gain * noise + _SLOPE_DOUBT**2 * power(step).mean()
+        prior[shown] = gain[shown] * noise
+        self._variance = prior + _SLOPE_DOUBT**2 * power(step).mean()
         self.sigma_deg = float(np.sqrt(self._variance.sum()))
         self._patience = self._patience - 1 if estimate.spur_detected else 0
         self.settled = self.sigma_deg <= SETTLED_DEG and self._patience <= 0
@@ -82,4 +85,5 @@ class FixedRate:
             self.resting_deg = np.rint(self._wanted_deg / step_deg) * step_deg
         self.believed_deg = centred(estimate.error_deg + wrap_deg(self.resting_deg - before_deg))
         self.sigma_deg = estimate.sigma_deg
-        self.settled = not estimate.spur_detected and self.sigma_deg <= SETTLED_DEG
+        quiet = not estimate.spur_detected and not estimate.hidden
+        self.settled = quiet and self.sigma_deg <= SETTLED_DEG

@@ -8,7 +8,10 @@ import numpy as np
 from simulator.base.validation import MAX_RAMPS, MAX_SAMPLES, InputError, number, shown, whole
 from simulator.model.phases import Complexes, Reals
 
-_MOST_TARGETS = 256
+MOST_TARGETS = 256
+TARGETS_PER_TX = 2
+"""For a scene that is to part all Tx: some random angles always fall close together."""
+
 _PARTS = 12  # scatterers of a spread target
 
 
@@ -58,13 +61,18 @@ class Scene:
                 raise InputError(f"targets is {shown(self.targets)}; give a count or Targets.")
             object.__setattr__(self, "targets", tuple(self.targets))
         else:
-            drawn = whole("targets", self.targets, 0, _MOST_TARGETS)
+            drawn = whole("targets", self.targets, 0, MOST_TARGETS)
         whole(f"shared, with {drawn} drawn targets,", self.shared, 0, max(drawn - 1, 0))
         whole(f"spread, with {drawn} drawn targets,", self.spread, 0, drawn)
         if self.clutter_db is not None:
             number("clutter_db", self.clutter_db, -200, 60)
         number("empty", self.empty, 0, 1)
         number("bursts", self.bursts, 0, 1)
+
+    @property
+    def count(self) -> int:
+        """The targets in a frame that is not empty."""
+        return len(self.targets) if isinstance(self.targets, Sequence) else int(self.targets)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from designer.cli.console import NO, OUT_OF_TIME, YES, answer, example, progress
 from designer.cli.flags.basic import FULL, JSON, PLOT, count, given, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import PROFILE, profile_of
-from designer.model.problem import Radar
 from simulator.base.validation import InputError
 
 
@@ -28,7 +27,11 @@ from simulator.base.validation import InputError
 @real("--phase-noise-deg", "RMS", "Of the oscillator, from ramp to ramp.")
 @count("--quantise-bits", "B", "Bits of the simulated ADC.")
 @real("--clip-db", "DB", "Its full scale over the rms of the samples.")
-@count("--targets", "T", "Targets, drawn anew each frame (default 4).")
+@count(
+    "--targets",
+    "T",
+    "Targets, drawn anew each frame (default 4, or 2 a Tx for a self-calibrating code).",
+)
 @count("--shared", "T", "How many of them share a range cell with the first.")
 @count("--spread", "T", "How many of them are spread in range and Doppler.")
 @real("--clutter-db", "DB", "Static clutter, against the first target.")
@@ -54,7 +57,8 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
     from designer.tasks.sent import shifter_bits
-    from simulator import Errors, Impairments, Scene, read_errors
+    from designer.tasks.simulated_world import usual_radar, usual_scene
+    from simulator import Errors, Impairments, read_errors
 
     if plot is not None:
         picture_kind(plot)
@@ -72,7 +76,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         **given(flags, "coupling_dbc", "phase_noise_deg", "quantise_bits", "clip_db")
     )
     if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
-        settings["scene"] = Scene(**scene)
+        settings["scene"] = replace(usual_scene(schedule), **scene)
     if flags["recording"] is not None:
         if flags["real"] is not None:
             raise InputError("a recording is real or complex by itself; leave out that flag.")
@@ -81,7 +85,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         flag = next(iter(idle)).replace("_", "-")
         raise InputError(f"--{flag} describes a recording; give --recording as well.")
     else:
-        radar = profile.radar(flags["mode"]) if profile else schedule.radar or Radar()
+        radar = profile.radar(flags["mode"]) if profile else usual_radar(schedule)
         settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
         schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "ramps")))
     with progress_bar() as progress:

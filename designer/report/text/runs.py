@@ -14,6 +14,7 @@ _LIMITS = {
     "coupling": "coupling between Tx: its lines fall on spurs, and pass for phase errors",
     "phase_noise": "phase noise: it lays a floor under the spurs, however strong the scene",
     "adc": "the ADC: clipping or coarse steps mix the peaks onto the spurs",
+    "directions": "the scene: its echoes come from fewer directions than there are Tx",
     "rate": "the learning rate: it is too low for so few passes",
     "scene": "the scene: its targets overlap the lines",
 }
@@ -31,7 +32,9 @@ def run_sentences(run: Simulation) -> list[str]:
     if not run.confirmed:
         said = [f"Not confirmed ({setting}). {run.reason}. The threshold is {threshold}."]
     else:
-        frames = counted(run.frames_to_converge or 0, "frame")
+        frames = counted(
+            run.frames_to_converge or 0, "ordinary frame" if run.self_calibrating else "frame"
+        )
         goal = "the true error of each Tx is within"
         if run.dithered:
             goal = "each point is right on average, as far as its ramps allow, and known within"
@@ -40,6 +43,12 @@ def run_sentences(run: Simulation) -> list[str]:
             left_deg = max(tx.residual_deg or 0 for tx in run.tx)
             threshold += f". Up to {left_deg:.2f} deg rms remain"
         said = [f"Confirmed ({setting}): after {frames}, {goal} {threshold}."]
+    if run.self_calibrating:
+        targets = "the recording" if run.targets is None else counted(run.targets, "target")
+        said.append(
+            f"No calibration frame was sent. In a typical frame of {targets}, the receiver told "
+            f"apart {counted(run.directions or 0, 'direction')}, for {len(run.tx)} Tx."
+        )
     if run.spur_before_dbc is not None:
         said.append(
             f"Worst spur of the operational code: {run.spur_before_dbc:.1f} dBc before, "

@@ -1,0 +1,63 @@
+"""The scene, the radar and the recording that a schedule is simulated in."""
+
+from dataclasses import replace
+
+from designer.model.codes import format_code
+from designer.model.problem import Radar
+from designer.model.schedule import Schedule
+from simulator.base.validation import MAX_RAMPS, number, whole
+from simulator.io.captures.capture import Capture
+from simulator.measure.survey import survey
+from simulator.world.echo import Synthetic
+from simulator.world.scene import MOST_TARGETS, TARGETS_PER_TX, Scene
+
+_USUAL_RAMPS = 256
+_SAMPLES_PER_TARGET = 8  # two Hann main lobes, so that most targets have a range cell each
+
+
+def usual_scene(schedule: Schedule) -> Scene:
+    """The default scene. A self-calibrating code needs more directions than it has Tx."""
+    if not schedule.self_calibrating:
+        return Scene()
+    return Scene(targets=min(TARGETS_PER_TX * schedule.problem.tx, MOST_TARGETS))
+
+
+def usual_radar(schedule: Schedule) -> Radar:
+    """The schedule's radar, or else one with enough range bins for the default scene."""
+    if schedule.radar or not schedule.self_calibrating:
+        return schedule.radar or Radar()
+    wanted = _SAMPLES_PER_TARGET * TARGETS_PER_TX * schedule.problem.tx
+    return replace(Radar(), samples=max(Radar().samples, min(wanted, 1024)))
+
+
+def synthetic(
+    schedule: Schedule, scene: Scene | None, radar: Radar | None, snr_db: float | None
+) -> Synthetic:
+    """The source of cubes for these settings. Without `snr_db` it has no noise yet."""
+    radar = radar or usual_radar(schedule)
+    ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
+    return Synthetic(
+        scene=scene or usual_scene(schedule),
+        ramps=whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS),
+        rx=radar.rx,
+        samples=radar.samples,
+        real=radar.real,
+        snr_db=None if snr_db is None else number("snr_db", snr_db, -100, 200),
+    )
+
+
+def recording_notes(capture: Capture, schedule: Schedule) -> list[str]:
+    """What a user should know about replaying this capture."""
+    notes = []
+    if len(found := survey(capture).code) > 1:
+        notes.append(
+            f"The recording seems to have DDM already ({format_code(found)}), whose peaks "
+            "pass for targets. Replay needs a recording without it."
+        )
+    notes += capture.notes
+    if capture.ramps < (schedule.min_ramps or 0):
+        notes.append(
+            f"The recording has {capture.ramps} ramps; the schedule keeps its guard only from "
+            f"{schedule.min_ramps} on."
+        )
+    return notes

@@ -1,0 +1,174 @@
+"""The log of a trial as its result: the verdict on each Tx, and the figures that go with it."""
+
+from dataclasses import replace
+from statistics import median, median_low
+
+from simulator.base.validation import counted, some
+from simulator.loop import verdict
+from simulator.loop.causes import causes_of
+from simulator.loop.result import Reading, Simulation, Trace, TxResult
+from simulator.loop.trial import Trial
+from simulator.model.phases import points_deg, states_of, wrap_deg
+from simulator.world.replay import Replay
+from simulator.world.scene import TARGETS_PER_TX
+
+_KEEN_SIGMAS = 5  # a frame this much less sure than the best one would overlook spurs that it saw
+
+
+def summarise(trial: Trial) -> Simulation:
+    """Judge a trial that has run."""
+    bench, plan = trial.bench, trial.plan
+    energy = median(trial.energies) if trial.energies else 0.0
+    bounds = {tx: trial.outlook.bound_deg(tx, energy) for tx in plan.calibrated}
+    threshold_deg = verdict.TOLERANCE_DEG
+    if isinstance(bench.source, Replay):
+        worst_deg = max(filter(None, bounds.values()), default=0)
+        threshold_deg = verdict.recording_tolerance_deg(worst_deg)
+
+    after = trial.pictured_frame()
+    spurs = verdict.operational_spurs(bench, after)
+    results = []
+    for tx in range(len(plan.required)):
+        result = _tx_result(trial, tx, bounds.get(tx), threshold_deg)
+        if tx in spurs:
+            result = replace(result, spur_dbc=spurs[tx].worst_dbc, floor_dbc=spurs[tx].floor_dbc)
+        results.append(result)
+
+    reason = _reason(trial, results)
+    return Simulation(
+        confirmed=reason is None,
+        reason=reason,
+        passes=trial.passes,
+        frames_to_converge=None if reason else _converged_at(trial, threshold_deg),
+        threshold_deg=threshold_deg,
+        limited_by=() if trial.cut_short else _limits(trial, results, threshold_deg),
+        spur_before_dbc=max((own.worst_dbc for own in trial.spurs_before.values()), default=None),
+        spur_after_dbc=max((own.worst_dbc for own in spurs.values()), default=None),
+        ramps=bench.source.ramps,
+        cut_short=trial.cut_short,
+        dithered=plan.dither,
+        self_calibrating=plan.self_calibrating,
+        directions=_directions(trial) if plan.self_calibrating else None,
+        tx=tuple(results),
+        _trace=Trace(
+            bench.source, trial.pictured, trial.shots, trial.readings,
+            plan.operational, trial.before, after,
+        ),
+    )  # fmt: skip
+
+
+def _reason(trial: Trial, results: list[TxResult]) -> str | None:
+    if trial.cut_short:
+        return f"The time limit came after {counted(trial.frames, 'frame')}"
+    if not trial.orders and any(trial.plan.required):
+        return "No frame calibrates any Tx"
+    failed = [tx for tx, result in enumerate(results) if result.fault]
+    if not failed:
+        return None
+    # A Tx that the code itself blocks may drag others along, so it is named first.
+    first = next((tx for tx in failed if tx in trial.outlook.obstacles), failed[0])
+    reason = f"Tx{first}: {results[first].fault}"
+    return reason if len(failed) == 1 else f"{reason} ({len(failed)} Tx fail)"
+
+
+def _tx_result(trial: Trial, tx: int, bound_deg: float | None, threshold_deg: float) -> TxResult:
+    if tx not in trial.orders:
+        return TxResult()
+    bench, judged = trial.bench, trial.orders[tx]
+    fault = None if trial.cut_short else _fault(trial, tx, threshold_deg)
+    if tx not in trial.plan.calibrated:
+        return TxResult(order=judged, fault=fault)
+    seen = [reading for reading in trial.readings[tx] if reading.estimated_deg is not None]
+    result = TxResult(
+        order=judged,
+        initial_deg=trial.readings[tx][0].residual_deg,
+        residual_deg=verdict.residual_deg(bench, tx, judged),
+        estimated_deg=seen[-1].estimated_deg if seen else None,
+        bound_deg=bound_deg,
+        no_spur_frame=_first_without_spur(seen),
+        fault=fault,
+    )
+    if dithered := bench.dithered.get(tx):
+        table = tuple(dithered.states().tolist())
+        return replace(result, order=dithered.shift.denominator, table=table)
+    order, bits = trial.plan.calibrated[tx].orders[tx], trial.plan.bits
+    commanded_deg = bench.commanded_deg(tx, order)
+    return replace(
+        result,
+        correction_deg=tuple(wrap_deg(commanded_deg - points_deg(order)).tolist()),
+        states=tuple(states_of(commanded_deg, bits).tolist()) if bits else None,
+    )
+
+
+def _fault(trial: Trial, tx: int, threshold_deg: float) -> str | None:
+    order, shortfalls = trial.orders[tx], trial.shortfalls[tx]
+    if trial.bench.tracker(tx, order) is None:
+        return f"no frame calibrates it at a multiple of order {order}"
+    if not shortfalls:
+        return f"no estimate, because {_why_unseen(trial, tx)}"
+    if hidden := sorted(trial.hidden[tx]):
+        which = f"harmonic {hidden[0]}" if len(hidden) == 1 else f"harmonics {some(hidden)}"
+        return f"no frame showed {which} of its error, because {_why_unseen(trial, tx)}"
+    if (shortfall_deg := verdict.shortfall_deg(trial.bench, tx, order)) > threshold_deg:
+        what = "its states or their estimate are off by" if trial.plan.bits else "its error is"
+        return f"{what} {shortfall_deg:.2f} deg, above the threshold of {threshold_deg:.2f}"
+    first = next((frame for frame, deg in shortfalls if deg <= threshold_deg), trial.frames)
+    if first > verdict.MOST_PASSES * len(trial.plan.steps):
+        return f"it took more than {verdict.MOST_PASSES} passes"
+    return None
+
+
+def _why_unseen(trial: Trial, tx: int) -> str:
+    if tx in trial.outlook.obstacles:
+        return trial.outlook.obstacles[tx]
+    if not trial.directions:
+        return "no frame had a usable target"
+    if not _lacks_directions(trial):
+        return "the echoes are too weak"
+    count = len(trial.plan.required)
+    return (
+        f"a frame's echoes came from only {counted(_directions(trial), 'direction')}. A scene "
+        f"with strong targets at {count} different angles would help, and better at "
+        f"{TARGETS_PER_TX * count}"
+    )
+
+
+def _directions(trial: Trial) -> int:
+    """The directions that the receiver told apart in a typical frame."""
+    return median_low(trial.directions or [0])
+
+
+def _lacks_directions(trial: Trial) -> bool:
+    return bool(trial.directions) and _directions(trial) < len(trial.plan.required)
+
+
+def _converged_at(trial: Trial, threshold_deg: float) -> int:
+    """The frame from which on every Tx stayed within the threshold."""
+
+    def since(shortfalls: list[tuple[int, float]]) -> int:
+        last_bad = max((frame for frame, deg in shortfalls if deg > threshold_deg), default=0)
+        return next((frame for frame, _ in shortfalls if frame > last_bad), trial.frames)
+
+    return max(map(since, trial.shortfalls.values()), default=0)
+
+
+def _limits(trial: Trial, results: list[TxResult], threshold_deg: float) -> tuple[str, ...]:
+    """What holds up the Tx that the code lets be seen, and that fail or keep a notable error."""
+    found = set()
+    for tx, result in enumerate(results):
+        notable = result.fault or (result.residual_deg or 0) > verdict.TOLERANCE_DEG
+        if not notable or tx in trial.outlook.obstacles:
+            continue
+        tracker = trial.bench.tracker(tx, trial.orders[tx])
+        if result.fault and _lacks_directions(trial):
+            found.add("directions")
+        elif tracker and trial.shortfalls[tx]:
+            found |= causes_of(trial.bench, trial.outlook, tx, tracker, result, threshold_deg)
+    return tuple(sorted(found))
+
+
+def _first_without_spur(readings: list[Reading]) -> int | None:
+    """A frame with a poor scene detects no spur either, so only the keener ones count."""
+    keen_deg = _KEEN_SIGMAS * min((reading.sigma_deg or 0 for reading in readings), default=0)
+    keen = (reading for reading in readings if (reading.sigma_deg or 0) <= keen_deg)
+    return next((reading.frame for reading in keen if not reading.spur_detected), None)
