@@ -1,11 +1,12 @@
 """The closed loop, and its verdict on the truth."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
+import designer
 from designer import (
     Frame,
     InputError,
@@ -15,12 +16,13 @@ from designer import (
     check_schedule,
     design,
     load_profile,
-    simulate,
 )
 from simulator import Errors, Scene, Target
 from simulator.loop import bench
 from simulator.model.error_table import ErrorTable, TxErrors
 from tests.support.cubes import rms
+
+simulate = partial(designer.simulate, resolution=False)
 
 
 def by_hand(orders, factors, calibrates=(0,), **problem):

@@ -12,7 +12,7 @@ from designer.cli import run as command
 from simulator import Errors, Impairments, Scene, Target
 from simulator.estimators.interface import Estimate
 from simulator.tracking.trackers import Kalman
-from tests.support.cubes import code_of, echo, noise
+from tests.support.cubes import code_of, noise
 from tests.support.recordings import recording
 
 GOOD = "1/10,1/5,1/2,4/5"
@@ -70,7 +70,7 @@ def test_a_good_code_fails_on_a_scene_with_one_direction(targets):
 def test_a_recording_of_one_direction_keeps_it():
     rng = np.random.default_rng(0)
     cube = np.einsum("m,r,n->mrn", *(np.exp(1j * np.arange(n) * w) for n, w in PLANE_WAVE))
-    run = run_of(GOOD, recording=cube + noise(cube.shape, -30, rng), passes=3)
+    run = run_of(GOOD, recording=cube + noise(cube.shape, 30, rng), passes=3)
     assert not run.confirmed and run.directions == 1
 
 

@@ -85,7 +85,7 @@ def test_off_they_change_nothing_and_on_they_leave_the_rest_of_the_world():
     ],
 )
 def test_the_answer_names_the_impairment(impairments, cause):
-    run = simulate(schedule((5, 1), (1, 0)), impairments=impairments, passes=4)
+    run = simulate(schedule((5, 1), (1, 0)), impairments=impairments, passes=4, resolution=False)
     assert not run.confirmed and run.limited_by == (cause,)
 
 
