@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-PARTS = ("commands", "search", "codes", "frames", "accuracy", "captures")
+PARTS = ("commands", "search", "codes", "frames", "accuracy", "captures", "loop")
 
 
 def main(parts: list[str]) -> int:

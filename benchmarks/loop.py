@@ -1,0 +1,95 @@
+"""The closed loop over many seeds: dither, self-calibrating codes, and coupling between Tx."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from benchmarks.measure import Row
+from designer import Frame, Problem, Radar, Schedule, design, design_code, load_profile, simulate
+from simulator import Errors, Impairments
+from simulator.loop.result import Simulation
+
+_SEEDS = 20
+_DITHER_GOAL_DBC = -47
+_COUPLING_DBC = -42
+
+
+def rows() -> Iterator[Row]:
+    yield from _dither()
+    yield from _self_calibrating()
+    yield from _coupling()
+
+
+def _runs(schedule: Schedule, **settings) -> list[Simulation]:
+    return [simulate(schedule, seed=seed, resolution=False, **settings) for seed in range(_SEEDS)]
+
+
+def _confirmed(runs: list[Simulation]) -> str:
+    return f"{sum(run.confirmed for run in runs)} of {len(runs)} confirmed"
+
+
+def _dither() -> Iterator[Row]:
+    schedule = design(load_profile("awr2944").problem())
+    for model in ("harmonic", "random"):
+        runs = _runs(schedule, dither=True, errors=Errors(model=model), radar=Radar())
+        worst_dbc = np.array([run.spur_after_dbc for run in runs])
+        yield Row(
+            f"Dither, TI's stock code, {model} errors: worst line of any Tx",
+            f"median {np.median(worst_dbc):.1f}, worst {worst_dbc.max():.1f} dBc; "
+            f"{(worst_dbc <= _DITHER_GOAL_DBC).sum()} within the goal; {_confirmed(runs)}, "
+            f"in at most {max(run.passes for run in runs)} passes",
+            f"{_DITHER_GOAL_DBC} dBc",
+            bool(worst_dbc.max() > _DITHER_GOAL_DBC),
+        )
+
+
+def _self_calibrating() -> Iterator[Row]:
+    for tx, bits in ((4, None), (8, None), (12, None), (4, 6), (12, 6)):
+        runs = _runs(design_code(tx, bits=bits, on_grid=bool(bits)))
+        frames = [run.frames_to_converge for run in runs if run.confirmed]
+        yield Row(
+            f"Self-calibrating, {tx} Tx" + (f" on the grid of {bits} bits" if bits else ""),
+            f"{_confirmed(runs)}, after a median of {np.median(frames):.0f} frames and at most "
+            f"{max(frames)}; {np.median([run.directions for run in runs]):.0f} directions",
+            "all confirmed",
+            len(frames) < len(runs),
+        )
+
+
+def _in_turn(code: str) -> Schedule:
+    """Four frames, in each of which another Tx takes the first shift and is calibrated."""
+    shifts = [Fraction(shift) for shift in code.split(",")]
+    frames = [Frame.from_code(tuple(np.roll(shifts, tx)), [tx]) for tx in range(len(shifts))]
+    return Schedule(problem=Problem(tx=len(shifts)), frames=frames)
+
+
+def _ordinary(code: str) -> Schedule:
+    return design(Problem(tx=len(code.split(",")), code=code, criterion="diverse"))
+
+
+def _coupling() -> Iterator[Row]:
+    kinds = {
+        "frames with a Tx at shift 0 (1/4,0,1/3,2/3)": _in_turn("1/4,0,1/3,2/3"),
+        "frames with a Tx at shift 0 (1/5,0,1/3,2/3)": _in_turn("1/5,0,1/3,2/3"),
+        "frames without one (1/5,1/2,1/3,2/3)": _in_turn("1/5,1/2,1/3,2/3"),
+        "frames without one (1/8,1/2,1/3,2/3)": _in_turn("1/8,1/2,1/3,2/3"),
+        "self-calibrating (1/10,1/5,1/2,4/5)": _ordinary("1/10,1/5,1/2,4/5"),
+        "self-calibrating (0,1/16,3/16,1/4)": _ordinary("0,1/16,3/16,1/4"),
+    }
+    for name, schedule in kinds.items():
+        plain, coupled = (
+            _runs(schedule, impairments=Impairments(coupling_dbc=level_dbc))
+            for level_dbc in (None, _COUPLING_DBC)
+        )
+        without_deg, with_deg = (
+            [max(own.residual_deg or 0 for own in run.tx) for run in runs]
+            for runs in (plain, coupled)
+        )
+        named = sum("coupling" in run.limited_by for run in coupled)
+        yield Row(
+            f"Coupling of {_COUPLING_DBC} dBc, {name}: error of the worst Tx",
+            f"median {np.median(with_deg):.2f}, worst {max(with_deg):.2f} deg "
+            f"(median {np.median(without_deg):.2f} without); {_confirmed(coupled)}, "
+            f"{named} limited by coupling",
+        )
