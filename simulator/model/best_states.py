@@ -11,11 +11,11 @@ import numpy as np
 from simulator.model.phases import Complexes, Integers, Mask, Reals, points_deg, power, wrap_deg
 from simulator.model.states import nearest_state
 
-PROVEN_ORDER = 16
-"""Up to this order the search is exhaustive, unless gain errors swamp the phase errors."""
+_EXHAUSTIVE_ORDER = 16
+"""Up to this order the search is exhaustive, unless rough or gain errors leave too many branches."""
 
 _CANDIDATES = 16  # states per point: those that transmit nearest to it
-_MOST_BRANCHES = 2**16  # bounds the memory; order 16 needs a few thousand
+_BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bound of the full one
 _TURNS = 9  # starts, spread over the step within which the mean phase may move
 _TABU_STEPS, _TABU_WORK = 300, 2**23  # the search ends at so many steps, or lines evaluated
 _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
@@ -82,10 +82,12 @@ def best_states(
     turns_deg = np.linspace(-1, 1, _TURNS)[:, None, None] * choices.half_step_deg
     unmoved = (state == nearest[:, None]).argmax(axis=1)
     picks = np.vstack([unmoved, np.abs(missed_deg - turns_deg).argmin(axis=2)])
-    if order > PROVEN_ORDER:
+    if order > _EXHAUSTIVE_ORDER:
         picks = np.vstack([picks, _tabu_search(choices, picks[choices.worst(picks).argmin()])])
     else:
-        picks = np.vstack([picks, _branch_and_bound(choices, float(choices.worst(picks).min()))])
+        for most in _BRANCHES:
+            known = float(choices.worst(picks).min())
+            picks = np.vstack([picks, _branch_and_bound(choices, known, most)])
     worst = choices.worst(picks)
     if np.isinf(worst.min()):
         return None
@@ -110,22 +112,26 @@ def _nearest_of(states: Integers, sent_deg: Reals, ideal_deg: Reals) -> Integers
     return np.take_along_axis(near, np.argsort(distance_deg, axis=1, kind="stable"), axis=1)
 
 
-def _branch_and_bound(choices: _Choices, known: float) -> Integers:
-    """All picks that could have a worst spur of `known` or less. Axes: pick, point.
+def _branch_and_bound(choices: _Choices, known: float, most: int) -> Integers:
+    """The picks that could have a worst spur of `known` or less, up to `most`. Axes: pick, point.
 
     By Parseval's theorem the scatter of z, sum |z - mean|^2, is the power of all spurs over n. So a
-    worst spur bounds it, and the scatter of the first points is no more than that of all.
+    worst spur bounds it, and the scatter of the first points is no more than that of all. Points
+    whose own mean turns the channel too far scatter by that much more about any mean that does not.
     """
     order, count = choices.z.shape
     peak = np.abs(choices.z).max(axis=1).mean()
     bound = order * ((known + 10.0**-_DIGITS) * peak) ** 2 * (choices.weights[1:] ** -2.0).sum()
+    # The angle of the mean differs from the mean angle by less than the scatter of one point.
+    reach = np.radians(choices.half_step_deg) + bound / (order * peak**2)
     picks, total, energy = np.zeros((1, 0), np.int8), np.zeros(1, complex), np.zeros(1)
     for point, z in enumerate(choices.z):
         total, energy = (total[:, None] + z).ravel(), (energy[:, None] + power(z)).ravel()
-        scatter = energy - power(total) / (point + 1)
+        beyond = np.clip(np.abs(np.angle(total)) - reach, 0, np.pi / 2)
+        scatter = energy - power(total) * np.cos(beyond) ** 2 / (point + 1)
         kept = np.flatnonzero(scatter <= bound + 1e-12)
-        if len(kept) > _MOST_BRANCHES:
-            kept = kept[np.argsort(scatter[kept], kind="stable")[:_MOST_BRANCHES]]
+        if len(kept) > most:
+            kept = kept[np.argsort(scatter[kept], kind="stable")[:most]]
         picks = np.column_stack([picks[kept // count], (kept % count).astype(np.int8)])
         total, energy = total[kept], energy[kept]
     return picks

@@ -113,7 +113,9 @@ def _without_noisy_rows(errors: TxErrors) -> TxErrors:
 def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
     """The phases at which the interpolated shifter transmits the ideal ones. Axis: point."""
     ideal = points_deg(order)
-    offset = errors.at(ideal)[0].mean()
+    # Calibration frames then send the operational code's very phases, so later rounds measure them.
+    inner = errors.operational_order
+    offset = errors.at(points_deg(inner) if inner and order % inner == 0 else ideal)[0].mean()
     reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
     turns = 360.0 * np.arange(-reach, reach + 1)[:, None]
     knots = (errors.phase_deg + turns).ravel()
@@ -135,15 +137,13 @@ def _states(order: int, bits: int, errors: TxErrors) -> Integers:
         known = errors.rows(errors.since_round <= latest)
         best = best_states(*known.at(grid_deg), weights)
         measured = known.away_deg(grid_deg) < SAME_PHASE_DEG
-        if states is None or best is None or (measured[states].all() and measured[best].all()):
+        if states is None or best is None:
             states = best
             continue
         options = [states, best]
-        if (
-            measured.any()
-            and (safe := best_states(*known.at(grid_deg), weights, measured)) is not None
-        ):
-            options.append(safe)
+        if measured.any() and not measured[best].all():
+            safe = best_states(*known.at(grid_deg), weights, measured)
+            options += [] if safe is None else [safe]
         states = _surely_best(options, known, grid_deg, weights)
     # The nearest states keep the channel's phase, but under wild errors they are no candidates.
     return (

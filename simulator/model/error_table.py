@@ -23,6 +23,7 @@ class TxErrors:
     calibration that first measured the row, from 1. `order` is that of the constellation measured
     last, and None for a bench's table. `hidden` lists the harmonics of that constellation's error
     (from 1 to `order // 2`) that no round has measured; what the rows hold of them means nothing.
+    `operational_order` is the Tx's order in ordinary frames, where that is a part of `order`.
 
     >>> errors = TxErrors(np.array([0.0, 180.0]), np.array([2.0, -2.0]), np.zeros(2))
     >>> errors.at(np.array([45.0, 315.0]))[0].tolist()
@@ -36,6 +37,7 @@ class TxErrors:
     since_round: Reals = field(default_factory=lambda: np.ones(()))
     order: int | None = None
     hidden: tuple[int, ...] = ()
+    operational_order: int | None = None
 
     def __post_init__(self) -> None:
         arrays = [np.asarray(getattr(self, name), dtype=float) for name in _COLUMNS]
@@ -116,8 +118,6 @@ def averaged(
     gain_db: Reals,
     sigma_deg: Reals,
     since_round: Reals | int,
-    order: int | None,
-    hidden: tuple[int, ...],
 ) -> TxErrors:
     """The table of these rows, with those for the same phase averaged."""
     phases, group, count = np.unique(
@@ -127,7 +127,7 @@ def averaged(
         np.bincount(group, np.broadcast_to(column, len(group))) / count
         for column in (error_deg, gain_db, sigma_deg, since_round)
     )
-    return TxErrors(phases, error_deg, gain_db, sigma_deg, since, order, hidden)
+    return TxErrors(phases, error_deg, gain_db, sigma_deg, since)
 
 
 def within_turn(phase_deg: Reals) -> Reals:

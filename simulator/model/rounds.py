@@ -12,6 +12,8 @@ from simulator.model.error_table import SAME_PHASE_DEG, TxErrors, averaged, with
 from simulator.model.phases import Mask, Reals, points_deg, rms, wrap_deg
 
 _FALSE_ALARM_RATE = 0.01  # of taking noise for an error
+_AGREE_SIGMAS = 2.576  # the same rate, for one normal value
+_MUCH_NOISIER = 2.0  # in sigma; pooling with such a measurement would gain under 1 dB
 _TYPICAL_SLOPE = 0.2  # degrees of error per degree of phase, rms, on the poorer measured shifters
 _STEEPEST_SLOPE = 0.75  # at 1 the phase would stand still; a steeper line between rounds is drift
 _CLOSE_DEG = 1.0  # the slope between closer rows of two rounds is mostly their unknown offset
@@ -24,12 +26,14 @@ class Measurement:
     `error_deg` is the transmitted minus the *ideal* phase, up to a common offset. `sigma_deg` is
     its standard deviation, for all points or for each. `hidden` lists the harmonics that did not
     show (h and order - h are the same); whatever `error_deg` holds of them is ignored.
+    `operational_order` is the Tx's order in ordinary frames, if it is known.
     """
 
     commanded_deg: Reals
     error_deg: Reals
     sigma_deg: Reals | float
     hidden: tuple[int, ...] = ()
+    operational_order: int | None = None
 
 
 def stands_out(error_deg: Reals, sigma_deg: Reals, hidden: tuple[int, ...] = ()) -> bool:
@@ -50,7 +54,8 @@ def stands_out(error_deg: Reals, sigma_deg: Reals, hidden: tuple[int, ...] = ())
 
 
 def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> TxErrors:
-    """One Tx's table after a round. A phase that was measured again takes its new error.
+    """One Tx's table after a round. A phase that was measured again takes its new error,
+    unless the two agree within their noise.
 
     >>> first = merged(None, Measurement(points_deg(2), np.array([3.0, -3.0]), 0.1), 6)
     >>> second = Measurement(np.array([0.0, 185.625]), np.array([0.0, 0.0]), 0.1)
@@ -63,23 +68,34 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
     sigma_deg: Reals = np.broadcast_to(np.asarray(found.sigma_deg, float), order)
     error_deg: Reals = np.asarray(found.error_deg) - wrap_deg(phase_deg - points_deg(order))
     unseen = _unseen(points_deg(order), order, hidden)
+    inner = found.operational_order or (earlier.operational_order if earlier else None)
+    if bits is not None or inner in (None, 1, order) or order % (inner or 1):
+        inner = None  # only free phases depend on it
     # Rows with hidden harmonics can be completed only on their own points.
     if earlier is None or (earlier.hidden and order % (earlier.order or order)):
         if hidden:
             error_deg = error_deg - unseen @ np.linalg.lstsq(unseen, error_deg, rcond=None)[0]
-        return averaged(phase_deg, error_deg, np.zeros(order), sigma_deg, 1, order, hidden)
+        table = averaged(phase_deg, error_deg, np.zeros(order), sigma_deg, 1)
+        return replace(table, order=order, hidden=hidden, operational_order=inner)
 
     earlier, error_deg, still_hidden = _aligned(earlier, phase_deg, error_deg, sigma_deg, hidden)
     earlier_deg, gain_db = earlier.at(phase_deg)
     earlier_sigma_deg = earlier.sigma_at(phase_deg)
     adds_nothing = earlier.covers(order) and still_hidden == earlier.hidden_in(order)
-    noisier = rms(sigma_deg) > 2 * rms(earlier_sigma_deg) > 0  # pooling would gain under 1 dB
+    noisier = rms(sigma_deg) > _MUCH_NOISIER * rms(earlier_sigma_deg) > 0
     if adds_nothing and noisier and not stands_out(error_deg - earlier_deg, sigma_deg, hidden):
         return earlier
 
     apart_deg = np.abs(wrap_deg(earlier.phase_deg[:, None] - phase_deg))  # axes: earlier, new row
     same = apart_deg < SAME_PHASE_DEG
     since = np.where(same, earlier.since_round[:, None], earlier.since_round.max() + 1).min(axis=0)
+    # Noise alone must not change a row, or it would tip the choice between equally good states.
+    confirmed = same.any(axis=0) & (earlier_sigma_deg <= _MUCH_NOISIER * sigma_deg)
+    confirmed &= np.abs(error_deg - earlier_deg) <= _AGREE_SIGMAS * np.hypot(
+        sigma_deg, earlier_sigma_deg
+    )
+    error_deg = np.where(confirmed, earlier_deg, error_deg)
+    sigma_deg = np.where(confirmed, earlier_sigma_deg, sigma_deg)
     stale: Mask = same
     if bits is None:
         rise_deg = np.abs(earlier.error_deg[:, None] - error_deg)
@@ -97,7 +113,8 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
     phase_deg, error_deg, gain_db, sigma_deg, since = (
         np.concatenate([before[kept], now]) for before, now in zip(old, new, strict=True)
     )
-    return averaged(phase_deg, error_deg, gain_db, sigma_deg, since, order, still_hidden)
+    table = averaged(phase_deg, error_deg, gain_db, sigma_deg, since)
+    return replace(table, order=order, hidden=still_hidden, operational_order=inner)
 
 
 def _aligned(

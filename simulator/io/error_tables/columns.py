@@ -23,13 +23,20 @@ class Role(Enum):
     POINT = "point"
     ROUND = "round"
     HIDDEN = "hidden harmonics"
+    OPERATIONAL_ORDER = "operational order"
 
 
 VALUE_ROLES = (Role.ERROR, Role.MEASURED, Role.ERROR_OR_MEASURED)
 """The roles that can give the error, the most direct first."""
 
 # These are read only under the exact names that `estimate` gives them.
-_OWN = {"order": Role.ORDER, "point": Role.POINT, "since_round": Role.ROUND, "hidden": Role.HIDDEN}
+_OWN = {
+    "order": Role.ORDER,
+    "point": Role.POINT,
+    "since_round": Role.ROUND,
+    "hidden": Role.HIDDEN,
+    "operational_order": Role.OPERATIONAL_ORDER,
+}
 _GAIN = "gain|amplitude|amp|ampl|magnitude|mag"
 _SIGMA = "sigma|σ|std|stdev|stddev|stderr|sd|sem|standard|uncertainty"  # noqa: RUF001
 _COMMANDED = "commanded|command|cmd|nominal|ideal|commandedphase|setpoint|programmed"

@@ -33,6 +33,8 @@ def write_corrections(
         columns.append("since_round")
     if any(own.hidden for own in tables.values()):
         columns.append("hidden")
+    if any(own.operational_order for own in tables.values()):
+        columns.append("operational_order")
     if any(own.gain_db.any() for own in tables.values()):
         columns.append("gain_db")
     lines = [",".join(columns)]
@@ -62,6 +64,7 @@ def _rows(
         cells["tx"], cells["state"] = str(tx), state(errors.phase_deg[row])
         cells["since_round"] = f"{errors.since_round[row]:.0f}"
         cells["hidden"] = "+".join(f"h{harmonic}" for harmonic in errors.hidden)
+        cells["operational_order"] = str(errors.operational_order or "")
         if point is not None:
             cells["order"], cells["point"] = str(order), str(point)
         if point is not None and better_deg is not None:

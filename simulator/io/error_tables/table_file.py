@@ -110,7 +110,7 @@ def _table(blocks: list[Block], bits: int | None) -> ErrorTable:
         errors, assumed = errors_by_winding(same, role, Role.ORDER not in blocks[0].columns)
         notes += assumed
         for k, error_deg in errors.items():
-            tables[k] = averaged(same[k][0], error_deg, *extras[k], *_constellation(*places[k]))
+            tables[k] = _with_constellation(averaged(same[k][0], error_deg, *extras[k]), *places[k])
     return ErrorTable(dict(sorted(tables.items())), tuple(dict.fromkeys(notes)))
 
 
@@ -126,12 +126,12 @@ def _sigmas_deg(block: Block, value: Role, bits: int | None) -> Reals:
     return angles_deg(replace(block, unit=unit_of(block, value)), Role.SIGMA, bits)
 
 
-def _constellation(block: Block, own: Mask) -> tuple[int | None, tuple[int, ...]]:
-    """The order that one Tx's rows measured, if they have all its points, and what was hidden."""
+def _with_constellation(errors: TxErrors, block: Block, own: Mask) -> TxErrors:
+    """One Tx's errors, with the order that its rows measured, if they have all of its points."""
     rows = [row for row, kept in zip(block.rows, own, strict=True) if kept]
-    orders, points, hidden = (
+    orders, points, hidden, inner = (
         set(cells_of(replace(block, rows=rows), role))
-        for role in (Role.ORDER, Role.POINT, Role.HIDDEN)
+        for role in (Role.ORDER, Role.POINT, Role.HIDDEN, Role.OPERATIONAL_ORDER)
     )
     order = len(points)
     complete = {parse_number(cell) for cell in points} == set(range(order))
@@ -142,7 +142,11 @@ def _constellation(block: Block, own: Mask) -> tuple[int | None, tuple[int, ...]
             f"line {rows[0].line}: hidden harmonics need a row for each point of the order, and "
             "run from 1 to half of it. Give the table as ddmcal estimate wrote it."
         )
-    return (order if complete else None), tuple(harmonics)
+    if not complete:
+        return errors
+    stated = {parse_number(cell) for cell in inner}
+    part = next((n for n in range(2, order) if order % n == 0 and stated == {n}), None)
+    return replace(errors, order=order, hidden=tuple(harmonics), operational_order=part)
 
 
 def _refuse_conflicts(block: Block, tx: Reals, values: Reals) -> None:
