@@ -278,7 +278,7 @@ def _errors(
             f"{format_tx(range(count))}. Count Tx from 0, and check the file."
         )
     orders = {(tx, frame.shifts[tx].denominator) for _, frame in frames for tx in errors.tx}
-    if not any(order > 1 and errors.tx[tx].covers(order) for tx, order in orders):
+    if not any(order > 1 and errors.tx[tx].covers(order, bits) for tx, order in orders):
         raise InputError(
             "the corrections cover none of the exported constellations: each needs a measured "
             "error at or near all of its points. Give the table that ddmcal estimate wrote for "

@@ -10,6 +10,7 @@ from designer.formats.profiles import builtin_profiles
 from designer.model.codes import format_code
 from designer.model.problem import Goal, Problem
 from designer.model.schedule import Remedy, Schedule
+from designer.tasks.code_design import design_code
 from designer.tasks.planning import design
 from designer.ti.export import DoesNotFit
 from simulator.base.validation import InputError
@@ -55,6 +56,9 @@ def _designed(refused: Schedule, changes: Changes) -> Schedule:
     in_goal = {field.name for field in fields(Goal)}
     problem = replace(refused.problem, **{k: v for k, v in changes.items() if k not in in_goal})
     goal = replace(refused.goal, **{k: v for k, v in changes.items() if k in in_goal})
+    if refused.self_calibrating:
+        rules = {name: getattr(problem, name) for name in _CODE_RULES}
+        return design_code(problem.tx, **rules, time_limit_s=_TIME_LIMIT_S)
     return design(problem, goal, radar=refused.radar, time_limit_s=_TIME_LIMIT_S)
 
 

@@ -12,7 +12,7 @@ from simulator.model.phases import Complexes, Integers, Mask, Reals, points_deg,
 from simulator.model.states import nearest_state
 
 _EXHAUSTIVE_ORDER = 16
-"""Up to this order the search is exhaustive, unless rough or gain errors leave too many branches."""
+"""Up to this order the search is exhaustive, unless rough or gain errors leave too many picks."""
 
 _CANDIDATES = 16  # states per point: those that transmit nearest to it
 _BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bound of the full one
@@ -40,7 +40,9 @@ class _Choices:
     def worst(self, picks: Integers) -> Reals:
         """The worst spur of each pick (last axis: point); infinite if it turns the channel."""
         ratio = worst_spurs(self.of(self.z, picks), self.weights)
-        return np.where(self.keeps_channel(self.of(self.error_deg, picks).mean(-1)), ratio, np.inf)
+        error_deg = self.of(self.error_deg, picks)
+        near = np.abs(error_deg).max(-1) <= 90  # errors around 180 deg would average to anything
+        return np.where(near & self.keeps_channel(error_deg.mean(-1)), ratio, np.inf)
 
     def keeps_channel(self, mean_deg: Reals) -> Mask:
         return np.round(np.abs(mean_deg), _DIGITS) <= self.half_step_deg

@@ -69,7 +69,7 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
     if errors is None:
         return Correction(plain, "the table has no errors for it")
     # Between rows that are far apart the error is unknown, and a guess can add to it.
-    if not errors.covers(order):
+    if not errors.covers(order, bits):
         return Correction(plain, "not all its points are at or near a measured phase")
     errors, hidden = _without_noisy_rows(errors), errors.hidden_in(order)
     if errors.order == order and len(hidden) == order // 2:
@@ -157,7 +157,9 @@ def _surely_best(
     """Of the options that are surely no worse than the first, the best on average (Monte Carlo)."""
     states, place = np.unique(options, return_inverse=True)
     doubt_deg = _interpolation_sigma_deg(errors, grid_deg[states])
-    draws_deg = doubt_deg * np.random.default_rng(0).standard_normal((_DRAWS, len(states)))
+    # Student's t, since that sigma comes from few rows. This generator's stream never changes.
+    freedom = int((errors.since_round > errors.since_round.min()).sum())
+    draws_deg = doubt_deg * np.random.RandomState(0).standard_t(freedom, (_DRAWS, len(states)))
     drawn = np.exp(1j * np.radians(draws_deg))[:, place.reshape(len(options), -1)]
     worst = worst_spurs(drawn * _against_ideal(grid_deg[np.array(options)], errors), weights)
     sure = (worst <= worst[:, :1]).mean(axis=0) >= _SURE

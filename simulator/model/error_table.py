@@ -75,13 +75,14 @@ class TxErrors:
         above = np.searchsorted(ring, phase_deg)
         return np.asarray(np.minimum(ring[above] - phase_deg, phase_deg - ring[above - 1]))
 
-    def covers(self, order: int) -> bool:
-        """Whether each point of this constellation was measured, or lies close to one that was."""
+    def covers(self, order: int, bits: int | None = None) -> bool:
+        """Whether each point of this constellation, or its state, is at or near a measured phase."""
         if self.order is not None and self.order % order == 0:
             return True
         # A constellation that an even table does not contain misses it by a third of a step.
         near_deg = max(90.0 / len(self.phase_deg), SMOOTH_DEG)
-        return bool(self.away_deg(points_deg(order)).max() <= near_deg)
+        away_deg = (self.away_deg(commanded_deg(order, own)).max() for own in {None, bits})
+        return bool(min(away_deg) <= near_deg)
 
     def hidden_in(self, order: int) -> tuple[int, ...]:
         """The harmonics of a constellation of this order into which a hidden one aliases.

@@ -17,9 +17,9 @@ DEGREES_PER = {
 
 _SPELLINGS = {
     "deg": "deg|degs|degrees?",
-    "mdeg": "mdeg|millideg|millidegrees?",
+    "mdeg": "mdegs?|mdegrees?",
     "rad": "rads?|radians?",
-    "mrad": "mrads?|millirad|milliradians?",
+    "mrad": "mrads?|mradians?",
     "turns": "turns?|cycles?|revs|revolutions?",
     LSB: "lsbs?|steps|states",
 }

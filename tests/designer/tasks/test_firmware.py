@@ -16,24 +16,12 @@ from designer.tasks.firmware import FORMATS, InvalidSchedule, export
 from simulator.base.validation import InputError
 from simulator.io.error_tables.corrections_file import write_corrections
 from simulator.model.rounds import Measurement
+from tests.support.c_programs import run_c
 from tests.support.schedules import ERRORS, NAMES, PAPER, changed, expected_states, lone, schedules
 
 
 def csv_rows(schedule, **options):
     return list(csv.DictReader(export(schedule, "csv", **options).splitlines()))
-
-
-def run_c(folder, headers, body):
-    if (compiler := shutil.which("gcc") or shutil.which("clang")) is None:
-        pytest.skip("compiling the header needs gcc or clang")
-    includes = "#include <stdio.h>\n"
-    for index, header in enumerate(headers):
-        (folder / f"{index}.h").write_text(header, encoding="ascii")
-        includes += f'#include "{index}.h"\n' * 2
-    (folder / "main.c").write_text(f"{includes}int main(void) {{ {body} return 0; }}\n")
-    flags = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
-    subprocess.run([compiler, *flags, "main.c", "-o", "main"], cwd=folder, check=True)
-    return subprocess.run([folder / "main"], capture_output=True, check=True).stdout
 
 
 def test_csv_lists_each_point():
