@@ -76,7 +76,7 @@ class TxErrors:
         return np.asarray(np.minimum(ring[above] - phase_deg, phase_deg - ring[above - 1]))
 
     def covers(self, order: int, bits: int | None = None) -> bool:
-        """Whether each point of this constellation, or its state, is at or near a measured phase."""
+        """Whether each point of a constellation, or its state, is at or near a measured phase."""
         if self.order is not None and self.order % order == 0:
             return True
         # A constellation that an even table does not contain misses it by a third of a step.

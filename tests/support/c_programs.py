@@ -13,9 +13,7 @@ def run_c(folder, headers, body):
     for index, header in enumerate(headers):
         (folder / f"{index}.h").write_text(header, encoding="ascii")
         includes += f'#include "{index}.h"\n' * 2
-    (folder / "main.c").write_text(f"{includes}int main(void) {{ {body} return 0; }}\n")
+    (folder / "main.c").write_text(f"{includes}int main(void) {{ {body}\nreturn 0; }}\n")
     flags = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
     subprocess.run([compiler, *flags, "main.c", "-o", "main"], cwd=folder, check=True)
     return subprocess.run([folder / "main"], capture_output=True, check=True).stdout
-
-

@@ -2,7 +2,6 @@
 
 import csv
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,13 +31,17 @@ def test_the_stock_code_is_dithered_below_49_dbc_and_the_report_is_true(errors):
     result = export_report(STOCK, "csv", operational=True, dither=True, corrections=errors)
     table = columns(result.text)
     assert table["ramp"].astype(int).tolist() == [*range(768)] * 4
-    assert table["phase_deg"].astype(float).tolist() == GRID_DEG[table["state"].astype(int)].tolist()
+    assert (
+        table["phase_deg"].astype(float).tolist() == GRID_DEG[table["state"].astype(int)].tolist()
+    )
     for told, states in zip(result.tx, table["state"].astype(int).reshape(4, 768), strict=True):
         true_deg = GRID_DEG + (SHIFTERS[told.tx] if errors else 0)
         worst_dbc, floor_dbc = hann_lines_dbc(true_deg[states], STOCK.problem.code[told.tx])
         assert worst_dbc <= -49
         if told.dither_ramps:
-            assert (told.worst_line_dbc, told.floor_dbc) == pytest.approx((worst_dbc, floor_dbc), abs=0.3)
+            assert (told.worst_line_dbc, told.floor_dbc) == pytest.approx(
+                (worst_dbc, floor_dbc), abs=0.3
+            )
     assert [own.dither_ramps for own in result.tx] == [None, errors and 768, 768, 768]
     assert pickle.loads(pickle.dumps(result)) == result
 
@@ -94,7 +97,8 @@ def test_firmware_with_the_c_header_finds_all_channels_of_a_frame(tmp_path):
     body = """unsigned k;
         for (k = 0; k < DDMCAL_TX; k++) {
             const ddmcal_compensation *own = &ddmcal_compensations[0][k];
-            printf("%d %f %f ", own->nearest_bin, own->gain_hann, own->linear_deg + own->channel_deg);
+            printf("%d %f ", own->nearest_bin, own->gain_hann);
+            printf("%f ", own->linear_deg + own->channel_deg);
         }"""
     printed = run_c(tmp_path, [export(PAPER, "c")], body)
     nearest, gain, turn_deg = np.array(printed.split(), float).reshape(4, 3).T

@@ -5,8 +5,18 @@ from dataclasses import replace
 
 import pytest
 
-from designer import Frame, Goal, InputError, Problem, Schedule, design, export, load_profile
-from designer import load_schedule, save_schedule
+from designer import (
+    Frame,
+    Goal,
+    InputError,
+    Problem,
+    Schedule,
+    design,
+    export,
+    load_profile,
+    load_schedule,
+    save_schedule,
+)
 from designer.cli import run
 from designer.tasks.firmware import FORMATS
 from tests.support.paths import SAMPLES

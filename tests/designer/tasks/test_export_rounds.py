@@ -57,7 +57,9 @@ def test_the_command_tells_what_became_of_each_tx(tmp_path, monkeypatch, capsys)
         3: Measurement(180.0 * np.arange(2), np.array([2.8125, -2.8125]), 0),
     }
     write_corrections("e.csv", found, 8)
-    assert run(["export", "s.json", "--format", "c", "--operational", "--corrections", "e.csv"]) == 0
+    assert (
+        run(["export", "s.json", "--format", "c", "--operational", "--corrections", "e.csv"]) == 0
+    )
     printed = capsys.readouterr()
     assert printed.out == export(changed(bits=8), "c", operational=True, corrections="e.csv")
     constant, partial, noisy, whole = printed.err.splitlines()
@@ -93,7 +95,8 @@ def test_the_pretend_chip_records_targets_in_as_many_directions_as_asked():
         targets = CHIP["scene"](count, rng)
         cells = np.fft.fft(CHIP["record"](phase_deg, rng, targets) * np.hanning(128))
         channels = [
-            np.exp(-1j * np.radians(phase_deg) - 2j * np.pi * doppler * ramp) @ cells[..., round(at)]
+            np.exp(-1j * np.radians(phase_deg) - 2j * np.pi * doppler * ramp)
+            @ cells[..., round(at)]
             for at, doppler, *_ in targets
         ]
         sizes = np.linalg.svd(np.hstack(channels), compute_uv=False)

@@ -1,8 +1,6 @@
 """Exports, read back by a CSV reader and a C compiler."""
 
 import csv
-import shutil
-import subprocess
 from dataclasses import replace
 from fractions import Fraction
 
