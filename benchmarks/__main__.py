@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-PARTS = ("commands", "search", "codes", "frames", "accuracy", "captures", "loop")
+PARTS = ("commands", "search", "codes", "frames", "accuracy", "captures", "targets", "loop")
 
 
 def main(parts: list[str]) -> int:

@@ -6,6 +6,7 @@ distribution, from which the threshold follows.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -81,10 +82,10 @@ def independent_rx(spectrum: Complexes, level: Reals) -> float:
     rx = spectrum.shape[1]
     quiet = np.argsort(level.max(axis=1), kind="stable")[: max(len(level) // 2, 1)]
     rows = quiet[:: -(-len(quiet) // thresholds.QUIET_ROWS)]
-    typical = np.median(level[rows], axis=1, keepdims=True)
-    row, doppler = np.nonzero(level[rows] < typical * threshold_factor(1, thresholds.OUTLIER_RATE))
-    values = spectrum[doppler, :, rows[row]].astype(complex)
-    covariance = values.conj().T @ values
+    typical = _ordered_statistic(level[rows], 1)[:, None]
+    kept = level[rows] < typical * threshold_factor(1, thresholds.OUTLIER_RATE)
+    values = np.moveaxis(spectrum[:, :, rows], 2, 0)[kept]
+    covariance = (values.conj().T @ values).astype(complex)
     total = float(np.trace(covariance).real)
     if total == 0:
         return float(rx)
@@ -100,6 +101,7 @@ def _ordered_statistic(level: Reals, looks: float) -> Reals:
     return np.asarray(np.partition(level, rank)[..., rank] / _quartile(cells, looks, 0.5))
 
 
+@lru_cache(maxsize=32)
 def _quartile(cells: int, looks: float, probability: float) -> float:
     """The value that the lower quartile of noise of mean 1 stays under with this probability."""
     below = int(thresholds.CFAR_RANK * cells) + 1

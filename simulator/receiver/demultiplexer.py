@@ -66,8 +66,11 @@ def demultiplex(
     noise = cfar(level, independent_rx(spectrum, level), pattern, false_alarm_rate)
     spread = spread_of(samples, real, usable, pattern)
     scan = Scan(spectrum, np.sqrt(level), noise, pattern, spread, spur_dbc)
-    judged = judge(scan, detect(scan))
-    echoes, unusable = judged.echoes, int((~usable).sum())
+    unusable, detected = int((~usable).sum()), detect(scan)
+    if detected is None:
+        return FrameTargets(unusable_ramps=unusable)
+    judged = judge(scan, detected)
+    echoes = judged.echoes
     if not len(echoes.row):
         return FrameTargets(
             strays=judged.strays, unusable_ramps=unusable, fits_code=judged.fits_code

@@ -16,13 +16,13 @@ from simulator.receiver.scan import Echoes, Scan, joined
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
 
-def detect(scan: Scan) -> Echoes:
-    """All echoes that pass the CFAR."""
+def detect(scan: Scan) -> Echoes | None:
+    """All echoes that pass the CFAR, if any does."""
     pattern, rows = scan.pattern, np.arange(len(scan.amplitude))
     explained = _adc_offset(scan)
     # No cell is taken twice, so the rounds end whatever the footprints cover.
     free = np.tile(pattern.searched, (len(rows), 1))
-    found = [measure_echoes(scan, explained, rows[:0], rows[:0])]
+    found: list[Echoes] = []
     while True:
         excess = scan.excess(explained, rows)
         passed = scan.passes(_over_peaks(excess, pattern)) & free[rows]
@@ -30,7 +30,7 @@ def detect(scan: Scan) -> Echoes:
         active = passed.any(axis=1)
         rows, excess, passed = rows[active], excess[active], passed[active]
         if not len(rows):
-            return joined(found)
+            return joined(found) if found else None
         best = np.where(passed, _pattern_score(scan, rows, excess), -1).argmax(axis=1)
         first = _unshadowed(scan, explained, rows, best)
         free[rows[first], best[first]] = False
@@ -65,8 +65,8 @@ def _pattern_score(scan: Scan, rows: Integers, excess: Reals) -> Reals:
     """
     noise = scan.cfar.noise[rows]
     quietest = noise.min(axis=1, keepdims=True)
-    covered = np.minimum(scan.amplitude[rows] ** 2 / quietest, scan.cfar.threshold)
-    return _over_peaks(np.log1p(np.maximum(excess * noise / quietest, covered)), scan.pattern)
+    covered = np.minimum(scan.amplitude[rows] ** 2, scan.cfar.threshold * quietest)
+    return _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
 
 
 def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) -> Mask:

@@ -30,7 +30,7 @@ def measure_echoes(scan: Scan, explained: Reals, rows: Integers, cells: Integers
     range_offset, point = _interpolated(beside, middle, weights, np.zeros(pattern.tx))
     rounding = np.rint(pattern.peak_bins) - pattern.peak_bins
     if pattern.crowded:  # the bins beside a peak hold its neighbours too
-        doppler_offset, point = np.zeros(len(rows)), np.zeros(len(rows), bool)
+        doppler_offset, point = np.zeros_like(range_offset), np.zeros_like(point)
     else:
         beside = [scan.amplitude[at[0], scan.nearest(bins + step)] for step in (-1, 1)]
         doppler_offset, sharp = _interpolated(beside, middle, weights, rounding)

@@ -12,15 +12,16 @@ from scipy import fft
 from simulator.model.phases import Integers, Mask, Reals
 from simulator.receiver import thresholds
 from simulator.receiver.peak_pattern import PeakPattern
-from simulator.receiver.windows import hann
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
+_LOBE_BINS = np.linspace(0, HANN_MAIN_LOBE_BINS, 257)  # a table is right to 1e-5, and much faster
+_LOBE = np.sinc(_LOBE_BINS) + (np.sinc(_LOBE_BINS - 1) + np.sinc(_LOBE_BINS + 1)) / 2
 _FIRST_SIDE_LOBE_BINS = 1.5  # where the envelope of the side lobes touches the main lobe
 
 
 def hann_response(offset_bins: Reals) -> Reals:
-    """The amplitude of a tone under a Hann window, so many bins off: `sinc(x) / (1 - x^2)`."""
-    sides = np.sinc(offset_bins - 1) + np.sinc(offset_bins + 1)
-    return np.asarray(np.abs(np.sinc(offset_bins) + sides / 2))
+    """The main lobe of a Hann window, `sinc(x) / (1 - x^2)`, and 0 beyond it."""
+    return np.asarray(np.interp(np.abs(offset_bins), _LOBE_BINS, _LOBE))
 
 
 def hann_envelope(

@@ -205,6 +205,9 @@ INSEPARABLE = 0.72
 FIRST_MISFIT = 1e-4
 """How far an echo is taken to be from a tone, until the fit has measured it."""
 
+LEAST_MISFIT = 1e-8
+"""What the fit's own arithmetic leaves of a pure tone, with 20 dB to spare."""
+
 SETTLED_BINS = 0.1
 """At an SNR of 1, where a Doppler's sigma is 0.4 bins. A smaller step ends the fit."""
 
