@@ -34,7 +34,7 @@ class Errors:
 
     def __post_init__(self) -> None:
         number("the rms error in degrees", self.rms_deg, 0, 30)
-        one_of("the error model", self.model, MODELS)
+        object.__setattr__(self, "model", one_of("the error model", self.model, MODELS))
         number("ripple_db", self.ripple_db, 0, 6)
         number("drift_deg", self.drift_deg, 0, 10)
         typed("table", self.table, ErrorTable | None, "what read_errors returns")
