@@ -81,6 +81,7 @@ class PacketFile:
         if size is Header.STUDIO:
             stated = sliding_window_view(data, size)[size::2, 4:8] @ 256 ** np.arange(4)
             near = (abs(steps) <= _LONGEST_GAP) & (abs(sent) <= abs(steps) * _LARGEST_PAYLOAD)
+            near &= exact | (steps != 1)
             proofs = [near & (stated > 0) & (stated <= _LARGEST_PAYLOAD) & (lengths == due)]
         else:
             last_twice = (steps == 0) & (2 * lengths + size == left)

@@ -24,6 +24,10 @@ def packet_stream(path: Path) -> WordStream | None:
         if (packets := next((p for p in readings if p.has_packets()), None)) is None:
             return None
         arrived, skipped = _runs(packets)
+        if not arrived:
+            raise InputError(
+                "it has the DCA1000's packet headers, but no whole packet. Copy it again."
+            )
         runs, repeated = _without_repeats(file, arrived)
     notes = ["it has the DCA1000's packet headers, by which its samples were placed"]
     if skipped:

@@ -138,6 +138,16 @@ def test_a_packet_that_lacks_some_bytes_counts_as_lost(opened, studio, index):
 
 
 @EITHER_HEADER
+def test_a_damaged_byte_count_misplaces_nothing(opened, studio):
+    packets = packets_of(DATA, studio)
+    damaged = bytearray(packets[7][0])
+    damaged[8 if studio else 4] ^= 16
+    packets[7] = (bytes(damaged), None)
+    # Its header was also the proof of the packet before it.
+    assert np.array_equal(frames(opened(packets)), what_arrived(packets[:6] + packets[8:]))
+
+
+@EITHER_HEADER
 def test_headers_that_break_off_are_refused(opened, studio):
     with pytest.raises(InputError, match="break off near byte 13,"):
         opened([*packets_of(DATA, studio)[:10], (DATA, None)])
