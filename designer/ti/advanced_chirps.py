@@ -29,14 +29,14 @@ def advanced_coding(config: Config, timing: Timing, chirps: Chirps) -> Coding:
                 f"Tx{tx[code.index(shift)]} and Tx{tx[index]} both have the shift {shift}, which "
                 "is beamforming, not DDM. Give each Tx its own phase step."
             )
-    states = unless_nearest(tuple(map(_point_states, phases, code)))
+    sent = [_sent_states(own, shift, timing.ramps) for own, shift in zip(phases, code, strict=True)]
+    states = unless_nearest(tuple(tuple(map(_mean_state, points)) for points in sent))
     notes = []
-    unsteady = [k for k, own in enumerate(phases) if not _repeats(own, code[k], timing.ramps)]
+    unsteady = [k for k, points in enumerate(sent) if any(len(set(own)) > 1 for own in points)]
     if unsteady:
         notes.append(
             f"the states of {format_tx(unsteady)} change from period to period, by dither or by "
-            "a delta between two states; errors estimated from such frames are no basis for "
-            "corrections"
+            "a delta between two states; errors are stated against each point's mean phase"
         )
     elif states is not None:
         notes.append(
@@ -108,18 +108,23 @@ def _state(pattern: Pattern, ramp: int) -> int:
     return (int(entry_deg / STEP_DEG) + delta_units * STATES // _DELTA_UNITS) % STATES
 
 
-def _point_states(pattern: Pattern, shift: Fraction) -> tuple[int, ...]:
-    """The states of the first period, by point."""
+def _sent_states(pattern: Pattern, shift: Fraction, ramps: int | None) -> list[list[int]]:
+    """By point, the states of the ramps that use it, as far as they can differ."""
     order = shift.denominator
-    ramps = sorted(range(order), key=lambda ramp: ramp * shift.numerator % order)
-    return tuple(_state(pattern, ramp) for ramp in ramps)
+    span = math.lcm(pattern.period, order)
+    if pattern.delta % STEP_DEG:  # its remainders add up over the frame
+        span = ramps or 2 * span
+    sent: list[list[int]] = [[] for _ in range(order)]
+    for ramp in range(max(order, min(span, ramps or MAX_RAMPS))):
+        sent[ramp * shift.numerator % order].append(_state(pattern, ramp))
+    return sent
 
 
-def _repeats(pattern: Pattern, shift: Fraction, ramps: int | None) -> bool:
-    """Whether each point has the same state throughout the frame."""
-    order = shift.denominator
-    span = ramps or min(2 * math.lcm(pattern.period, order), MAX_RAMPS)
-    return all(_state(pattern, n) == _state(pattern, n - order) for n in range(order, span))
+def _mean_state(states: list[int]) -> float:
+    """The state at the mean phase; the state itself if there is only one."""
+    if len(set(states)) == 1:
+        return states[0]
+    return _circular_mean_deg([state * STEP_DEG for state in states]) / STEP_DEG % STATES
 
 
 def _runs_on(config: Config, timing: Timing, phases: list[Pattern]) -> bool:

@@ -8,7 +8,7 @@ from designer.ti.chirps import Chirps
 from simulator.base.validation import InputError
 from simulator.model.states import nearest_state
 
-States = tuple[tuple[int, ...], ...]
+States = tuple[tuple[float, ...], ...]
 
 RAW_CAPTURE_HINT = (
     "To read its capture, give --layout, --ramps, --rx and --samples in place of the profile."

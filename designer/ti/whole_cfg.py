@@ -9,7 +9,7 @@ from designer.model.codes import format_code, format_tx
 from designer.model.phase_tables import FrameTable, PhaseTables
 from designer.model.schedule import Schedule
 from designer.ti.cfg_blocks import frame_phases
-from designer.ti.chips import TI_BITS
+from designer.ti.chips import STATES, TI_BITS
 from designer.ti.coding import Coding
 from designer.ti.commands import FRAME_MARK, SUB_FRAMES
 from designer.ti.frames import OutputMode
@@ -123,7 +123,7 @@ def _title(part: _Part) -> str:
 
 
 def _operational(tables: PhaseTables, user: UserCfg) -> list[_Part]:
-    """The schedule's operational frame, or else the user's as it is; none if neither has one."""
+    """The schedule's operational frame, or else the user's, undithered; none if neither has one."""
     if tables.operational is not None:
         return [_part(tables.operational)]
     if user.coding is None:
@@ -138,7 +138,8 @@ def _cycles(coding: Coding) -> tuple[Cycle, ...]:
         order = shift.denominator
         nearest = tuple(nearest_state(point, order, TI_BITS) for point in range(order))
         states = coding.states[tx] if coding.states else nearest
-        cycles.append([states[ramp * shift.numerator % order] for ramp in range(order)])
+        points = (ramp * shift.numerator % order for ramp in range(order))
+        cycles.append([round(states[point]) % STATES for point in points])
     return tuple(cycles)
 
 

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -104,6 +105,9 @@ def test_dither_fills_the_line(folder):
     profile = read_back(folder, text)
     assert profile.mode().code == schedule.frames[0].shifts
     assert "Tx2, Tx3 change from period to period" in profile.notes[0]
+    by_ramp = np.exp(2j * np.pi / 64 * np.array(play_block(text, 768))[:, 3])
+    means = np.angle(by_ramp[:756].reshape(-1, 3).mean(axis=0)) * 64 / (2 * np.pi) % 64
+    assert profile.mode().states[3] == pytest.approx(means[[0, 2, 1]])
 
 
 @pytest.mark.parametrize("ramps, instead", [(255, 256), (4 * 521, 2088), (20 * 131, None)])
