@@ -10,10 +10,6 @@ from simulator.model.states import nearest_state
 
 States = tuple[tuple[float, ...], ...]
 
-RAW_CAPTURE_HINT = (
-    "To read its capture, give --layout, --ramps, --rx and --samples in place of the profile."
-)
-
 
 class NotDdm(InputError):
     """A frame that is well formed, but has no DDM code."""
@@ -42,7 +38,7 @@ def design_hint(tx: int, ramps: int | None) -> str:
     frame = f" --ramps {ramps}" if ramps else ""
     return (
         f"To plan DDM on this chip, run ddmcal design --tx {max(tx, 2)} --bits {TI_BITS}{frame}. "
-        + RAW_CAPTURE_HINT
+        "To read its capture, give --layout, --ramps, --rx and --samples in place of the profile."
     )
 
 

@@ -125,7 +125,7 @@ def _calls(chip: Chip) -> dict[str, str]:
     def call(name: str, depth: int, *arguments: object) -> str:
         if chip.devices > 1:
             name, arguments = f"{name}_mult", ("device.map", *arguments)
-        own_line = "\n" + "    " * (depth + 1) if arguments else ""
+        own_line = "\n" + "    " * (depth + 1) if len(arguments) > 1 else ""
         return f'check("{name}", ar1.{name}({own_line}{", ".join(map(str, arguments))}))'
 
     channels = range(chip.device_tx)

@@ -134,12 +134,15 @@ def _tx_for(config: Config, chirps: Chirps, count: int) -> tuple[int, ...]:
 
 
 def _repetition(config: Config, frame: Command) -> Repetition:
-    # A frameCfg has seven or eight arguments, and these three are its last.
-    outer, count, period, trigger = frame, 3, len(frame.words) - 3, len(frame.words) - 2
-    if frame.named("subFrameCfg"):
-        if (found := config.last("advFrameCfg")) is None:
-            raise _not_whole("advFrameCfg")
-        outer, count, period, trigger = found, 2, 9, 3
+    """From a frameCfg of either length, or from a subFrameCfg and its advFrameCfg."""
+    if frame.named("frameCfg"):
+        outer, count = frame, 3
+        period, trigger = len(frame.words) - 3, len(frame.words) - 2
+    elif advanced := config.last("advFrameCfg"):
+        outer, count = advanced, 2
+        period, trigger = 9, 3
+    else:
+        raise _not_whole("advFrameCfg")
     return Repetition(
         frames=outer.whole(count, "the frame count", 0, 2**16 - 1),
         period_ms=frame.real(period, "the period"),
@@ -156,7 +159,7 @@ def _kept_lines(config: Config, sub_frame: int) -> list[tuple[int, str]]:
     kept = [
         (line, own)
         for line, comment in config.comments
-        for own in comment_lines(comment)
+        for own in _comment_lines(comment)
         if not " ".join(own.split()).startswith(FRAME_MARK)
     ]
     for command in config.commands:
@@ -173,15 +176,15 @@ def _kept_lines(config: Config, sub_frame: int) -> list[tuple[int, str]]:
     return sorted(kept, key=lambda pair: pair[0])
 
 
-def fits_line(line: str) -> bool:
+def _fits_line(line: str) -> bool:
     """Whether the chip's command line takes this."""
     return len(line.encode()) <= LINE_CHARACTERS and len(line.split()) <= LINE_WORDS
 
 
-def comment_lines(comment: str) -> list[str]:
+def _comment_lines(comment: str) -> list[str]:
     """A comment, wrapped if it is too long for one line."""
     comment = printable(comment.replace("\t", " "))
-    if fits_line(comment):
+    if _fits_line(comment):
         return [comment]
     return textwrap.wrap(comment, _COMMENT_WIDTH, subsequent_indent="% ")
 
@@ -206,7 +209,7 @@ def _notes(
     if lost:
         listed = printable(some(list(dict.fromkeys(lost))))
         notes.append(f"What stands before your last flushCfg was left out: {listed}.")
-    if long := [line for line, own in kept if not fits_line(own)]:
+    if long := [line for line, own in kept if not _fits_line(own)]:
         notes.append(
             f"Line {some(long)} of your .cfg is past {LINE_WORDS} words or 255 characters, which "
             "TI's command line may not take. It was kept as it is."

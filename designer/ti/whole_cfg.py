@@ -98,7 +98,7 @@ def _layout(tables: PhaseTables, user: UserCfg) -> tuple[list[_Part], list[Phase
             f"Your .cfg has the code {format_code(user.coding.code)}, and the schedule was "
             f"designed for {format_code(code or ())}."
         )
-    if [frame.frame.shifts for frame in tables.frames] == [code]:
+    if [table.frame.shifts for table in tables.frames] == [code]:  # nothing to run beside it
         return frames, alone[0], notes
     first = _operational(tables, user)
     for count in range(min(len(frames), SUB_FRAMES - len(first)), 0, -1):
