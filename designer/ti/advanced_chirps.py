@@ -36,7 +36,7 @@ def advanced_coding(config: Config, timing: Timing, chirps: Chirps) -> Coding:
     if unsteady:
         notes.append(
             f"the states of {format_tx(unsteady)} change from period to period, by dither or by "
-            "a delta between two states; errors are stated against each point's mean phase"
+            "a delta between two states; each point is taken at its mean phase"
         )
     elif states is not None:
         notes.append(

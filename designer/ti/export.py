@@ -7,7 +7,6 @@ from designer.ti.chips import CHIPS, TI_BITS, Chip, DoesNotFit, chip_for
 from designer.ti.commands import read_cfg_text
 from designer.ti.limits import (
     LINE_ENTRIES,
-    Options,
     advanced_frame_rule,
     cfg_options,
     is_advanced_frame,
@@ -31,7 +30,6 @@ __all__ = [
     "TiText",
     "check_fit",
     "chip_for",
-    "design_options",
     "dither_ramps",
     "ti_text",
 ]
@@ -73,7 +71,8 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
             "have. Export as ti-lua."
         )
     if bits not in (None, TI_BITS):
-        options = design_options(schedule, format) if problem.bits else ()
+        options_for = cfg_options if format == _CFG else studio_options
+        options = options_for(schedule) if problem.bits else ()
         remedy = "" if options else " Leave out --bits."
         raise DoesNotFit(
             f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.{remedy}", *options
@@ -84,11 +83,6 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
             f"{advanced_frame_rule()}.",
             *cfg_options(schedule),
         )
-
-
-def design_options(schedule: Schedule, format: str) -> Options:
-    """The `options` of `DoesNotFit` for a schedule and one of `TI_FORMATS`."""
-    return cfg_options(schedule) if format == _CFG else studio_options(schedule)
 
 
 def dither_ramps(

@@ -83,6 +83,8 @@ def test_a_capture_of_the_sub_frames_gives_the_shifters_errors(ddmcal, tmp_path)
     found = json.loads(ddmcal("estimate adc.bin --profile online.cfg --schedule s.json --json"))
     for tx in (1, 2, 3):
         order = found["tx"][tx]["order"]
-        true_deg = error_deg[np.round(64 * np.arange(order) / order).astype(int), tx]
+        ideal = 64 * np.arange(order) / order
+        states = np.round(ideal).astype(int)
+        true_deg = error_deg[states, tx] + 5.625 * (states - ideal)
         own = found["tx"][tx]["phase_error_deg"]
-        assert own == pytest.approx(true_deg - true_deg.mean(), abs=0.1)
+        assert own == pytest.approx(list(true_deg - true_deg.mean()), abs=0.1)

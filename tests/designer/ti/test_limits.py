@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from designer import Frame, Goal, design
 from designer.formats.profiles import load_profile
-from designer.ti.export import DoesNotFit, check_fit, design_options, ti_text
-from designer.ti.limits import sub_frame_table
+from designer.ti.export import DoesNotFit, check_fit, ti_text
+from designer.ti.limits import studio_options, sub_frame_table
 from designer.ti.parameter_lines import phases_for
 from tests.support.schedules import expected_states
 from tests.support.studio import play_lua
@@ -21,7 +21,7 @@ from tests.support.ti_files import DEMO, STOCK, nearest, of_codes, tables_of
 @settings(max_examples=40)
 @given(st.integers(513, 65536) | st.sampled_from([771, 768, 65536]))
 def test_whatever_the_search_admits_under_an_option_has_a_table(ramps):
-    options = design_options(of_codes(STOCK, code=STOCK, ramps=ramps), "ti-lua")
+    options = studio_options(of_codes(STOCK, code=STOCK, ramps=ramps))
     assert options
     for option in options:
         own = option.get("ramps", ramps)
