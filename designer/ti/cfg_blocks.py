@@ -52,7 +52,7 @@ def frame_phases(frame: FrameTable, schedule: Schedule) -> list[Phases]:
         cycle = table.ramp_states(TI_BITS)
         phases = phases_for([cycle])
         if phases is None:
-            options = cfg_options(schedule)
+            options = cfg_options(schedule)[:1]  # only lower orders shorten a table
             if len(cycle) == table.order and frame.index is None:
                 options = ()  # no design changes the operational code
             raise DoesNotFit(

@@ -80,7 +80,7 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
     if format == _CFG and problem.ramps is not None and not is_advanced_frame(problem.ramps):
         raise DoesNotFit(
             f"the schedule has {problem.ramps:,} ramps, and a frame of advanced chirps takes "
-            f"{advanced_frame_rule()}.",
+            f"{advanced_frame_rule()}. The format ti-lua has no such rule.",
             *cfg_options(schedule),
         )
 

@@ -92,8 +92,11 @@ def cfg_options(schedule: Schedule) -> Options:
     short = {**option, "max_order": min(LINE_ENTRIES, schedule.goal.max_order or LINE_ENTRIES)}
     if schedule.goal.minimize == "order" and (schedule.max_order or 1) <= LINE_ENTRIES:
         return (option,) if option else ()
-    # A higher order still fits where a delta makes its steps.
-    return (short, option) if option else (short,)
+    # A higher order still fits if it is even, so that a delta shortens its table.
+    required = filter(None, schedule.problem.required_orders)
+    if option and not any(order % 2 and order > LINE_ENTRIES for order in required):
+        return (short, option)
+    return (short,)
 
 
 def sub_frame_table(schedule: Schedule, sub_frames: int) -> int | None:

@@ -15,7 +15,7 @@ from designer.ti.parameter_lines import phases_for
 from tests.support.schedules import expected_states
 from tests.support.studio import play_lua
 from tests.support.ti_demo import play_cfg
-from tests.support.ti_files import DEMO, STOCK, nearest, of_codes, tables_of
+from tests.support.ti_files import DEMO, STOCK, nearest, of_codes, rough_errors, tables_of
 
 
 @settings(max_examples=40)
@@ -70,3 +70,12 @@ def test_the_design_that_a_partial_file_names_fits_in_one(tmp_path):
     whole = ti_text(tables_of(schedule), "ti-cfg", user_cfg=tmp_path / "own.cfg")
     codes = [STOCK, *(frame.shifts for frame in schedule.frames)]
     assert [sent.states for sent in play_cfg(whole.text)] == [nearest(code, 768) for code in codes]
+
+
+def test_no_option_keeps_an_order_whose_table_is_too_long():
+    corrected = tables_of(of_codes("0,1/64"), corrections=rough_errors(2))
+    odd = tables_of(of_codes("0,1/63", calibrate_order=63, ramps=255))
+    for tables in (corrected, odd):
+        with pytest.raises(DoesNotFit, match="ti-lua") as caught:
+            ti_text(tables, "ti-cfg")
+        assert [option["max_order"] for option in caught.value.options] == [38]
