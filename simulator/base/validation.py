@@ -111,9 +111,17 @@ def typed(name: str, value: object, kind: type | UnionType, wanted: str) -> None
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
-    """The value, if it is one of the choices."""
-    if isinstance(value, str) and value in choices:
-        return value
+    """The choice that the value names, in any letter case. Callers must go on with the result.
+
+    >>> one_of("the criterion", "Exact", ("relaxed", "exact"))
+    'exact'
+    """
+    if isinstance(value, str):
+        if value in choices:
+            return value
+        alike = [c for c in choices if _folded(c) == _folded(value)]
+        if len(alike) == 1:
+            return alike[0]
     raise InputError(f"{name} is {shown(value)}; {suggestion(str(value), choices)}")
 
 

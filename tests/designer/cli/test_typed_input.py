@@ -1,5 +1,6 @@
 """Numbers, choices, codes and files as people type and save them."""
 
+import ast
 import json
 from fractions import Fraction
 
@@ -11,7 +12,8 @@ from designer.cli.flags.basic import tx_counts
 from designer.cli.flags.numbers import parse_count, parse_real, units_of
 from designer.formats.profiles import load_profile
 from designer.model.codes import code_from_orders, parse_code
-from simulator.base.validation import InputError
+from simulator.base.validation import InputError, one_of
+from simulator.io.dca1000 import Dca1000
 from simulator.model.waveform import Waveform
 from tests.support.dca1000_files import echoes, words_of
 from tests.support.paths import ROOT
@@ -111,6 +113,36 @@ def test_a_rounded_number_is_noticed_behind_an_exponent():
 
 def test_factors_take_a_typographic_minus():
     assert code_from_orders("1; 4", f"1; {MINUS}1") == (0, Fraction(3, 4))
+
+
+def test_a_choice_in_any_case_gives_the_canonical_one():
+    assert one_of("x", "FAR ", ("near", "Far")) == "Far"
+    assert Dca1000("Real-Interleaved", 8, 4, 16).kind == "real-interleaved"
+    assert load_profile(SAMPLES / "profile-v1.toml").radar("NEAR").mode == "near"
+    assert one_of("x", "adc", ("ADC", "adc")) == "adc"
+    with pytest.raises(InputError, match="did you mean"):
+        one_of("x", "Adc", ("ADC", "adc"))
+
+
+def test_no_caller_drops_the_canonical_choice():
+    dropped = [
+        f"{path}:{node.lineno}"
+        for package in ("designer", "simulator")
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Expr) and ast.unparse(node).startswith("one_of(")
+    ]
+    assert not dropped
+
+
+def test_a_command_gives_the_same_answer_however_it_is_typed(capsys):
+    answers = []
+    for words in (
+        "--profile awr2944 --mode default --criterion exact --ramps 96 --guard 3",
+        "--profile AWR2944 --mode Default --criterion EXACT --ramps 96ramps --guard 3bins",
+    ):
+        answers.append((run(["check", "--json", *words.split()]), capsys.readouterr().out))
+    assert answers[0] == answers[1] and json.loads(answers[0][1])
 
 
 def test_a_profile_may_be_in_windows_1252(tmp_path):
