@@ -13,6 +13,7 @@ from simulator.world.scene import MOST_TARGETS, TARGETS_PER_TX, Scene
 
 _USUAL_RAMPS = 256
 _SAMPLES_PER_TARGET = 8  # two Hann main lobes, so that most targets have a range cell each
+_MOST_SAMPLES = 1024  # as many as real radars take
 
 
 def usual_scene(schedule: Schedule) -> Scene:
@@ -27,7 +28,7 @@ def usual_radar(schedule: Schedule) -> Radar:
     if schedule.radar or not schedule.self_calibrating:
         return schedule.radar or Radar()
     wanted = _SAMPLES_PER_TARGET * TARGETS_PER_TX * schedule.problem.tx
-    return replace(Radar(), samples=max(Radar().samples, min(wanted, 1024)))
+    return replace(Radar(), samples=max(Radar().samples, min(wanted, _MOST_SAMPLES)))
 
 
 def synthetic(

@@ -41,12 +41,53 @@ def simulate(
 ) -> Simulation:
     """Run the closed-loop calibration of any well-formed schedule. The audit is not asked.
 
-    A `recording` without DDM replaces the scene, the radar and the noise. Without `snr_db` the
-    scene is strong enough for the threshold. Without `passes` each frame is repeated until the
-    receiver finds nothing more to correct, 20 times at most.
-    `learning_rate` gives the paper's loop. After `time_limit` seconds the run is `cut_short`.
-    `resolution=False` spares measuring the angle spectrum of each frame.
+    Parameters
+    ----------
+    schedule : Schedule
+        Calibration frames, or a self-calibrating code, which is estimated in its ordinary frames.
+    errors : Errors, optional
+        The phase shifters. The default is a random error of 3 deg rms.
+    scene : Scene, optional
+        The default has four targets, or two for each Tx of a self-calibrating code.
+    recording : Capture, path or array, optional
+        A capture without DDM, which replaces the scene, the radar and the noise.
+    radar : Radar, optional
+        The Rx and the samples. The default is the schedule's.
+    snr_db : float, optional
+        Of one Tx's echo in one sample. The default is ample for the threshold.
+    passes : int, optional
+        Run just so many. By default a frame is repeated until the receiver finds nothing more to
+        correct, 20 times at most.
+    learning_rate : float, optional
+        Use the paper's loop, which takes this share of each estimate off the phases.
+    trials : int
+        Repeat the run with new errors and scenes. All trials must converge.
+    seed : int
+        Of all randomness.
+    progress : callable, optional
+        Called with what is being done, the steps done, and their total.
+    time_limit : float, optional
+        Seconds after which no further frame begins, and the run is `cut_short`.
+    impairments : Impairments, optional
+        Coupling between Tx, phase noise and the ADC. All are off by default.
+    resolution : bool
+        Whether to measure the angle spectrum of each frame as well.
+    dither : bool
+        Learn a table per ramp for the operational code, which reaches between the states.
 
+    Returns
+    -------
+    Simulation
+        The verdict and the figures, also where the loop fails.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of its range or contradicts another, the schedule has no frames or an
+        order above the shifter's states, or a frame is beyond the simulator's limits.
+
+    Examples
+    --------
     >>> from designer import Frame, Problem
     >>> frame = Frame(orders=(4, 4, 3, 3), factors=(1, 0, 1, 2), calibrates=(0,))
     >>> run = simulate(Schedule(problem=Problem(tx=4), frames=[frame]))

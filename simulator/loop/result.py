@@ -14,15 +14,30 @@ from simulator.model.plan import CubeSource, Step
 
 @dataclass(frozen=True, kw_only=True)
 class TxResult:
-    """One Tx. Errors are rms over the judged constellation, of this `order`.
+    """One Tx in a run. A figure that does not apply is None.
 
-    `initial_deg` and `residual_deg` are the truth. `estimated_deg` is what the receiver saw in
-    the last frame that gave an estimate, and `bound_deg` the least error that one typical frame
-    allows. `no_spur_frame` is the first frame, counted from 1, in which no spur was detected.
-    `correction_deg` is the commanded less the ideal phase for each point of the calibrated
-    constellation, and `states` the same table in states. `spur_dbc` is the Tx's worst true line in
-    the operational code at the end. With dither, `table` holds the state of each ramp of that code,
-    `floor_dbc` is the mean bin that it spreads, and the errors are those of each point's mean.
+    Attributes
+    ----------
+    order : int
+        The judged constellation, over which each rms is taken.
+    initial_deg, residual_deg : float
+        The true rms error before and after. With dither, that of each point's mean.
+    estimated_deg : float
+        The rms that the receiver saw in the last frame that gave a whole estimate.
+    bound_deg : float
+        The least error that one typical frame allows.
+    no_spur_frame : int
+        The first frame, counted from 1, in which no spur was detected.
+    correction_deg, states : tuple
+        By point of the calibrated constellation: the commanded less the ideal phase, and the state.
+    fault : str
+        Why the Tx fails.
+    spur_dbc : float
+        Its worst true line in the operational code at the end, against its peak.
+    floor_dbc : float
+        With dither, the mean Doppler bin that it spreads.
+    table : tuple of int
+        With dither, the state of each ramp of the operational code.
     """
 
     order: int | None = None
@@ -81,11 +96,41 @@ class Trace:
 class Simulation:
     """The outcome of the closed loop. With `trials`, the figures are those of the first.
 
-    `limited_by` names what keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`,
-    `coupling`, `phase_noise`, the `adc`,
-    the learning `rate`, or a `scene` whose targets overlap the lines. A run that the time limit has
-    `cut_short` is never confirmed, and its figures are those that it had reached.
-    `resolution` holds each frame's angle spectrum, unless it was not asked for or a note says why.
+    Attributes
+    ----------
+    confirmed : bool
+        The verdict, taken from the true errors.
+    reason : str or None
+        Why it is not confirmed.
+    passes : int
+        How many passes were begun.
+    frames_to_converge : int or None
+        The frame from which on every Tx stayed within `threshold_deg`.
+    threshold_deg : float
+        The rms error that the verdict allows.
+    limited_by : tuple of str
+        What keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`, `coupling`,
+        `phase_noise`, the `adc`, the learning `rate`, too few `directions`, or a `scene` whose
+        targets overlap the lines.
+    spur_before_dbc, spur_after_dbc : float or None
+        The worst true spur of the operational code.
+    ramps, snr_db, targets, seed
+        The world that was simulated. A recording has no `snr_db` and no count of `targets`.
+    notes : tuple of str
+        What the user should know besides.
+    trials : Trials or None
+        The statistics of all trials, if there were several.
+    cut_short : bool
+        Whether the time limit ended the run. It is then not confirmed, and has the figures that it
+        had reached.
+    dithered, self_calibrating : bool
+        Whether the operational code had tables per ramp, and whether its own frames calibrated it.
+    directions : int or None
+        For a self-calibrating code, how many the receiver told apart in a typical frame.
+    resolution : Resolution or None
+        Each frame's angle spectrum, unless it was not asked for or a note says why not.
+    tx : tuple of TxResult
+        The figures of each Tx.
     """
 
     confirmed: bool

@@ -4,11 +4,17 @@ import numpy as np
 
 from simulator.estimators.interface import Estimate
 from simulator.model.phases import Integers, Mask, Reals, points_deg, wrap_deg
-from simulator.tracking.trackers import PRIOR_DEG, surprise
+from simulator.tracking.trackers import PRIOR_DEG, process_noise
 
 _FINEST_DEG2 = 1e-8  # beside the prior, double precision resolves no smaller variance
 _DRIFT_WIDTH_DEG = 20.0  # measured errors lie in harmonics 1 to 4, which change over such a span
 _ROUGH_DRIFT = 0.02  # in variance, so that a single state can still be put right
+_REFERENCE_SHARE = 4  # one point in so many; fewer would pass their noise on to all probes
+
+
+def most_probes(order: int) -> int:
+    """How many points may try a new state in one frame. The rest hold its phase reference."""
+    return order - max(1, order // _REFERENCE_SHARE)
 
 
 class StateMap:
@@ -64,7 +70,7 @@ class StateMap:
         noise = np.diag(order * estimate.variance_deg2[1:] + _FINEST_DEG2)
 
         variances, axes = np.linalg.eigh(model @ covariance @ model.T + noise)
-        if excess := surprise((innovation @ axes) ** 2, variances):
+        if excess := process_noise((innovation @ axes) ** 2, variances):
             covariance += excess * self._drift_correlation()
         shared = model @ covariance
         gain = np.linalg.solve(shared @ model.T + noise, shared).T

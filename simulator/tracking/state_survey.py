@@ -22,12 +22,11 @@ from simulator.model.phases import (
     states_of,
     wrap_deg,
 )
-from simulator.tracking.state_map import StateMap
+from simulator.tracking.state_map import StateMap, most_probes
 from simulator.tracking.trackers import SETTLED_DEG
 
 _REACH_STATES = 5  # with 3 deg of error on 6 bits, a state farther off never lands near the point
 _ROUGHNESS_SIGMAS = 2.0  # a state that is missed costs only a little floor, so this is generous
-_REFERENCE_SHARE = 4  # one point in so many stays on a known state, for the frame's own phase
 
 
 class StateSurvey:
@@ -66,8 +65,7 @@ class StateSurvey:
         if self._map.seen.any():
             states, bracket, wanted = self._neighbourhood()
             oldest = np.where(bracket, self._last_look[states], np.inf).argmin(axis=1)
-            order = len(self._sent)
-            room = order - max(1, order // _REFERENCE_SHARE)
+            room = most_probes(len(self._sent))
             for rank, row in enumerate(np.argsort(-wanted.sum(axis=1), kind="stable")):
                 probes = rank < room and wanted[row].any()
                 choice = wanted[row].argmax() if probes else oldest[row]

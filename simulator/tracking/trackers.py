@@ -6,15 +6,24 @@ import numpy as np
 
 from simulator.estimators.interface import Estimate
 from simulator.model.error_table import commanded_deg
-from simulator.model.phases import Reals, centred, points_deg, power, wrap_deg
+from simulator.model.phases import TINY, Reals, centred, points_deg, power, wrap_deg
 
-SETTLED_DEG = 0.025  # a quarter of what a confirmation allows
+SETTLED_DEG = 0.025
+"""The standard deviation at which a tracker stops: a quarter of what a confirmation allows."""
+
 PRIOR_DEG = 20.0
-_SLOPE_DOUBT = 0.3  # a shifter's slope is not quite 1, so a step lands this far off, in proportion
+"""The rms error expected before any frame. It is so wide that the first estimate counts in full."""
+
+_SLOPE_ERROR = 0.3  # a shifter's slope is not quite 1, so a step lands this far off, in proportion
+_SPUR_FRAMES = 4  # to wait for the spurs to go; amplitude errors leave some that no phase removes
 
 
 class Tracker(Protocol):
-    """Axis of all arrays: point. `believed_deg` is the error expected at `resting_deg`."""
+    """Turns the estimates of one constellation into its phases. Axis of all arrays: point.
+
+    `resting_deg` holds the phases for ordinary use, `believed_deg` the error expected with them,
+    and `sigma_deg` its standard deviation. A `settled` tracker needs no further frame.
+    """
 
     resting_deg: Reals
     believed_deg: Reals
@@ -22,14 +31,19 @@ class Tracker(Protocol):
     settled: bool
 
     def command(self, last: bool) -> Reals:
-        """The phases for the next calibration frame. After the `last` one nothing is learnt."""
+        """The phases for the next frame that is estimated. The `last` one tries nothing out."""
 
     def update(self, estimate: Estimate) -> None:
         """Take in the estimate from a frame with the phases last commanded."""
 
 
-def surprise(innovation_power: Reals, variance: Reals) -> float:
-    """The variance to add to each term where measurements stray more than their noise allows."""
+def process_noise(innovation_power: Reals, variance: Reals) -> float:
+    """The innovation's chi-square test, and the process noise that would explain its failure.
+
+    While `sum(|v|^2 / S)` is within chance for so many real terms, the answer is 0. Otherwise the
+    errors have moved, and it is the mean of `|v|^2 - S` with the weights `1 / S`, to be added to
+    the variance of each term (covariance matching).
+    """
     count = len(variance)
     if float((innovation_power / variance).sum()) <= count + 4.5 * np.sqrt(2 * count):
         return 0.0
@@ -37,36 +51,43 @@ def surprise(innovation_power: Reals, variance: Reals) -> float:
 
 
 class Kalman:
-    """Weighs each harmonic of each estimate by its variance, so more frames give less error."""
+    """A scalar Kalman filter for each harmonic of the error, on a shifter without states.
+
+    With the prior variance P and the estimate's variance R, the share `K = P / (P + R)` of the
+    estimate comes off the phases, and `K R` is left. So the expected error is always zero, and the
+    next estimate is the innovation. A hidden harmonic has K = 0.
+    """
 
     def __init__(self, order: int) -> None:
         self.resting_deg = points_deg(order)
         self.believed_deg: Reals = np.zeros(order)
         self.sigma_deg, self.settled = PRIOR_DEG, False
-        self._variance: Reals = np.full(order - 1, PRIOR_DEG**2 / order)
-        self._patience = 4  # amplitude errors leave spurs that no phase removes
+        self._variance_deg2: Reals = np.full(order - 1, PRIOR_DEG**2 / order)  # axis: h from 1
+        self._frames_to_wait = _SPUR_FRAMES
 
     def command(self, last: bool) -> Reals:
         return self.resting_deg
 
     def update(self, estimate: Estimate) -> None:
-        seen = np.fft.fft(estimate.error_deg, norm="forward")[1:]
+        innovation = np.fft.fft(estimate.error_deg, norm="forward")[1:]
         shown = np.isfinite(estimate.variance_deg2[1:])
-        noise = estimate.variance_deg2[1:][shown] + 1e-20
-        prior = self._variance + surprise(power(seen[shown]), self._variance[shown] + noise)
-        gain = np.zeros(len(seen))
-        gain[shown] = prior[shown] / (prior[shown] + noise)
-        step = gain * seen
+        noise = estimate.variance_deg2[1:][shown] + TINY
+        drift = process_noise(power(innovation[shown]), self._variance_deg2[shown] + noise)
+        variance = self._variance_deg2 + drift
+        gain = np.zeros(len(innovation))
+        gain[shown] = variance[shown] / (variance[shown] + noise)
+        variance[shown] = gain[shown] * noise
+
+        step = gain * innovation
         self.resting_deg = self.resting_deg - np.fft.ifft(np.r_[0, step], norm="forward").real
-        prior[shown] = gain[shown] * noise
-        self._variance = prior + _SLOPE_DOUBT**2 * power(step).mean()
-        self.sigma_deg = float(np.sqrt(self._variance.sum()))
-        self._patience = self._patience - 1 if estimate.spur_detected else 0
-        self.settled = self.sigma_deg <= SETTLED_DEG and self._patience <= 0
+        self._variance_deg2 = variance + _SLOPE_ERROR**2 * power(step).mean()
+        self.sigma_deg = float(np.sqrt(self._variance_deg2.sum()))
+        self._frames_to_wait = self._frames_to_wait - 1 if estimate.spur_detected else 0
+        self.settled = self.sigma_deg <= SETTLED_DEG and self._frames_to_wait <= 0
 
 
 class FixedRate:
-    """The paper's loop: a fixed share of each estimate comes off the phases."""
+    """The paper's loop, an integrator: `phases -= rate * estimate`, rounded if there are states."""
 
     def __init__(self, order: int, bits: int | None, rate: float) -> None:
         self.resting_deg = commanded_deg(order, bits)

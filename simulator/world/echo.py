@@ -11,7 +11,10 @@ from simulator.base.validation import MAX_CUBE, MAX_TX, InputError, number
 from simulator.model.phases import Complexes, Cube, Integers, Reals, power
 from simulator.world.scene import Scatterers, Scene, draw_scatterers
 
-_BURST_DB = 30.0
+_BURST_DB = 30.0  # over all Tx's echoes: interference comes one way, an echo goes there and back
+_BURST_SHARE = 4  # the other chirp is in the band for one part in so many of a ramp
+_BURST_RAMPS = 32  # and hits up to one ramp in so many
+_NOISE_BLOCK = 2**15  # values that stay in the cache
 
 
 def modulation(code: Sequence[Fraction], phasors: Sequence[Complexes], ramps: int) -> Complexes:
@@ -74,6 +77,11 @@ class Synthetic:
         return cube, float(power(scatterers.amplitudes).sum()) * self.unit_energy / noise_power
 
     def _echo(self, sent: Complexes, scatterers: Scatterers) -> Cube:
+        """`x[m, r, n] = sum a sent[k, m] exp(2j pi (f m + (k R + r) sin / 2 + b n))`.
+
+        The sum is over the Tx k and the scatterers, with the amplitude a, the Doppler f in turns a
+        ramp and the beat frequency b in turns a sample. R is the number of Rx.
+        """
         slow = sent.T @ _tones(len(sent), scatterers.sines * self.rx / 2)
         slow *= _tones(self.ramps, scatterers.doppler_bins / self.ramps) * scatterers.amplitudes
         rows = slow[:, None, :] * _tones(self.rx, scatterers.sines / 2)
@@ -96,8 +104,8 @@ def _add_noise(cube: Cube, noise_power: float, rng: np.random.Generator) -> None
     """Gaussian noise by the Box-Muller method, which numpy vectorises better than its own."""
     values = cube.reshape(-1).view(np.float32)
     variance = noise_power / 2 if np.iscomplexobj(cube) else noise_power
-    for start in range(0, len(values), 2**15):  # blocks that stay in the cache
-        block = values[start : start + 2**15]
+    for start in range(0, len(values), _NOISE_BLOCK):
+        block = values[start : start + _NOISE_BLOCK]
         half = (len(block) + 1) // 2
         radius, angle = rng.random((2, half), np.float32)
         radius = np.sqrt(np.log(1 - radius) * np.float32(-2 * variance))
@@ -109,10 +117,10 @@ def _add_noise(cube: Cube, noise_power: float, rng: np.random.Generator) -> None
 def _add_burst(cube: Cube, amplitude: float, rng: np.random.Generator) -> None:
     """Another radar's chirp sweeps through the band, in a quarter of each of a few ramps."""
     ramps, rx, samples = cube.shape
-    length = samples // 4
+    length = samples // _BURST_SHARE
     sweep = np.pi * (np.arange(length) - length / 2) ** 2 / length
     first = rng.integers(ramps)
-    for ramp in range(first, min(first + rng.integers(1, 2 + ramps // 32), ramps)):
+    for ramp in range(first, min(first + rng.integers(1, 2 + ramps // _BURST_RAMPS), ramps)):
         start = rng.integers(samples - length)
         burst = amplitude * np.exp(1j * (sweep + rng.uniform(0, 2 * np.pi, (rx, 1))))
         cube[ramp, :, start : start + length] += burst if np.iscomplexobj(cube) else burst.real

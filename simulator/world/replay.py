@@ -9,7 +9,7 @@ from simulator.base.validation import InputError
 from simulator.io.captures.capture import Capture
 from simulator.model.phases import Complexes, Cube, power
 
-_MOST_RX = 4
+_MOST_RX = 4  # as on one chip; it leaves the Tx of an 8-channel recording some choice
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,37 @@ MOST_TARGETS = 256
 TARGETS_PER_TX = 2
 """For a scene that is to part all Tx: some random angles always fall close together."""
 
+# The drawn scene is that of a forward-looking automotive radar.
+_EDGE_BINS = 2.5  # keeps a target's main lobe off either end of the range axis
+_FIELD_OF_VIEW_DEG = 60.0  # to either side
+_WEAKEST_DB = -10.0
+_SPREAD_BINS = (2.0, 8.0)  # in Doppler, from a pedestrian to a cyclist
 _PARTS = 12  # scatterers of a spread target
+_DEPTH_BINS, _WIDTH_SINE = 2.0, 0.05  # its extent in range and in angle
+_CLUTTER_PARTS = 128  # enough to fill each range cell that the receiver takes
+_CLUTTER_BINS = 0.1  # the rms Doppler of leaves in the wind
+_CLUTTER_SINE = 0.9  # clutter reaches a little beyond the field of view
 
 
 @dataclass(frozen=True)
 class Target:
-    """A target. Range and speed are in FFT bins, and need not be whole.
+    """A target of the simulated scene.
 
-    `strength_db` is relative to the echo that the SNR refers to. With `spread_bins` it is a
-    cloud of scatterers over that many Doppler bins and two range bins, as a cyclist is.
+    Parameters
+    ----------
+    range_bin, doppler_bin : float
+        Its range and speed in FFT bins, which need not be whole.
+    angle_deg : float
+        Its direction from broadside.
+    strength_db : float
+        Its echo, against the one that the SNR refers to.
+    spread_bins : float
+        Makes it a cloud of scatterers over so many Doppler bins and two range bins.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
     """
 
     range_bin: float
@@ -39,12 +61,24 @@ class Target:
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """The scene of each frame. `targets` is a count to draw anew each frame, or fixed targets.
+    """What the simulated radar looks at in each frame.
 
-    Of the drawn ones, `shared` lie in the range cell of another and `spread` are spread. The
-    first has 0 dB and the others up to 10 dB less. `clutter_db` is the total power of static
-    clutter at all ranges. `empty` and `bursts` are the shares of frames that have no target and
-    that have a burst of interference.
+    Parameters
+    ----------
+    targets : int or sequence of Target
+        Fixed targets, or how many to draw anew for each frame. The first drawn one has 0 dB and
+        the others up to 10 dB less.
+    shared, spread : int
+        How many of the drawn ones lie in the range cell of the first, and how many are spread.
+    clutter_db : float, optional
+        The total power of static clutter at all ranges.
+    empty, bursts : float
+        The shares of frames that have no target, and that have a burst of interference.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
     """
 
     targets: int | Sequence[Target] = 4
@@ -105,11 +139,13 @@ def _targets(
         return scene.targets
     targets = [
         Target(
-            range_bin=rng.uniform(2.5, range_bins - 2.5),
+            range_bin=rng.uniform(_EDGE_BINS, range_bins - _EDGE_BINS),
             doppler_bin=rng.uniform(-ramps / 2, ramps / 2),
-            angle_deg=rng.uniform(-60, 60),
-            strength_db=rng.uniform(-10, 0) if index else 0.0,
-            spread_bins=rng.uniform(2, 8) if index >= scene.targets - scene.spread else 0.0,
+            angle_deg=rng.uniform(-_FIELD_OF_VIEW_DEG, _FIELD_OF_VIEW_DEG),
+            strength_db=rng.uniform(_WEAKEST_DB, 0) if index else 0.0,
+            spread_bins=rng.uniform(*_SPREAD_BINS)
+            if index >= scene.targets - scene.spread
+            else 0.0,
         )
         for index in range(scene.targets)
     ]
@@ -119,23 +155,25 @@ def _targets(
 
 
 def _parts(target: Target, rng: np.random.Generator) -> Reals:
-    """Rows of range, Doppler, sine and size."""
+    """A target's scatterers. Axes: scatterer, then range, Doppler, sine and amplitude."""
     size = 10 ** (target.strength_db / 20)
     row = np.array([target.range_bin, target.doppler_bin, np.sin(np.radians(target.angle_deg)), 0])
     if not target.spread_bins:
         return np.array([[*row[:3], size]])
-    rows: Reals = row + rng.uniform(-0.5, 0.5, (_PARTS, 4)) * [2, target.spread_bins, 0.05, 0]
+    extent = [_DEPTH_BINS, target.spread_bins, _WIDTH_SINE, 0]
+    rows: Reals = row + rng.uniform(-0.5, 0.5, (_PARTS, 4)) * extent
     rows[:, 3] = size * np.sqrt(rng.dirichlet(np.ones(_PARTS)))
     return rows
 
 
 def _clutter(power_db: float, range_bins: int, rng: np.random.Generator) -> Reals:
-    count = min(range_bins, 128)
+    """Static scatterers at all ranges. Axes: scatterer, then range, Doppler, sine, amplitude."""
+    count = min(range_bins, _CLUTTER_PARTS)
     return np.column_stack(
         [
             rng.uniform(1, range_bins - 1, count),
-            rng.normal(0, 0.1, count),  # leaves in the wind
-            rng.uniform(-0.9, 0.9, count),
+            rng.normal(0, _CLUTTER_BINS, count),
+            rng.uniform(-_CLUTTER_SINE, _CLUTTER_SINE, count),
             10 ** (power_db / 20) * np.sqrt(rng.dirichlet(np.ones(count))),
         ]
     )

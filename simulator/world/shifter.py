@@ -20,10 +20,24 @@ _HARMONICS = np.arange(1, 5)
 class Errors:
     """The errors of the phase shifters. Each Tx draws its own.
 
-    `model` gives them an rms of `rms_deg`: `random` at each point or state, `harmonic` smooth
-    like measured ones, `iq` from the offsets, gain error and quadrature error of a modulator.
-    A `table` replaces the model for the Tx that it lists. `ripple_db` is the rms of random
-    amplitude errors, and `drift_deg` that of a smooth random step from each frame to the next.
+    Parameters
+    ----------
+    rms_deg : float
+        The rms phase error that the model gives.
+    model : {"random", "harmonic", "iq"}
+        Independent at each point or state; smooth, like measured errors; or from the offsets, gain
+        error and quadrature error of a modulator.
+    table : ErrorTable, optional
+        Measured errors from `read_errors`. They replace the model for the Tx that they list.
+    ripple_db : float
+        The rms of random amplitude errors.
+    drift_deg : float
+        The rms of a smooth random step from each frame to the next.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, or the model is unknown.
     """
 
     rms_deg: float = 3.0
@@ -94,11 +108,12 @@ class Shifter:
         return np.asarray(modulated * 10 ** (gain_db / 20) * np.exp(1j * np.radians(error_deg)))
 
     def drift(self) -> None:
-        """Move on by one frame."""
+        """Move on by one frame: a random walk of the smooth harmonics, with `drift_deg` a step."""
         real, imaginary = self._rng.normal(0, self._drift_deg / 2, (2, len(_HARMONICS)))
         self._smooth_deg = self._smooth_deg + real + 1j * imaginary
 
     def _site(self, commanded_deg: Reals) -> Integers:
+        """The index of each phase's random error: its state or, without bits, its point."""
         if self._bits:
             return states_of(commanded_deg, self._bits)
         return np.searchsorted(self._sites, np.arange(len(commanded_deg)) / len(commanded_deg))

@@ -5,7 +5,7 @@ from designer.report.text.resolution import resolution_text
 from simulator.base.validation import counted
 from simulator.loop.result import Simulation, Trials
 
-_MOST_ROWS = 16
+_MOST_ROWS = 16  # of a table that is not --full
 _LIMITS = {
     "quantisation": "quantisation: the points fall between the states of the shifter",
     "amplitude": "amplitude errors: beside a dirty line they pass for phase errors",
