@@ -7,6 +7,7 @@ import numpy as np
 from simulator.estimators.interface import Estimate
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import TINY, Reals, centred, points_deg, power, wrap_deg
+from simulator.model.statistics import threshold_factor
 
 SETTLED_DEG = 0.025
 """The standard deviation at which a tracker stops: a quarter of what a confirmation allows."""
@@ -14,6 +15,7 @@ SETTLED_DEG = 0.025
 PRIOR_DEG = 20.0
 """The rms error expected before any frame. It is so wide that the first estimate counts in full."""
 
+_DRIFT_RATE = 1e-3  # of false alarms, per frame and Tx; one only gives that frame more weight
 _SLOPE_ERROR = 0.3  # a shifter's slope is not quite 1, so a step lands this far off, in proportion
 _SPUR_FRAMES = 4  # to wait for the spurs to go; amplitude errors leave some that no phase removes
 
@@ -45,7 +47,8 @@ def process_noise(innovation_power: Reals, variance: Reals) -> float:
     the variance of each term (covariance matching).
     """
     count = len(variance)
-    if float((innovation_power / variance).sum()) <= count + 4.5 * np.sqrt(2 * count):
+    limit = count * float(threshold_factor(count / 2, _DRIFT_RATE))
+    if float((innovation_power / variance).sum()) <= limit:
         return 0.0
     return max(float(np.average(innovation_power - variance, weights=1 / variance)), 0.0)
 

@@ -7,9 +7,12 @@ from scipy import fft
 
 from simulator.base.validation import InputError
 from simulator.io.captures.capture import Capture
-from simulator.model.phases import Complexes, Cube, power
+from simulator.model.phases import TINY, Complexes, Cube, power
+from simulator.model.statistics import median_over_mean, threshold_factor
 
 _MOST_RX = 4  # as on one chip; it leaves the Tx of an 8-channel recording some choice
+_ECHO_RATE = 1e-12  # of false alarms per bin, as for the receiver's peaks
+_ROUNDING = 1e-14  # the noise of single precision against the signal: the square of its epsilon
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,6 @@ def _energy(recorded: Complexes) -> float:
     ramps, channels, samples = recorded.shape
     window = np.outer(np.hanning(ramps + 2)[1:-1], np.hanning(samples + 2)[1:-1])[:, None]
     level = power(fft.fft2(recorded * window, axes=(0, 2))).mean(axis=1)
-    floor = np.median(level, axis=0) / (1 - 1 / (3 * channels)) + 1e-14 * level.max() + 1e-30
+    floor = np.median(level, axis=0) / median_over_mean(channels) + _ROUNDING * level.max() + TINY
     ratio = level.max(axis=0) / floor
-    return float(channels * ratio[ratio > 30].sum())
+    return float(channels * ratio[ratio > threshold_factor(channels, _ECHO_RATE)].sum())
