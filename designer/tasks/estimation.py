@@ -9,7 +9,8 @@ from simulator.base.files import PathLike
 from simulator.base.progress import Progress, silent
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.error_tables.table_file import read_errors
-from simulator.measure.estimates import Estimation, estimate_errors
+from simulator.measure.estimates import estimate_errors
+from simulator.measure.estimation import Estimation
 from simulator.model.correction import correct
 from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Reals
@@ -27,9 +28,38 @@ def estimate(
 ) -> Estimation:
     """The phase errors in a capture of one code or mode, or of a schedule's frames in turn.
 
-    The capture begins with frame `first_frame` of the schedule. `bits` makes the table that
-    `save` writes one of states. `corrections` is the table that the radar already used, if any.
+    A Tx with enough clean lines is estimated from those, in any scene. Tx that share lines are
+    fitted jointly, as far as echoes from different directions part them.
 
+    Parameters
+    ----------
+    capture : Capture, path or array
+        The ADC samples.
+    code : Schedule, Mode, text or shifts
+        What the radar sent. A capture of a schedule cycles through its frames.
+    first_frame : int
+        The frame of the schedule with which the capture begins.
+    sign : {"auto", "+", "-"}
+        "-" if the receiver mirrors the phase.
+    bits : int, optional
+        Of the phase shifter, so that `save` writes a table of states.
+    corrections : ErrorTable or path, optional
+        The table that the radar already used, without dither.
+    progress : callable, optional
+        Called with the task, the steps done and their total.
+
+    Returns
+    -------
+    Estimation
+        Per Tx its errors, the harmonics of them that show, or the reason why there are none.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or `bits` contradicts the schedule.
+
+    Examples
+    --------
     >>> ramp, sample = np.arange(96)[:, None], np.arange(32)
     >>> sent = np.exp(1j * np.radians([2, 90, 178, 270]))[ramp % 4]
     >>> sent += 1 + np.exp(2j * np.pi * ramp / 3)
@@ -52,4 +82,5 @@ def estimate(
     found = estimate_errors(
         capture, plan, first=sent.first, sign=sign, commanded_deg=commanded, progress=progress
     )
-    return replace(found, notes=(*sent.notes(capture), *found.notes), _earlier=corrections)
+    notes = (*sent.notes(capture), *(corrections.notes if corrections else ()), *found.notes)
+    return replace(found, notes=notes, _earlier=corrections)

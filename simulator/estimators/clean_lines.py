@@ -3,20 +3,60 @@
 One target is enough, in any scene. It needs a calibration frame.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from simulator.estimators.harmonic_fit import fit_errors
-from simulator.estimators.interface import Estimate, Reception
-from simulator.estimators.pooling import pool
-from simulator.model.phases import Cube, Mask
-from simulator.receiver.echoes import Echoes, find_echoes
-from simulator.receiver.line_fit import check_size
+from simulator.estimators.interface import Estimate, Reception, receive_with
+from simulator.estimators.pooling import dissent, pool
+from simulator.model.phases import Cube, Integers
+from simulator.receiver.echoes import Echoes
 from simulator.receiver.lines import Lines, is_identifiable, lines_of
 from simulator.receiver.range_cells import Cells, range_cells
 from simulator.receiver.spur_ratios import spur_ratios
+
+
+@dataclass(frozen=True)
+class CleanEvidence:
+    """The estimates of one frame, each complete."""
+
+    estimates: Mapping[int, Estimate]
+    directions: None = None
+
+
+class CleanLines:
+    """`clean` holds the clean spurs (axis: h) of each wanted Tx that they identify."""
+
+    def __init__(self, lines: Lines, ramps: int, wanted: Sequence[int]) -> None:
+        self.lines = lines
+        masks = {tx: lines.clean(tx, ramps) for tx in wanted}
+        self.clean = {
+            tx: mask & (np.arange(len(mask)) != 1)
+            for tx, mask in masks.items()
+            if is_identifiable(mask, ramps)
+        }
+
+    @property
+    def spurs(self) -> Integers:
+        each = (self.lines.of_tx(tx)[clean] for tx, clean in self.clean.items())
+        return np.concatenate([np.empty(0, int), *each])
+
+    def read(self, echoes: Echoes) -> CleanEvidence:
+        """Pool each Tx's spur ratios over the echoes, and fit its errors to them."""
+        estimates: dict[int, Estimate] = {}
+        if not len(echoes.amplitude):
+            return CleanEvidence(estimates)
+        for tx, clean in self.clean.items():
+            ratios = spur_ratios(echoes, tx, self.lines.of_tx(tx)[clean])
+            value, variance = np.zeros(len(clean), complex), np.full(len(clean), np.inf)
+            value[clean], variance[clean] = pool(ratios.value, ratios.variance)
+            variance[clean] += dissent(ratios.value, ratios.variance, value[clean], variance[clean])
+            if estimate := fit_errors(value, variance):
+                estimates[tx] = estimate
+        return CleanEvidence(estimates)
 
 
 def receive(cube: Cube, code: Sequence[Fraction], wanted: Iterable[int] | None = None) -> Reception:
@@ -25,33 +65,5 @@ def receive(cube: Cube, code: Sequence[Fraction], wanted: Iterable[int] | None =
 
 
 def receive_cells(cells: Cells, lines: Lines, wanted: Iterable[int] | None = None) -> Reception:
-    """Estimate the `wanted` Tx, or all, from the range cells of a frame."""
-    check_size(lines, len(cells.usable))
-    if not len(cells.range_bins):
-        return Reception({}, np.empty(0), np.empty(0))
-    spurs = clean_spurs(lines, len(cells.usable), wanted)
-    needed = [lines.of_tx(tx)[own] for tx, own in spurs.items()]
-    echoes = find_echoes(cells, lines, np.concatenate([np.empty(0, int), *needed]))
-    return Reception(estimate_each(echoes, spurs), echoes.range_bins, echoes.doppler_turns)
-
-
-def clean_spurs(lines: Lines, ramps: int, wanted: Iterable[int] | None) -> dict[int, Mask]:
-    """For each wanted Tx that its clean lines identify, which are its clean spurs. Axis: h."""
-    spurs = {}
-    for tx in range(len(lines.code)) if wanted is None else wanted:
-        clean = lines.clean(tx, ramps)
-        if is_identifiable(clean, ramps):
-            spurs[tx] = clean & (np.arange(len(clean)) != 1)
-    return spurs
-
-
-def estimate_each(echoes: Echoes, spurs: dict[int, Mask]) -> dict[int, Estimate]:
-    """Pool each Tx's spur ratios over the echoes, and fit its errors to them."""
-    estimates = {}
-    for tx, clean in spurs.items() if len(echoes.amplitude) else ():
-        ratios = spur_ratios(echoes, tx, echoes.lines.of_tx(tx)[clean])
-        value, variance = np.zeros(len(clean), complex), np.full(len(clean), np.inf)
-        value[clean], variance[clean] = pool(ratios.value, ratios.variance)
-        if estimate := fit_errors(value, variance):
-            estimates[tx] = estimate
-    return estimates
+    """Estimate the `wanted` Tx, or all, from the clean lines in the range cells of a frame."""
+    return receive_with(CleanLines, cells, lines, wanted)

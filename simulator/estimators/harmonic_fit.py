@@ -8,10 +8,14 @@ higher orders off the measured lines until nothing changes.
 import numpy as np
 
 from simulator.estimators.interface import Estimate
-from simulator.model.phases import Complexes, Reals, power, rms
+from simulator.model.phases import DB_PER_NEPER, TINY, Complexes, Reals, power, rms
+from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.lines import paired
 
-_DETECTED = 12.0  # a spur's power over its variance
+_MOST_STEPS = 100
+_FULL_STEPS = 8  # errors that need more are large enough to make full steps swing
+_SETTLED_RAD = 1e-7  # the precision of the samples
 
 
 def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
@@ -20,7 +24,7 @@ def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
     known = np.isfinite(variance)
     known[1] = False
     spurs = np.where(known, spurs, 0)
-    weight = np.where(known, 1 / np.maximum(variance, 1e-30), 0)
+    weight = np.where(known, 1 / np.maximum(variance, TINY), 0)
     upper, lower = paired(weight)
     total = upper + lower
     if not total[1:].all():
@@ -30,14 +34,14 @@ def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
     turn = np.exp(2j * np.pi * np.arange(order) / order)
 
     linear, phase = spurs, np.zeros(order, complex)
-    for step in range(100):
+    for step in range(_MOST_STEPS):
         above, below = paired(linear)
         mismatch = above + below.conj()
         ripple = _ripple_power(mismatch, both)
-        share = 2 * ripple * both / (4 * ripple * both + 1)
+        share = 2 * ripple * both / (4 * ripple * both + 1)  # the Wiener filter of the amplitude
         gain, previous = share * mismatch, phase
         phase = -1j * (upper * (above - gain) - lower * (below.conj() - gain)) / total
-        if np.abs(phase - previous).max() < 1e-7:
+        if np.abs(phase - previous).max() < _SETTLED_RAD:
             break
         first_order = gain + 1j * phase
         exponent = np.fft.ifft(first_order, norm="forward")
@@ -45,7 +49,7 @@ def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
             return None
         model = np.fft.fft(np.exp(exponent) * turn)
         update = spurs - model / model[1] + np.roll(first_order, 1) - linear
-        linear = linear + update * (1 if step < 8 else 0.5)  # large errors make it swing
+        linear = linear + update * (1 if step < _FULL_STEPS else 0.5)
     else:
         return None
 
@@ -56,13 +60,19 @@ def fit_errors(spurs: Complexes, variance: Reals) -> Estimate | None:
     return Estimate(
         error_deg=np.degrees(np.fft.ifft(phase, norm="forward").real),
         variance_deg2=spread * np.degrees(1) ** 2,
-        spur_detected=bool((power(spurs) * weight > _DETECTED).any()),
-        ripple_db=rms(np.fft.ifft(gain, norm="forward").real) * 20 / np.log(10),
+        spur_detected=bool(
+            (power(spurs) * weight > threshold_factor(1, thresholds.SPUR_RATE)).any()
+        ),
+        ripple_db=rms(np.fft.ifft(gain, norm="forward").real) * DB_PER_NEPER,
     )
 
 
 def _ripple_power(mismatch: Complexes, weight: Reals) -> float:
     """The amplitude error's power per harmonic; zero while noise explains the mismatch."""
     count = np.count_nonzero(weight)
-    excess = float(power(mismatch) @ weight) - count - 3 * np.sqrt(2 * count)
+    if not count:
+        return 0.0
+    # Harmonics h and -h are conjugates, so only half of the values are independent.
+    chance = count * float(threshold_factor(count / 2, thresholds.MISFIT_RATE))
+    excess = float(power(mismatch) @ weight) - chance
     return float(excess / (4 * weight.sum())) if excess > 0 else 0.0

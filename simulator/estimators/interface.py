@@ -1,12 +1,14 @@
-"""What every estimator takes and gives: a frame's cells in, errors with their variances out."""
+"""What every estimator takes and gives: a frame's echoes in, errors with their variances out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from simulator.model.phases import Reals
+from simulator.model.phases import Integers, Reals
+from simulator.receiver.echoes import Echoes, find_echoes
+from simulator.receiver.line_fit import check_size
 from simulator.receiver.lines import Lines
 from simulator.receiver.range_cells import Cells
 
@@ -51,9 +53,40 @@ class Reception:
     directions: int | None = None
 
 
-class Estimator(Protocol):
-    """Estimates the `wanted` Tx, or all, as far as one frame allows."""
+class Evidence(Protocol):
+    """What an estimator made of one frame."""
 
-    def __call__(
-        self, cells: Cells, lines: Lines, wanted: Iterable[int] | None = None
-    ) -> Reception: ...
+    @property
+    def estimates(self) -> Mapping[int, Estimate]:
+        """The Tx of which this frame alone shows any harmonic."""
+
+    @property
+    def directions(self) -> int | None:
+        """How many directions the estimates rest on, if they rest on directions."""
+
+
+class Estimator(Protocol):
+    """One method, set up for a code, a number of ramps and the Tx that are wanted."""
+
+    def __init__(self, lines: Lines, ramps: int, wanted: Sequence[int]) -> None: ...
+
+    @property
+    def spurs(self) -> Integers:
+        """The lines that the receiver must read for it."""
+
+    def read(self, echoes: Echoes) -> Evidence:
+        """The errors that the echoes of one frame show."""
+
+
+def receive_with(
+    method: type[Estimator], cells: Cells, lines: Lines, wanted: Iterable[int] | None = None
+) -> Reception:
+    """Estimate the `wanted` Tx, or all, from the range cells of one frame."""
+    ramps = len(cells.usable)
+    check_size(lines, ramps)
+    if not len(cells.range_bins):
+        return Reception({}, np.empty(0), np.empty(0))
+    estimator = method(lines, ramps, range(len(lines.code)) if wanted is None else list(wanted))
+    echoes = find_echoes(cells, lines, estimator.spurs)
+    found = estimator.read(echoes)
+    return Reception(found.estimates, echoes.range_bins, echoes.doppler_turns, found.directions)

@@ -4,32 +4,68 @@ It needs no calibration frame. Where Tx share a line it needs echoes from severa
 to one per Tx, and it decides from the scene which harmonics show.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from simulator.estimators.interface import Reception
-from simulator.estimators.joint_fit import fit_jointly
-from simulator.estimators.leakage import empty_lines, leakage_of, projections
-from simulator.estimators.leakage_model import model_of
+from simulator.estimators.interface import Estimate, Reception, receive_with
+from simulator.estimators.joint_fit import JointFit, fit_jointly
+from simulator.estimators.leakage import Leakage, empty_lines, leakage_of, projections
+from simulator.estimators.leakage_model import LeakageModel, model_of
+from simulator.model.phases import Integers
 from simulator.receiver import thresholds
-from simulator.receiver.echoes import find_echoes
-from simulator.receiver.line_fit import check_size
+from simulator.receiver.echoes import Echoes
 from simulator.receiver.lines import Lines
 from simulator.receiver.range_cells import Cells
 
 
+@dataclass(frozen=True)
+class JointEvidence:
+    """The sums of one frame, which add up over frames. The fit is made when it is asked for."""
+
+    model: LeakageModel
+    wanted: Sequence[int]
+    leakage: Leakage | None
+
+    @cached_property
+    def _fit(self) -> JointFit | None:
+        if self.leakage is None:
+            return None
+        return fit_jointly(self.model, projections(self.leakage))
+
+    @property
+    def estimates(self) -> Mapping[int, Estimate]:
+        found = self._fit.estimates if self._fit else {}
+        return {tx: found[tx] for tx in self.wanted if tx in found}
+
+    @property
+    def directions(self) -> int:
+        return self._fit.directions if self._fit else 0
+
+
+class Joint:
+    """`obstacle` says why it cannot work on this code, if it cannot."""
+
+    def __init__(self, lines: Lines, ramps: int, wanted: Sequence[int]) -> None:
+        self.model, self.ramps, self.wanted = model_of(lines.code), ramps, wanted
+        self.obstacle = joint_obstacle(lines, ramps)
+
+    @property
+    def spurs(self) -> Integers:
+        return np.arange(0 if self.obstacle else len(self.model.lines.turns))
+
+    def read(self, echoes: Echoes) -> JointEvidence:
+        """Regress the empty lines on the peaks."""
+        if self.obstacle or not len(echoes.amplitude):
+            return JointEvidence(self.model, self.wanted, None)
+        return JointEvidence(self.model, self.wanted, leakage_of(echoes, self.ramps))
+
+
 def receive_jointly(cells: Cells, lines: Lines, wanted: Iterable[int] | None = None) -> Reception:
-    """Estimate the `wanted` Tx, or all, from the range cells of one frame."""
-    ramps = len(cells.usable)
-    check_size(lines, ramps)
-    if not len(cells.range_bins) or joint_obstacle(lines, ramps):
-        return Reception({}, np.empty(0), np.empty(0), directions=0)
-    echoes = find_echoes(cells, lines, np.arange(len(lines.turns)))
-    fit = fit_jointly(model_of(lines.code), projections(leakage_of(echoes, ramps)))
-    asked = set(range(len(lines.code)) if wanted is None else wanted)
-    estimates = {tx: own for tx, own in fit.estimates.items() if tx in asked}
-    return Reception(estimates, echoes.range_bins, echoes.doppler_turns, fit.directions)
+    """Estimate the `wanted` Tx, or all, jointly from the range cells of one frame."""
+    return receive_with(Joint, cells, lines, wanted)
 
 
 def joint_obstacle(lines: Lines, ramps: int) -> str | None:
@@ -42,6 +78,9 @@ def joint_obstacle(lines: Lines, ramps: int) -> str | None:
             f"the Tx have {points:,} points together, and the joint fit takes at most "
             f"{thresholds.MAX_UNKNOWNS:,}"
         )
+    shifts = set(lines.code)
+    if any({(s + to - lines.code[0]) % 1 for s in shifts} == shifts for to in lines.code[1:]):
+        return "the code equals a rotation of itself, so no echo tells which peak is which Tx"
     if ramps < thresholds.LEAST_RAMPS_A_LINE * len(lines.turns):
         return f"the {len(lines.turns)} lines of the code leave too few of the {ramps} bins free"
     return None

@@ -31,14 +31,13 @@ class JointFit:
 
     `slack` is the variance of the random effect. `left` is B less the model, and `left_variance`
     the noise in it, infinite where the scene does not part the Tx. Axes of both: empty line, Tx.
-    `freedom` counts the complex values that were left to test the fit.
+    `mean_square_left` is the chi-square, or its mean if that is more, over the information.
     """
 
     estimates: dict[int, Estimate]
     directions: int
     slack: float
-    freedom: float
-    rows: Complexes
+    mean_square_left: float
     left: Complexes
     left_variance: Reals
 
@@ -85,7 +84,9 @@ def fit_jointly(model: LeakageModel, seen: Projections, least_slack: float = 0.0
     }
     estimates = {tx: own for tx, own in estimates.items() if own.sigma_deg}
     directions = int(np.count_nonzero(seen.precision, axis=1).max(initial=0))
-    return JointFit(estimates, directions, misfit, freedom, point.rows, left, left_variance)
+    chi_square = float((power(seen.value - seen.of(point.rows)) * seen.precision).sum())
+    mean_square = max(chi_square, freedom, 1) / (float(seen.precision.sum()) + TINY)
+    return JointFit(estimates, directions, misfit, mean_square, left, left_variance)
 
 
 def _detected() -> float:

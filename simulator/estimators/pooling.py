@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from simulator.model.phases import Complexes, Reals, power
+from simulator.model.phases import TINY, Complexes, Reals, power
+from simulator.model.statistics import most_agree, threshold_factor
+from simulator.receiver import thresholds
 
-_OUTLIER = 12.0  # squared error over variance; chance exceeds it 6 times in a million
-_CANDIDATES = 12
+_OUTLIER = float(threshold_factor(1, thresholds.OUTLIER_RATE))  # squared error over variance
+_CANDIDATES = 12  # the keenest sources, one of which is right if any majority is
 
 
 def pool(values: Complexes, variances: Reals) -> tuple[Complexes, Reals]:
@@ -14,25 +16,36 @@ def pool(values: Complexes, variances: Reals) -> tuple[Complexes, Reals]:
     Each source has one vote on where the truth lies, however strong it is, so the strongest
     target cannot outvote the rest. Where there is no measurement the variance is infinite.
     """
-    weights = 1 / np.maximum(variances, 1e-30)
+    weights = 1 / np.maximum(variances, TINY)
     items = np.arange(values.shape[1])
     best = np.argsort(-weights, axis=0, kind="stable")[:_CANDIDATES]
     candidates, trust = values[best, items], weights[best, items]
     cost = np.array([np.minimum(power(values - c) * weights, _OUTLIER).sum(0) for c in candidates])
     # A tie goes to the smaller value: what spoils a line adds to it.
-    cost += _OUTLIER / 2 * np.minimum(power(candidates) / 0.1**2, 1)
+    cost += _OUTLIER / 2 * np.minimum(power(candidates) / thresholds.TYPICAL_SPUR, 1)
     chosen = np.where(trust > 0, cost, np.inf).argmin(axis=0)
-    mean, variance = candidates[chosen, items], 1 / np.maximum(trust[chosen, items], 1e-300)
+    mean, variance = candidates[chosen, items], 1 / np.maximum(trust[chosen, items], TINY)
 
     for _ in range(2):
         agree = (power(values - mean) < _OUTLIER * (variances + variance)) & (weights > 0)
         total = (weights * agree).sum(axis=0)
-        variance = 1 / np.maximum(total, 1e-300)
+        variance = 1 / np.maximum(total, TINY)
         mean = (values * weights * agree).sum(axis=0) * variance
 
     # Where the sources scatter more than they claim, believe the scatter.
     freedom = np.maximum(agree.sum(axis=0) - 1, 0).sum()
     scatter = (power(values - mean) * weights * agree).sum()
-    if freedom and scatter > freedom + 2 * np.sqrt(freedom):
+    if freedom and scatter > freedom * threshold_factor(freedom, thresholds.SCATTER_RATE):
         variance = variance * (scatter / freedom)
     return mean, np.where(total > 0, variance, np.inf)
+
+
+def dissent(values: Complexes, variances: Reals, mean: Complexes, variance: Reals) -> Reals:
+    """The variance to add where most sources refute the pooled value. Axes: source, item.
+
+    It is the squared distance of the nearest source that does. Every target has the same spurs,
+    so a majority against them means that the model does not hold.
+    """
+    squares, limit = power(values - mean), _OUTLIER * (variances + variance)
+    nearest = np.where(squares > limit, squares, np.inf).min(axis=0)
+    return np.where(most_agree(squares, limit), nearest, 0.0)

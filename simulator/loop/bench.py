@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.estimators.clean_lines import receive_cells
-from simulator.estimators.interface import Estimator, Reception
-from simulator.estimators.joint import receive_jointly
+from simulator.estimators.clean_lines import CleanLines
+from simulator.estimators.interface import Reception, receive_with
+from simulator.estimators.joint import Joint
 from simulator.loop.dithering import DitheredTx, dithered_tx
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Complexes, Reals
@@ -116,8 +116,8 @@ class Bench:
         cells = range_cells(cube)
         if step not in self._lines:
             self._lines[step] = lines_of(step.code)
-        estimator: Estimator = receive_jointly if self.plan.self_calibrating else receive_cells
-        reception = estimator(cells, self._lines[step], step.calibrates)
+        method = Joint if self.plan.self_calibrating else CleanLines
+        reception = receive_with(method, cells, self._lines[step], step.calibrates)
         for tx, estimate in reception.estimates.items():
             trackers[tx].update(estimate)
             self._sent[tx].clear()

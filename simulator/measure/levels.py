@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from simulator.base.progress import Progress
 from simulator.io.captures.capture import Capture
-from simulator.measure.estimates import each_frame
+from simulator.measure.frame_reading import each_frame
 from simulator.model.phases import Mask, Reals, power
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import check_size, fit_lines

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from simulator.model.phases import Reals
+from simulator.model.phases import Mask, Reals
 
 
 def threshold_factor(looks: ArrayLike, false_alarm_rate: float) -> Reals:
@@ -28,3 +28,17 @@ def median_over_mean(looks: float) -> float:
     True
     """
     return float(threshold_factor(looks, 0.5))
+
+
+def most_agree(level: Reals, limit: Reals) -> Mask:
+    """Per item, whether most sources that could have seen it do. Axes: source, item.
+
+    A source sees an item if its level exceeds its limit. One whose limit lies above the least
+    level that was seen has no say.
+
+    >>> most_agree(np.array([[5.0, 5.0], [0.0, 0.0]]), np.array([[1.0, 1.0], [9.0, 1.0]])).tolist()
+    [True, False]
+    """
+    seen = level > limit
+    least = np.where(seen, level, np.inf).min(axis=0)
+    return np.asarray(2 * seen.sum(axis=0) > (seen | (limit < least)).sum(axis=0))

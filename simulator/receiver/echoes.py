@@ -27,6 +27,7 @@ class Echoes:
     chosen line.
 
     `range_bins` and `doppler_turns` place the frame's range cells that show the code.
+    `start_turns` is the coarse Doppler of every range cell, whether it does or not.
     """
 
     lines: Lines
@@ -38,6 +39,7 @@ class Echoes:
     counts: Mask
     range_bins: Reals
     doppler_turns: Reals
+    start_turns: Reals
 
     def index_of(self, lines: Integers) -> Integers:
         """Where these lines of the code stand among the chosen ones."""
@@ -114,7 +116,7 @@ def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
     )
     counts = resolved & _best_of_twins(quality, twins)
     places = cells.range_bins[found], first.fit.doppler_turns[found]
-    return Echoes(lines, chosen, amplitude, noise, floor, resolved, counts, *places)
+    return Echoes(lines, chosen, amplitude, noise, floor, resolved, counts, *places, start)
 
 
 def _twins(range_bins: Reals, doppler_turns: Reals, ramps: int) -> tuple[Integers, Integers]:

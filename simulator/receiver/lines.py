@@ -37,6 +37,15 @@ class Lines:
         gaps_bins = np.round(np.diff(self.turns, append=self.turns[0] + 1) * ramps, 9)
         return np.asarray(np.minimum(gaps_bins, np.roll(gaps_bins, 1)) >= 1)
 
+    def shift_of(self, line: int) -> Fraction:
+        """A line's exact place, in turns per ramp."""
+        return Fraction(self.turns[line]).limit_denominator(max(self.orders))
+
+    def covered(self, tx: int) -> list[int]:
+        """The harmonics of a Tx's error, up to half its order, whose two lines both hold peaks."""
+        upper, lower = paired(np.isin(self.of_tx(tx), self.peaks))
+        return [h for h in range(1, len(upper) // 2 + 1) if upper[h] and lower[h]]
+
     def clean(self, tx: int, ramps: int) -> Mask:
         """Which lines of a Tx are a bin or more from every other line. Axis: h.
 

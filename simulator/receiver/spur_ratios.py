@@ -41,5 +41,9 @@ def spur_ratios(echoes: Echoes, tx: int, spurs: Integers) -> Ratios:
     peak_power = power(peak).sum(axis=2) + TINY
     signal_share = np.maximum(1 - rx * echoes.floor[:, top, None] / peak_power, 0.5)
     value, variance = value / signal_share, variance / signal_share
-    valid = echoes.counts[:, at] & (power(value) < thresholds.STRONGEST_SPUR)
+    valid = (
+        echoes.counts[:, at]
+        & echoes.resolved[:, top, None]
+        & (power(value) < thresholds.STRONGEST_SPUR)
+    )
     return Ratios(value, np.where(valid, variance, np.inf))

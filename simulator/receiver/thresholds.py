@@ -213,3 +213,44 @@ SETTLED_BINS = 0.1
 
 MOST_DOPPLER_STEPS = 8
 """Each step cuts the error at least threefold, unless most peaks collide."""
+
+# Damaged captures
+
+CHECKED_CELLS = 6
+"""The strongest cells, in which a fault of the whole frame is looked for. It shows in each."""
+
+SLIP_RISE = 12.0
+"""A block's misfit over the frame's median. Noise and spurs stay below a third of this."""
+
+LEAST_SLIP = 0.3
+"""The share of one ramp's power that a slip leaves unexplained. A ramp that settles leaves less."""
+
+SMALL_SLIP = 0.15
+"""The misfit of a slip by one ramp, for a code whose peaks span a quarter of a turn or more."""
+
+BREAK_RATE = 1e-10
+"""Per sample, for a break inside the ramps. A false alarm would end the capture there."""
+
+LEAST_BREAK = 0.03
+"""The jump at a break against the signal's power. A chirp's own flaws are smaller."""
+
+FOREIGN_RATE = 1e-4
+"""Per line and cell. A line must also show in most cells, so a false alarm is far rarer."""
+
+FAINTEST_FOREIGN = 1e-7
+"""Against the peak: -70 dBc passes for 0.02 deg, and side lobes of the window can feign as much."""
+
+LEAST_VISITS = 0.25
+"""The share of its ramps that each point must keep. With fewer, sigma is not even among points."""
+
+WORST_RIPPLE_DB = 2.0
+"""Amplitude errors above this rms are no shifter's: data sheets allow about a quarter of it."""
+
+WORST_MISFIT = 2.5e-3
+"""On a line against its peak: a fit that leaves -26 dBc unexplained cannot tell 3 deg from 0."""
+
+FAR_SIGMAS = 4.0
+"""How far a frame's estimate may lie from the others'."""
+
+HARMLESS_DEG = 0.3
+"""Below the errors of a good shifter."""

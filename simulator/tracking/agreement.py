@@ -7,10 +7,8 @@ import numpy as np
 
 from simulator.estimators.interface import Estimate
 from simulator.estimators.pooling import pool
-from simulator.model.phases import Mask, Reals, rms
-
-_FAR_SIGMAS = 4.0
-_HARMLESS_DEG = 0.3  # below the errors of a good shifter
+from simulator.model.phases import TINY, Mask, Reals, rms
+from simulator.receiver.thresholds import FAR_SIGMAS, HARMLESS_DEG
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Pooled:
 
     @property
     def scattered(self) -> bool:
-        return _too_few(self.agree)
+        return too_few(self.agree)
 
     @property
     def frames(self) -> int:
@@ -36,7 +34,7 @@ class Pooled:
     @property
     def meaningless(self) -> bool:
         """Whether the frames differ so much that their mean would correct none of them."""
-        return self.scattered and self.sigma_deg > max(_HARMLESS_DEG, rms(self.error_deg) / 2)
+        return self.scattered and is_gross(self.sigma_deg, self.error_deg)
 
 
 def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
@@ -50,14 +48,36 @@ def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
 
     # The vote is by harmonic, so its result may be a mixture that no frame showed.
     voted_deg, sigma_deg = _by_harmonic(errors_deg, variances)
-    agree = misses(voted_deg) <= _FAR_SIGMAS**2 * (claimed + sigma_deg**2)
+    agree = misses(voted_deg) <= FAR_SIGMAS**2 * (claimed + sigma_deg**2)
     if agree.all():
         return Pooled(voted_deg, sigma_deg, agree)
-    if not _too_few(agree):
+    if not too_few(agree):
         return Pooled(*_by_harmonic(errors_deg[agree], variances[agree]), agree)
-    weights = 1 / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + 1e-30)
+    weights = 1 / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + TINY)
     mean_deg = np.average(errors_deg, axis=0, weights=weights)
     return Pooled(mean_deg, float(np.sqrt(np.average(misses(mean_deg), weights=weights))), agree)
+
+
+def is_gross(miss_deg: float, error_deg: Reals) -> bool:
+    """Whether a correction by these errors would be of no use if it missed by so much."""
+    return miss_deg > max(HARMLESS_DEG, rms(error_deg) / 2)
+
+
+def is_turned(first: Estimate, later: Estimate | Pooled) -> bool:
+    """Whether later errors differ from the first, and are more like them on other points."""
+    miss_deg = rms(first.error_deg - later.error_deg)
+    if miss_deg <= FAR_SIGMAS * np.hypot(first.sigma_deg, later.sigma_deg):
+        return False
+    turns = range(1, len(first.error_deg))
+    return min(rms(first.error_deg - np.roll(later.error_deg, k)) for k in turns) < miss_deg
+
+
+def outvotes_the_first(first: Estimate, pooled: Pooled) -> bool:
+    """Whether the later frames may have slipped, and so outvoted a first frame that was right."""
+    if pooled.agree[0]:
+        return False
+    miss_deg = rms(first.error_deg - pooled.error_deg)
+    return is_turned(first, pooled) or is_gross(miss_deg, pooled.error_deg)
 
 
 def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled]) -> bool:
@@ -67,7 +87,7 @@ def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled
         if len(other.error_deg) != len(first.error_deg):
             return False
         # Vague estimates are like any other, so the match must be fine against the errors.
-        far_deg = _FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
+        far_deg = FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
         fine = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
         return bool(fine and rms(first.error_deg - other.error_deg) < far_deg)
 
@@ -79,7 +99,8 @@ def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled
     )
 
 
-def _too_few(agree: Mask) -> bool:
+def too_few(agree: Mask) -> bool:
+    """Whether under two thirds of the frames agree: then they drift, and none is a stray."""
     return 3 * int(agree.sum()) < 2 * len(agree)
 
 

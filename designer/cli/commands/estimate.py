@@ -7,7 +7,7 @@ import click
 from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, SIGN, count, given
 from designer.cli.flags.capture import CAPTURE, capture_of
-from designer.cli.flags.code import profile_of
+from designer.cli.flags.code import profile_of, sign_of
 from designer.cli.flags.sent import SENT, sent_of
 from simulator.base.files import check_writable
 
@@ -19,7 +19,7 @@ from simulator.base.files import check_writable
 @click.argument("path", metavar="CAPTURE")
 @SENT
 @count("--bits", "B", "Bits of the phase shifter, for a table in states.")
-@click.option("--corrections", metavar="FILE", help="The table that the radar already used.")
+@click.option("--corrections", metavar="FILE", help="The table that the radar used, undithered.")
 @SIGN
 @CAPTURE
 @click.option("-o", "--output", metavar="FILE", help="Save the correction table as CSV.")
@@ -34,10 +34,10 @@ def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
     profile = profile_of(flags)
     sent = sent_of(flags, profile)
     settings: dict[str, Any] = {"bits": profile.bits if profile else None}
-    settings |= given(flags, "first_frame", "sign", "bits", "corrections")
+    settings |= given(flags, "first_frame", "bits", "corrections")
     capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)
     with progress_bar() as progress:
-        found = estimate(capture, sent, progress=progress, **settings)
+        found = estimate(capture, sent, sign=sign_of(flags, profile), progress=progress, **settings)
     if output is not None and found.reason is None:
         found.save(output)
     answer(found, as_json, lambda: estimation_text(capture, found))

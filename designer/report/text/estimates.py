@@ -1,22 +1,16 @@
 """The phase errors of a capture, as text."""
 
+from designer.model.codes import format_tx
 from designer.report.text.captures import shape_text
 from designer.report.text.layout import blocks, bullets, figure, paragraph, table
 from simulator.io.captures.capture import Capture
-from simulator.measure.estimates import Estimation
+from simulator.measure.estimation import Estimation, TxEstimate
 
 
 def estimation_text(capture: Capture, found: Estimation) -> str:
     """The errors of each Tx, or why there are none."""
     rows = [
-        [
-            f"Tx{tx}",
-            own.order,
-            own.frames,
-            figure(own.sigma_deg),
-            " ".join(f"{error:+z.2f}" for error in own.phase_error_deg or ())
-            or f"none: {own.reason}",
-        ]
+        [f"Tx{tx}", own.order, own.frames, figure(own.sigma_deg), _errors(own)]
         for tx, own in enumerate(found.tx)
     ]
     names = ["Tx", "Order", "Frames", "Sigma", "Phase error of points 0, 1, ... in deg, zero mean"]
@@ -25,6 +19,46 @@ def estimation_text(capture: Capture, found: Estimation) -> str:
     return blocks(
         shape_text(capture),
         table(names, rows, prose=True) if by_tx else None,
+        _harmonics(found),
         found.reason and paragraph(found.reason),
         bullets(found.notes),
+        _caveats(found),
     )
+
+
+def _errors(own: TxEstimate) -> str:
+    if own.phase_error_deg is not None:
+        return " ".join(f"{error:+z.2f}" for error in own.phase_error_deg)
+    return f"{'in part' if own.harmonics else 'none'}: {own.reason}"
+
+
+def _harmonics(found: Estimation) -> str | None:
+    """What is known of the Tx that are known in part."""
+    rows = [
+        [
+            f"Tx{tx}",
+            one.harmonic,
+            figure(one.amplitude_deg, 2),
+            figure(one.angle_deg, 0),
+            figure(one.sigma_deg),
+        ]
+        for tx, own in enumerate(found.tx)
+        if own.hidden_harmonics
+        for one in own.harmonics
+    ]
+    if not rows:
+        return None
+    head = "The harmonics that show, in deg, as amplitude x cos(h x phase + angle):"
+    return f"{head}\n{table(['Tx', 'h', 'Amplitude', 'Angle', 'Sigma'], rows)}"
+
+
+def _caveats(found: Estimation) -> str | None:
+    """Each caveat once, with the Tx that it concerns."""
+    concerned: dict[str, list[int]] = {}
+    for tx, own in enumerate(found.tx):
+        for caveat in own.caveats:
+            concerned.setdefault(caveat, []).append(tx)
+    if not concerned:
+        return None
+    listed = bullets(f"{format_tx(tx)}: {caveat}" for caveat, tx in concerned.items())
+    return f"What this capture cannot show:\n{listed}"

@@ -70,9 +70,10 @@ def test_the_code_and_spurs_of_a_real_ddm_radar_are_found():
     assert [spur["tx"] for spur in report["spurs"]] == [[1, 3], [1], [1], [1]]
 
 
-def test_no_tx_of_that_radar_can_be_estimated():
+def test_that_radar_shows_some_harmonics_and_lines_that_no_error_causes():
     found = estimate(recording("ctsai-a100-ddm.npy"), "0,1/8,1/2,3/4")
-    assert found.sign == "+" and found.reason
+    assert found.sign == "+" and "no Tx's own errors" in " ".join(found.notes)
+    assert [own.hidden_harmonics for own in found.tx] == [(), (3,), (), (1,)]
     assert all(own.phase_error_deg is None and own.reason for own in found.tx)
 
 

@@ -44,7 +44,7 @@ def ratios_of(samples, taper):
     fit, chosen, ones = fitted(samples, taper), np.arange(len(LINES.turns)), np.ones(len(samples))
     found = line_noise(fit, LINES, chosen, ones, ones)
     floor, every = np.outer(ones, fit.design.gain), np.ones(found.white.shape, bool)
-    echoes = Echoes(LINES, chosen, fit.amplitude.mT, found, floor, every, every, ones, ones)
+    echoes = Echoes(LINES, chosen, fit.amplitude.mT, found, floor, every, every, ones, ones, ones)
     return spur_ratios(echoes, 0, LINES.of_tx(0))
 
 

@@ -1,0 +1,102 @@
+"""Where the samples of a frame slip, as they do when a packet is dropped without a trace.
+
+After a slip each ramp is taken for another, so the errors would come out on the wrong points.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
+from simulator.model.statistics import median_over_mean, most_agree, threshold_factor
+from simulator.receiver import thresholds
+from simulator.receiver.range_cells import Cells, filtered, safe_divisor
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
+
+_MOST_BLOCKS = 32
+_FEWEST_BLOCKS = 4  # a slip touches up to half of these, so their median is still sound
+_WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its peaks confounded
+_PREDICTOR_TAPS = 16  # enough for the few tones that a beam onto one target keeps
+_SAMPLES_A_TAP = 12  # so that the prediction error keeps most of its degrees of freedom
+
+
+@dataclass(frozen=True)
+class SlipTest:
+    """About the `ramp` of a slip, if there is one, and whether the frame `could_show` one."""
+
+    ramp: int | None
+    could_show: bool
+
+
+def find_slip(
+    samples: Complexes, usable: Mask, doppler_turns: Reals, peaks_turns: Reals
+) -> SlipTest:
+    """Look for a ramp at which the phases between the Tx jump, in all cells at once.
+
+    The frame is cut into blocks, and each block's peaks are fitted. A block's misfit is the share
+    of its power that they leave, plus `1 - coherence` of the channels before and after it. That is
+    blind to a target's own phase, so a spread target does not disturb it. Axes of `samples`: cell,
+    rx, ramp.
+    """
+    ramps, ring = len(usable), np.sort(peaks_turns)
+    gap_turns = float(np.diff(ring, append=ring[0] + 1).min())
+    length = max(ceil(HANN_MAIN_LOBE_BINS / gap_turns), ceil(ramps / _MOST_BLOCKS))
+    starts = np.rint(np.linspace(0, ramps - length, max(ramps // length, 1))).astype(int)
+    ramp = np.minimum(starts[:, None] + np.arange(length), ramps - 1)  # axes: block, ramp in it
+    tones = np.exp(2j * np.pi * ramp[..., None] * peaks_turns) * usable[ramp][..., None]
+    gram = tones.conj().mT @ tones
+    spread = np.linalg.eigvalsh(gram)
+    sound = spread[:, 0] * _WORST_CONDITION > spread[:, -1]
+    if sound.sum() < _FEWEST_BLOCKS or not len(samples):
+        return SlipTest(None, could_show=False)
+
+    still = samples * np.exp(-2j * np.pi * np.outer(doppler_turns, np.arange(ramps)))[:, None]
+    blocks = still[:, :, ramp[sound]].transpose(0, 2, 3, 1)  # axes: cell, block, ramp, rx
+    channels = np.linalg.solve(gram[sound], tones[sound].conj().mT) @ blocks
+    left = power(blocks - tones[sound] @ channels).sum(axis=(2, 3))
+    misfit = left / (power(blocks).sum(axis=(2, 3)) + TINY)
+    unit = channels.reshape(*misfit.shape, -1)
+    unit = unit / (np.linalg.norm(unit, axis=2, keepdims=True) + TINY)
+    index = np.arange(misfit.shape[1])
+    before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
+    misfit += 1 - power(np.vecdot(unit[:, before], unit[:, after]))
+
+    usual = np.quantile(misfit, 0.5, axis=1, keepdims=True, method="lower")
+    limit = np.maximum(thresholds.SLIP_RISE * usual, thresholds.LEAST_SLIP / length)
+    jumps = most_agree(misfit, limit)
+    could_show = bool(limit.min() < thresholds.SMALL_SLIP)
+    if not jumps.any():
+        return SlipTest(None, could_show)
+    strongest = np.where(jumps, (misfit / limit).sum(axis=0), 0).argmax()
+    return SlipTest(int(starts[sound][strongest]), could_show)
+
+
+def broken_sample(cube: Cube, cells: Cells) -> int | None:
+    """The sample at which each ramp's beat signal jumps, as when ramps are cut in the wrong place.
+
+    The rows are summed with the weights of a strong cell, which lifts its tone out of the noise.
+    A linear predictor then follows that sum everywhere but at a jump.
+    """
+    ramps, rx, samples = cube.shape
+    taps = min(_PREDICTOR_TAPS, samples // _SAMPLES_A_TAP)
+    weights = cells.tapered[: thresholds.CHECKED_CELLS].transpose(0, 2, 1).reshape(-1, ramps * rx)
+    if taps < 2 or not len(weights):
+        return None
+    if not cells.whole.mirrored:
+        weights = weights.conj()
+    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / safe_divisor(cube)
+    sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
+
+    # The first and last samples of a real ramp ring, and the window hides them anyway.
+    history = sliding_window_view(sums[:, taps // 2 : -(taps // 2)].astype(complex), taps + 1, 1)
+    past, now = history[..., :-1], history[..., -1:]
+    level = power(now).mean(axis=1)
+    ridge = thresholds.PRECISION_FLOOR * samples * level[..., None] * np.eye(taps)
+    predictor = np.linalg.solve(past.conj().mT @ past + ridge, past.conj().mT @ now)
+    error = power(now - past @ predictor)[..., 0]
+    chance = threshold_factor(1, thresholds.BREAK_RATE) / median_over_mean(1)
+    limit = np.maximum(chance * np.median(error, axis=1)[:, None], thresholds.LEAST_BREAK * level)
+    jumps = 2 * (error > limit).sum(axis=0) >= len(error)
+    return int(jumps.argmax()) + taps + taps // 2 if jumps.any() else None
