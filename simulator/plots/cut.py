@@ -1,6 +1,6 @@
 """A Doppler cut through one target, with the lines of each Tx marked."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
@@ -20,6 +20,7 @@ _LOW_SHARE = 0.02  # of a spectrum's points may lie below the plot: its deepest 
 _MARGIN_DB = 4.0
 _HEADROOM_DB = 10.0  # above the top, for the marks on a peak
 _RING_POINTS, _RING_STEP_POINTS = 6, 2.5  # Tx that share a line get rings around one another
+_MOST_RINGS = 3  # more would cover the next line, so a black one stands for them
 
 
 def in_db(level: Reals) -> Reals:
@@ -54,10 +55,18 @@ def draw_spectrum(axes: Axes, level_db: Reals, shade: str, label: str | None = N
 def mark_lines(
     axes: Axes, level_db: Reals, code: Sequence[Fraction], foremost: Collection[int]
 ) -> None:
-    """Mark peaks and spurs by Tx. Of many Tx, only the `foremost` get colours and spur marks."""
+    """Mark peaks and spur lines by Tx.
+
+    Of many Tx, only the `foremost` get their spur lines marked, and colours if those are few.
+    """
     few = len(code) <= MOST_COLOURS
-    coloured = list(range(len(code)) if few else foremost)[:MOST_COLOURS]
-    rings: Counter[Fraction] = Counter()
+    marked = range(len(code)) if few else foremost
+    coloured = list(marked) if len(marked) <= MOST_COLOURS else []
+    owners = defaultdict(list)
+    for tx in marked:
+        for h in range(code[tx].denominator):
+            if (line := h * code[tx] % 1) != code[tx]:
+                owners[line].append(tx)
 
     def mark(
         shifts: Sequence[Fraction], marker: str, shade: str, size: float, label: str | None = None
@@ -68,12 +77,19 @@ def mark_lines(
         axes.plot(turns, heights_db, marker, color=shade, mfc=face, ms=size, label=label)
 
     if others := [shift for tx, shift in enumerate(code) if tx not in coloured]:
-        mark(others, "v", GREY, 4, f"{len(others)} other Tx")
-    for index, tx in enumerate(coloured):
-        shade = colour(tx if few else index)
+        name = f"{len(others)} other Tx" if coloured else f"peaks of {len(others)} Tx"
+        mark(others, "v", GREY, 5, name)
+    shades = {tx: colour(tx if few else index) for index, tx in enumerate(coloured)}
+    for tx, shade in shades.items():
         mark([code[tx]], "v", shade, 8, f"Tx{tx}: {code[tx]}")
-        for h in range(code[tx].denominator):
-            if (line := h * code[tx] % 1) != code[tx]:
-                mark([line], "o", shade, _RING_POINTS + _RING_STEP_POINTS * rings[line])
-                rings[line] += 1
+    plain = []
+    for line, own in owners.items():
+        if not coloured or len(own) > _MOST_RINGS:
+            plain.append(line)
+            continue
+        for ring, tx in enumerate(own):
+            mark([line], "o", shades[tx], _RING_POINTS + _RING_STEP_POINTS * ring)
+    if plain:
+        name = f"over {_MOST_RINGS} Tx" if coloured else "their spur lines"
+        mark(plain, "o", "black", _RING_POINTS, name)
     add_legend(axes)

@@ -100,7 +100,10 @@ def _bins_from_peaks(turns: Reals, code: Sequence[Fraction], ramps: int) -> Real
 
 def _cover(spur: Spur, code: Sequence[Fraction], cut_db: Reals, ramps: int) -> str:
     """What keeps the eye from seeing a spur in the cut, if anything does."""
-    if cut_db[round(spur.turns * len(cut_db)) % len(cut_db)] < spur.dbc + _HIDDEN_DB:
+    above_db = cut_db[round(spur.turns * len(cut_db)) % len(cut_db)] - spur.dbc
+    if above_db < -_HIDDEN_DB:
+        return ", which others there partly cancel"
+    if above_db < _HIDDEN_DB:
         return ""
     apart_bins = _bins_from_peaks(np.array(spur.turns), code, ramps)
     if apart_bins.min() < _PEAK_BINS:

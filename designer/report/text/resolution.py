@@ -89,7 +89,7 @@ def resolution_sentences(resolution: Resolution) -> list[str]:
     subject, pronoun = ("frame has", "it has") if len(frames) == 1 else ("frames have", "they have")
     exact = _against([own.after for own in frames], reference)
     if resolution.self_calibrating:
-        said = ["The operational frame calibrates itself, so no frame is given up."]
+        said = ["The only frame is the operational one, so none is given up."]
     elif operational:
         said = [f"After the run, against the operational frame, the calibration {subject} {exact}."]
     else:

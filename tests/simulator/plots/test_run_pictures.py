@@ -70,6 +70,18 @@ def test_a_bare_tx_count_marks_its_calibrated_tx():
     assert [label.partition("'")[0] for label in marks] == ["before: Tx0", "after: Tx0"]
 
 
+def test_a_self_calibrating_code_shows_its_estimates_in_place_of_a_constellation():
+    frames = [Frame.from_code(parse_code("0,1/9,1/3,4/9"), (1, 2, 3))]
+    schedule = Schedule(problem=Problem(tx=4, criterion="diverse"), frames=frames)
+    run = simulate(schedule, passes=1, resolution=False)
+    (axes,) = draw_panel(run_panels(run)[1]).axes
+    points = {line.get_label(): line.get_xydata() for line in axes.lines}
+    for tx, order in ((1, 9), (2, 3), (3, 9)):
+        true_deg, estimated_deg = points[f"Tx{tx}"].T
+        assert len(true_deg) == order and true_deg.std() == pytest.approx(3)
+        assert estimated_deg == pytest.approx(true_deg, abs=0.1)
+
+
 def long_shifts():
     code = [Fraction(k, 120) for k in (101, 103, 107, 109, 113, 119, 97)]
     frames = [Frame.from_code([Fraction(10, 11), *code], (0,))]
