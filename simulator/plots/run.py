@@ -13,6 +13,7 @@ from simulator.plots.first_frame import draw_constellation, draw_cut, draw_estim
 from simulator.plots.spurs import draw_spurs
 
 _LEAST_DEG = 1e-4  # where a logarithmic axis shows an error of 0
+_OVERRUN = 0.04  # of the run's length, so that the error after the last frame shows as a level
 _WIDEST_POINTS, _THINNEST_POINTS = 3.5, 1.0  # of lines that may lie on one another
 
 
@@ -58,7 +59,7 @@ def _draw_convergence(axes: Axes, run: Simulation) -> None:
     seen, quiet = [], []
     for index, (tx, readings) in enumerate(by_tx.items()):
         shade = colour(tx if few else 0)
-        frames = [reading.frame for reading in readings] + [end]
+        frames = [reading.frame for reading in readings] + [end * (1 + _OVERRUN)]
         truth = [max(reading.residual_deg, _LEAST_DEG) for reading in [*readings, readings[-1]]]
         width = _WIDEST_POINTS - thinning * (index + 1) if few else _THINNEST_POINTS / 2
         label = f"Tx{tx}" if few else None
