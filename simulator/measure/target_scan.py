@@ -1,6 +1,6 @@
 """The targets of each frame of a capture, as its samples show them, and what spoils them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -84,10 +84,23 @@ def scan_capture(
         if chosen is None:
             return Scanned({}, reason=fit.reason, notes=notes)
         frames, faults = _scan_frames(capture, search, chosen, progress)
+    if fit.reason == NO_TARGET and (missing := missing_tx(frames.values())):
+        doubt = (
+            f"The targets lack the peak of {missing}, and none is strong enough to tell a weak Tx "
+            "from a wrong code. Check the code, or record a strong reflector."
+        )
+        return Scanned({}, reason=doubt)
     withheld = tuple(index for index in range(capture.frames) if index not in frames)
     reason = None if frames else "No frame of the capture could be used."
     notes += faults + _schedule_notes(search.codes)
     return Scanned(frames, chosen, known, withheld, reason, notes)
+
+
+def missing_tx(frames: Collection[FrameTargets]) -> str:
+    """The Tx whose peaks most of the clear targets lack, as text."""
+    missing = sum(found.lacking.sum(axis=0) for found in frames if len(found.lacking))
+    clear = sum(int(found.clear.sum()) for found in frames)
+    return some([f"Tx{tx}" for tx in np.flatnonzero(2 * missing > clear)])
 
 
 def _frames(capture: Capture, search: Search, sign: str) -> Iterator[tuple[Cube, Cube, SpurLimit]]:
@@ -159,7 +172,7 @@ def _has_slipped(cube: Cube, search: Search, index: int, sign: str) -> bool:
 
 
 def _sign_of_weak_scene(capture: Capture, search: Search) -> str:
-    """The sign at which the first frames' targets hold more power each; + unless that is clear."""
+    """The sign at which the first frames have more flawless targets; + unless that is clear."""
     certain = dict.fromkeys("+-", 0)
     for index in range(min(capture.frames, _SIGN_FRAMES)):
         cube = capture.frame(index)

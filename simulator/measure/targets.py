@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.base.progress import Progress
-from simulator.base.validation import counted, some
+from simulator.base.validation import counted
 from simulator.io.captures.capture import Capture
 from simulator.measure.target_list import DetectedTarget, TargetList
-from simulator.measure.target_scan import Scanned, Search, scan_capture
+from simulator.measure.target_scan import Scanned, Search, missing_tx, scan_capture
 from simulator.measure.target_units import Units, at_negative_range
 from simulator.model.phases import Reals
 from simulator.model.waveform import Waveform
@@ -112,13 +112,8 @@ def _scene_notes(scanned: Scanned, targets: Sequence[DetectedTarget]) -> tuple[s
             f"The Doppler of {counted(doubts, 'target')} is in doubt, and with it which Tx has "
             "which channel: the code resembles its rotations, or a peak is weak or covered."
         )
-    missing = sum(found.lacking.sum(axis=0) for found in frames)
-    clear = sum(int(found.clear.sum()) for found in frames)
-    if weak := [f"Tx{tx}" for tx in np.flatnonzero(2 * missing > clear)]:
-        notes.append(
-            f"Most strong targets lack the peak of {some(weak)}: it is off, very weak, or has "
-            "another shift."
-        )
+    if weak := missing_tx(frames):
+        notes.append(f"Most strong targets lack the peak of {weak}: it is off, or very weak.")
     if strays := sum(found.strays for found in scanned.frames.values()):
         notes.append(
             f"Not listed: {counted(strays, 'strong line')} without the code's other peaks, as "

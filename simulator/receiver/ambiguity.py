@@ -47,13 +47,14 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     echoes = echoes[~_unresolved(scan, echoes)]
     peaks, noise = _lines(scan, echoes, pattern.peak_bins)
     top = echoes.top[:, None]
-    reached = np.hypot(peaks, np.sqrt(noise)) >= top * (
-        _USUAL_TX if pattern.tx > 2 else _WEAKEST_TX
-    )
-    whole = reached.sum(axis=1) >= min(max(pattern.tx / 2, 2), pattern.tx)
-    clear = echoes.top**2 > thresholds.CLEAR_SNR * noise.mean(axis=1)
-    empty = peaks**2 < noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
-    lacking = clear[:, None] & (empty | (peaks < _WEAKEST_TX * top))
+    emptiness = noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
+    clear = echoes.top**2 > thresholds.CLEAR_PEAK * emptiness.mean(axis=1)
+    empty = clear[:, None] & (peaks**2 < emptiness)
+    lacking = empty | (clear[:, None] & (peaks < _WEAKEST_TX * top))
+    present = ~(empty | (clear[:, None] & (peaks < _USUAL_TX * top)))
+    whole = 2 * present.sum(axis=1) >= pattern.tx
+    if pattern.tx == 2:  # a lone line is half of this code, so only a weak Tx is told from it
+        whole = ~clear | (np.hypot(peaks, np.sqrt(noise)) >= _WEAKEST_TX * top).all(axis=1)
     own = peaks - echoes.earlier > _USUAL_TX * top
     fits = _fits_code(echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx)
 
@@ -66,8 +67,10 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     left = others - (1 - _LEFT_BY_FIT) * fitted
     collided = left > np.maximum(_COLLISION * echoes.top[:, None], np.sqrt(noise))
     rivals = _rivals(scan, echoes, peaks, others, noise)
+    # Noise may make one clear peak, but not most of a code's.
+    solid = (np.median(peaks**2 / emptiness[whole], axis=1) > thresholds.CLEAR_PEAK)[:, None]
     strays = int((clear & ~whole).sum())
-    return Judged(echoes, rivals, collided, lacking[whole], clear[whole], strays, fits)
+    return Judged(echoes, rivals, collided, lacking[whole] & solid, solid[:, 0], strays, fits)
 
 
 def _unresolved(scan: Scan, echoes: Echoes) -> Mask:

@@ -105,7 +105,8 @@ def _ordered_statistic(level: Reals, looks: float) -> Reals:
 def _quartile(cells: int, looks: float, probability: float) -> float:
     """The value that the lower quartile of noise of mean 1 stays under with this probability."""
     below = int(thresholds.CFAR_RANK * cells) + 1
-    worth = 1 / HANN_NOISE_BANDWIDTH_BINS
+    # Correlated neighbours widen the scatter, but do not move its middle.
+    worth = 1 if probability == 0.5 else 1 / HANN_NOISE_BANDWIDTH_BINS
     share = special.betaincinv(below * worth, (cells + 1 - below) * worth, probability)
     return float(special.gammaincinv(looks, float(share)) / looks)
 

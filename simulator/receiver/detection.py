@@ -20,12 +20,10 @@ def detect(scan: Scan) -> Echoes | None:
     """All echoes that pass the CFAR, if any does."""
     pattern, rows = scan.pattern, np.arange(len(scan.amplitude))
     explained = _adc_offset(scan)
-    # No cell is taken twice, so the rounds end whatever the footprints cover.
-    free = np.tile(pattern.searched, (len(rows), 1))
     found: list[Echoes] = []
-    while True:
+    while True:  # each round explains the cells that it takes, so they cannot pass for ever
         excess = scan.excess(explained, rows)
-        passed = scan.passes(_over_peaks(excess, pattern)) & free[rows]
+        passed = scan.passes(_over_peaks(excess, pattern)) & pattern.searched
         # Footprints only grow, so a row that has nothing now never will.
         active = passed.any(axis=1)
         rows, excess, passed = rows[active], excess[active], passed[active]
@@ -33,7 +31,6 @@ def detect(scan: Scan) -> Echoes | None:
             return joined(found) if found else None
         best = np.where(passed, _pattern_score(scan, rows, excess), -1).argmax(axis=1)
         first = _unshadowed(scan, explained, rows, best)
-        free[rows[first], best[first]] = False
         found.append(new := measure_echoes(scan, explained, rows[first], best[first]))
         near = np.unique(scan.rows(rows[:, None] + PATCH))
         shares = scan.spread.along_range(near, new.range_bin)
@@ -62,11 +59,14 @@ def _pattern_score(scan: Scan, rows: Integers, excess: Reals) -> Reals:
     With logarithms one missing peak outweighs any number of strong ones. A peak that another echo
     covers counts as just detected, which puts it before an empty line. All bins of a row are held
     against the same noise, or a spur in a quiet block could outweigh a peak in a loud one.
+    A static echo is far likelier than one whose speed is a shift of the code, so it wins near ties.
     """
     noise = scan.cfar.noise[rows]
     quietest = noise.min(axis=1, keepdims=True)
     covered = np.minimum(scan.amplitude[rows] ** 2, scan.cfar.threshold * quietest)
-    return _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
+    score = _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
+    score[:, 0] += np.log1p(scan.cfar.threshold)
+    return score
 
 
 def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) -> Mask:

@@ -167,8 +167,8 @@ SHADOW_SHARE = 0.25
 
 # Targets: verdicts
 
-CLEAR_SNR = 10 ** (15 / 10)
-"""From here on a missing peak shows, since noise seldom takes 10 dB off a peak."""
+CLEAR_PEAK = 4.0
+"""Over the most that an empty line holds. Noise seldom takes that much off another Tx's peak."""
 
 USUAL_TX = 10 ** (-15 / 10)
 """Against an echo's strongest peak. Half of the Tx reach it, also in an echo that fades."""
