@@ -42,7 +42,7 @@ def as_sent(code: SentSource, first_frame: int) -> Sent:
         if not code.frames:
             raise InputError("the schedule has no frames; design one that has.")
         steps = [Step(frame.shifts, frame.calibrates) for frame in code.frames]
-        plan = Plan(steps, code.problem.required_orders, bits=code.problem.bits)
+        plan = Plan(steps, code.problem.required_orders, code.problem.code, code.problem.bits)
         first = whole("the first frame", first_frame, 0, len(steps) - 1)
         return Sent(plan, first, code.problem.ramps)
     shifts = parse_code(code.code if isinstance(code, Mode) else code)

@@ -4,13 +4,13 @@ It needs no calibration frame. Where Tx share a line it needs echoes from severa
 to one per Tx, and it decides from the scene which harmonics show.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simulator.estimators.interface import Estimate, Reception, receive_with
+from simulator.estimators.interface import Estimate
 from simulator.estimators.joint_fit import JointFit, fit_jointly
 from simulator.estimators.leakage import Leakage, empty_lines, leakage_of, projections
 from simulator.estimators.leakage_model import LeakageModel, model_of
@@ -18,7 +18,6 @@ from simulator.model.phases import Integers
 from simulator.receiver import thresholds
 from simulator.receiver.echoes import Echoes
 from simulator.receiver.lines import Lines
-from simulator.receiver.range_cells import Cells
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,6 @@ class Joint:
         if self.obstacle or not len(echoes.amplitude):
             return JointEvidence(self.model, self.wanted, None)
         return JointEvidence(self.model, self.wanted, leakage_of(echoes, self.ramps))
-
-
-def receive_jointly(cells: Cells, lines: Lines, wanted: Iterable[int] | None = None) -> Reception:
-    """Estimate the `wanted` Tx, or all, jointly from the range cells of one frame."""
-    return receive_with(Joint, cells, lines, wanted)
 
 
 def joint_obstacle(lines: Lines, ramps: int) -> str | None:

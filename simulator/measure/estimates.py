@@ -6,6 +6,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from simulator.base.progress import Progress, silent
+from simulator.estimators.interface import Estimate
 from simulator.io.captures.capture import Capture
 from simulator.measure import explanations
 from simulator.measure.estimation import Estimation, TxEstimate, harmonics_of
@@ -72,13 +73,12 @@ def estimate_errors(
             caveats=explanations.caveats_for(found[tx], plan.steps[at], plan, fit.sign_known),
         )
 
-    measured = {
-        tx: Measurement(
-            commanded_deg(tx, len(own.error_deg)), own.error_deg, own.sigma_deg, own.hidden
-        )
-        for tx, finding in found.items()
-        if (own := finding.estimate)
-    }
+    def measurement(tx: int, own: Estimate) -> Measurement:
+        sent_deg = commanded_deg(tx, len(own.error_deg))
+        operational = plan.operational[tx].denominator if plan.operational else None
+        return Measurement(sent_deg, own.error_deg, own.sigma_deg, own.hidden, operational)
+
+    measured = {tx: measurement(tx, own.estimate) for tx, own in found.items() if own.estimate}
     if not reason and not measured:
         reason = "No Tx can be estimated from this capture."
         if not any(step.clean.clean for step in log.steps.values()):

@@ -41,7 +41,10 @@ def slip_text(log: CaptureLog) -> str:
     cause = f"The samples slip: {log.slip}, as when a packet is dropped or the ramp count is wrong."
     if log.keeps_frames:
         return f"{cause} That frame and all later ones are left out."
-    return f"{cause} Record it again, with lost packets filled by zeros or with packet headers."
+    remedy = "Record it again, with packet headers or with zeros in place of lost packets."
+    if log.frames:
+        remedy = f"It may have begun earlier, so no frame is trusted. {remedy}"
+    return f"{cause} {remedy}"
 
 
 def reason_for(

@@ -26,6 +26,7 @@ from simulator.tracking.leakage_sums import Batch, with_frame
 CLIPPING = "clipping"
 INTERFERENCE = "interference or lost packets"
 
+_INNER_SHARE = 0.75  # of a frame; a dropped packet shifts it by far less than the rest
 _PRODUCT_FRAMES = 32  # searched for mixing products; more would add little but time
 
 
@@ -114,10 +115,13 @@ def read_capture(
         log.ramps_left_out[INTERFERENCE] += int((~cells.usable & ~clipped).sum())
         if (sample := broken_sample(cube, cells)) is not None:
             log.slip = f"in frame {index} the signal jumps near sample {sample} of each ramp"
+            log.vouched = False  # it began in an earlier frame
             break
         test = log.steps[at].read(index, cells) if len(cells.range_bins) else SlipTest(None, False)
         if test.ramp is not None:
-            log.slip = f"in frame {index} the phases between the Tx jump near ramp {test.ramp}"
+            log.slip = f"in frame {index} the signal jumps near ramp {test.ramp}"
+            # At either end of a frame, it may be the trace of an earlier slip.
+            log.vouched &= abs(test.ramp / capture.ramps - 0.5) < _INNER_SHARE / 2
             break
         log.vouched &= test.could_show
         log.frames += 1

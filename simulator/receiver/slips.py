@@ -18,8 +18,11 @@ from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 _MOST_BLOCKS = 32
 _FEWEST_BLOCKS = 4  # a slip touches up to half of these, so their median is still sound
 _WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its peaks confounded
-_PREDICTOR_TAPS = 16  # enough for the few tones that a beam onto one target keeps
-_SAMPLES_A_TAP = 12  # so that the prediction error keeps most of its degrees of freedom
+_FEWEST_TAPS = 16  # of a predictor: the peaks of a few targets, or the tones in a beam
+_TAPS_A_TX = 2
+_VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of freedom
+_PREDICTED_RX = 2  # more would add time, and a slip shows in each
+_RINGING_SHARE = 1 / 16  # of a ramp's samples at either end, which the window hides anyway
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,40 @@ class SlipTest:
 def find_slip(
     samples: Complexes, usable: Mask, doppler_turns: Reals, peaks_turns: Reals
 ) -> SlipTest:
-    """Look for a ramp at which the phases between the Tx jump, in all cells at once.
+    """Look for a ramp at which the signal jumps in all cells at once, by two methods.
+
+    A linear predictor bears several targets in a cell, and a fit by blocks bears lost ramps. Axes
+    of `samples`: cell, rx, ramp.
+    """
+    tests = (
+        _slip_by_prediction(samples[:, :_PREDICTED_RX], usable, len(peaks_turns)),
+        _slip_by_blocks(samples, usable, doppler_turns, peaks_turns),
+    )
+    ramp = next((test.ramp for test in tests if test.ramp is not None), None)
+    return SlipTest(ramp, any(test.could_show for test in tests))
+
+
+def _slip_by_prediction(samples: Complexes, usable: Mask, tx: int) -> SlipTest:
+    """Predict each ramp from those after it, which reaches the very first ramps."""
+    taps = min(max(_FEWEST_TAPS, _TAPS_A_TX * tx), len(usable) // _VALUES_A_TAP)
+    whole = np.asarray(sliding_window_view(usable[::-1], taps + 1).all(axis=1))
+    if taps <= tx or whole.sum() < (_VALUES_A_TAP - 1) * taps or not len(samples):
+        return SlipTest(None, could_show=False)
+    error, limit = _prediction_error(samples[:, :, ::-1], taps, whole, thresholds.LEAST_SLIP)
+    jumps = most_agree(error, limit)
+    ramp = len(usable) - taps - int(np.flatnonzero(whole)[jumps.argmax()])
+    could_show = bool(whole.all() and limit.min() < 1)
+    return SlipTest(ramp if jumps.any() else None, could_show)
+
+
+def _slip_by_blocks(
+    samples: Complexes, usable: Mask, doppler_turns: Reals, peaks_turns: Reals
+) -> SlipTest:
+    """Compare the phases between the Tx from block to block.
 
     The frame is cut into blocks, and each block's peaks are fitted. A block's misfit is the share
     of its power that they leave, plus `1 - coherence` of the channels before and after it. That is
-    blind to a target's own phase, so a spread target does not disturb it. Axes of `samples`: cell,
-    rx, ramp.
+    blind to a target's own phase, so a spread target does not disturb it.
     """
     ramps, ring = len(usable), np.sort(peaks_turns)
     gap_turns = float(np.diff(ring, append=ring[0] + 1).min())
@@ -80,7 +111,7 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     A linear predictor then follows that sum everywhere but at a jump.
     """
     ramps, rx, samples = cube.shape
-    taps = min(_PREDICTOR_TAPS, samples // _SAMPLES_A_TAP)
+    taps = min(_FEWEST_TAPS, samples // _VALUES_A_TAP)
     weights = cells.tapered[: thresholds.CHECKED_CELLS].transpose(0, 2, 1).reshape(-1, ramps * rx)
     if taps < 2 or not len(weights):
         return None
@@ -89,14 +120,33 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / safe_divisor(cube)
     sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
 
-    # The first and last samples of a real ramp ring, and the window hides them anyway.
-    history = sliding_window_view(sums[:, taps // 2 : -(taps // 2)].astype(complex), taps + 1, 1)
-    past, now = history[..., :-1], history[..., -1:]
-    level = power(now).mean(axis=1)
-    ridge = thresholds.PRECISION_FLOOR * samples * level[..., None] * np.eye(taps)
-    predictor = np.linalg.solve(past.conj().mT @ past + ridge, past.conj().mT @ now)
-    error = power(now - past @ predictor)[..., 0]
+    margin = ceil(_RINGING_SHARE * samples)
+    inner = sums[:, None, margin:-margin].astype(complex)
+    every = np.ones(inner.shape[2] - taps, bool)
+    for backwards in (False, True):
+        own = inner[:, :, ::-1] if backwards else inner
+        jumps = most_agree(*_prediction_error(own, taps, every, thresholds.LEAST_BREAK))
+        if jumps.any():
+            sample: int = margin + taps + int(jumps.argmax())
+            return int(samples) - sample if backwards else sample
+    return None
+
+
+def _prediction_error(
+    values: Complexes, taps: int, kept: Mask, least: float
+) -> tuple[Reals, Reals]:
+    """The error of least-squares linear prediction, and the limit above which it is a jump.
+
+    Both are shares of the mean power, and the limit is `least` or more. The channels of a source
+    share a predictor. Axes: source, channel, time in; source, kept time from `taps` on out.
+    """
+    history = sliding_window_view(values, taps + 1, axis=2)[:, :, kept]
+    rows = history.reshape(len(values), -1, taps + 1)
+    gram = rows.conj().mT @ rows
+    energy = gram[:, -1:, -1:].real + TINY
+    ridge = thresholds.PRECISION_FLOOR * energy * np.eye(taps)
+    predictor = np.linalg.solve(gram[:, :-1, :-1] + ridge, gram[:, :-1, -1:])
+    error = power(rows[..., -1:] - rows[..., :-1] @ predictor) / energy * rows.shape[1]
+    error = error.reshape(history.shape[:3]).mean(axis=1)
     chance = threshold_factor(1, thresholds.BREAK_RATE) / median_over_mean(1)
-    limit = np.maximum(chance * np.median(error, axis=1)[:, None], thresholds.LEAST_BREAK * level)
-    jumps = 2 * (error > limit).sum(axis=0) >= len(error)
-    return int(jumps.argmax()) + taps + taps // 2 if jumps.any() else None
+    return error, np.maximum(chance * np.median(error, axis=1, keepdims=True), least)

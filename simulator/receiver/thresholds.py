@@ -229,7 +229,7 @@ SMALL_SLIP = 0.15
 """The misfit of a slip by one ramp, for a code whose peaks span a quarter of a turn or more."""
 
 BREAK_RATE = 1e-10
-"""Per sample, for a break inside the ramps. A false alarm would end the capture there."""
+"""Per sample or ramp, for a jump in the signal. A false alarm would end the capture there."""
 
 LEAST_BREAK = 0.03
 """The jump at a break against the signal's power. A chirp's own flaws are smaller."""
@@ -251,6 +251,12 @@ WORST_MISFIT = 2.5e-3
 
 FAR_SIGMAS = 4.0
 """How far a frame's estimate may lie from the others'."""
+
+REPEAT_RATE = 3e-3
+"""Per harmonic, for calling the frames' errors the same. A false alarm forgoes their averaging."""
+
+LEAST_SCATTER = 0.25
+"""Of the claimed variance. Among spread targets sigma is cautious, but not by as much."""
 
 HARMLESS_DEG = 0.3
 """Below the errors of a good shifter."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from simulator.estimators.interface import Estimate
 from simulator.estimators.pooling import pool
-from simulator.model.phases import TINY, Mask, Reals, rms
-from simulator.receiver.thresholds import FAR_SIGMAS, HARMLESS_DEG
+from simulator.model.phases import TINY, Mask, Reals, power, rms
+from simulator.model.statistics import threshold_factor
+from simulator.receiver.thresholds import FAR_SIGMAS, HARMLESS_DEG, LEAST_SCATTER, REPEAT_RATE
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,16 @@ def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled
     )
 
 
+def repeat_factor(scatter: Reals, freedom: float, frames: int) -> Reals:
+    """The factor on a mean's variance where frames scatter far less than they claim.
+
+    Their errors are then the same in each frame, as in a scene that stands still, and do not
+    average out. `scatter` is the chi-square over its complex degrees of `freedom`.
+    """
+    least = min(float(threshold_factor(freedom, 1 - REPEAT_RATE)), LEAST_SCATTER)
+    return np.where(scatter < least, scatter + (1 - scatter) * frames, 1.0)
+
+
 def too_few(agree: Mask) -> bool:
     """Whether under two thirds of the frames agree: then they drift, and none is a stray."""
     return 3 * int(agree.sum()) < 2 * len(agree)
@@ -108,5 +119,9 @@ def _by_harmonic(errors_deg: Reals, variances_deg2: Reals) -> tuple[Reals, float
     """The errors and their deviation. Axes of the arguments: frame, then point or harmonic."""
     harmonics = np.fft.fft(np.radians(errors_deg), norm="forward")
     mean, variance = pool(harmonics[:, 1:], variances_deg2[:, 1:] * np.radians(1) ** 2)
+    if (frames := len(harmonics)) > 1:
+        claimed = variances_deg2[:, 1:] * np.radians(1) ** 2 + TINY
+        scatter = (power(harmonics[:, 1:] - mean) / claimed).sum(axis=0) / (frames - 1)
+        variance = variance * repeat_factor(scatter, frames - 1, frames)
     error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
     return error_deg, float(np.degrees(np.sqrt(variance.sum())))

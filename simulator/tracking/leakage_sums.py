@@ -11,7 +11,7 @@ from simulator.estimators.leakage import Leakage, Projections, projections
 from simulator.model.phases import TINY, Complexes, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
-from simulator.tracking.agreement import too_few
+from simulator.tracking.agreement import repeat_factor, too_few
 
 _MOST_BATCHES = 16  # keeps the memory flat, and still finds a stray among them
 _FAR = thresholds.FAR_SIGMAS**2
@@ -65,11 +65,14 @@ def sum_frames(batches: Sequence[Batch]) -> Summed:
             break
     total, excess = _total(kept), _disagreement(kept)
     seen = projections(total)
-    if excess <= _FAR:  # the frames are a little noisier than they claim
-        seen = replace(seen, precision=seen.precision / excess)
+    frames = sum(batch.frames for batch in kept)
+    if excess <= _FAR:  # the frames may be a little noisier than they claim, or all alike
+        scatter, freedom = _scatter(kept)
+        factor = excess * repeat_factor(np.array(scatter), freedom, frames)
+        seen = replace(seen, precision=seen.precision / factor)
     return Summed(
         seen=seen,
-        frames=sum(batch.frames for batch in kept),
+        frames=frames,
         scatter=_mean_square_miss(total, seen.rows) if excess > _FAR else 0.0,
         first_miss=_mean_square_miss(batches[0].leakage, seen.rows),
         spur_power=float(np.average(power(seen.value), weights=seen.precision + TINY)),
@@ -82,15 +85,20 @@ def _total(batches: Sequence[Batch]) -> Leakage:
     return total
 
 
-def _disagreement(batches: Sequence[Batch]) -> float:
-    """The chi-square between frames over its degrees of freedom; 1 if chance explains it."""
+def _scatter(batches: Sequence[Batch]) -> tuple[float, int]:
+    """The chi-square between frames over its degrees of freedom, and those."""
     total = _total(batches)
     seen = projections(total)
-    freedom = int(total.terms.sum()) - np.count_nonzero(seen.precision)
+    freedom = int(total.terms.sum() - np.count_nonzero(seen.precision))
     if freedom < 1:
-        return 1.0
-    excess = total.chi_square(seen.rows) / freedom
-    return excess if excess > threshold_factor(freedom, thresholds.SCATTER_RATE) else 1.0
+        return 1.0, 1
+    return max(total.chi_square(seen.rows), 0) / freedom, freedom
+
+
+def _disagreement(batches: Sequence[Batch]) -> float:
+    """The scatter between frames; 1 if chance explains it."""
+    scatter, freedom = _scatter(batches)
+    return scatter if scatter > threshold_factor(freedom, thresholds.SCATTER_RATE) else 1.0
 
 
 def _mean_square_miss(leakage: Leakage, rows: Complexes) -> float:

@@ -21,7 +21,7 @@ PLANS = [
 ]
 
 
-def good_capture(rng):
+def good_capture(rng, apart_bins=3.5):
     """Frames, what was sent, and the true errors by Tx and order."""
     codes = [code_of(text) for text in PLANS[rng.integers(len(PLANS))]]
     sent = codes[0]
@@ -33,8 +33,8 @@ def good_capture(rng):
     }
     shape = (int(rng.choice([120, 128])), int(rng.choice([1, 2, 4])), 64)
     targets = [
-        (rng.uniform(3, 29), rng.choice([0, rng.uniform(0, 120)]), rng.integers(2**32))
-        for _ in range(rng.choice([1, 3, 7]))
+        (at + rng.random(), rng.choice([0, rng.uniform(0, 120)]), rng.integers(2**32))
+        for at in rng.choice(np.arange(3, 29, apart_bins), rng.choice([1, 3, 7]), replace=False)
     ]
     snr_db, still, frames = rng.uniform(5, 40), rng.random() < 0.5, []
     for code in codes * (6 // len(codes)):

@@ -53,7 +53,7 @@ def test_a_state_that_errors_have_put_out_of_order_is_found():
 
 
 def test_the_tables_rest_on_the_receiver_and_the_verdict_does_not(monkeypatch):
-    honest = bench.receive_cells
+    honest = bench.receive_with
 
     def biased(*arguments):
         reception = honest(*arguments)
@@ -61,7 +61,7 @@ def test_the_tables_rest_on_the_receiver_and_the_verdict_does_not(monkeypatch):
         lie = replace(own, error_deg=own.error_deg + np.array([0.5, -0.5, 0]))
         return replace(reception, estimates={0: lie})
 
-    monkeypatch.setattr(bench, "receive_cells", biased)
+    monkeypatch.setattr(bench, "receive_with", biased)
     run = dithered(thirds())
     assert not run.confirmed
     assert run.tx[0].residual_deg == pytest.approx(np.std([0.5, -0.5, 0]), abs=0.05)

@@ -110,7 +110,7 @@ def test_unsound_schedules_are_not_confirmed(schedule, cause):
 
 
 def test_the_verdict_is_not_taken_from_the_receiver(monkeypatch):
-    honest = bench.receive_cells
+    honest = bench.receive_with
 
     def content(*arguments):
         reception = honest(*arguments)
@@ -120,7 +120,7 @@ def test_the_verdict_is_not_taken_from_the_receiver(monkeypatch):
         }
         return replace(reception, estimates=lie)
 
-    monkeypatch.setattr(bench, "receive_cells", content)
+    monkeypatch.setattr(bench, "receive_with", content)
     for schedule in (FIGURE, designed(**TI)):
         run = simulate(schedule)
         assert not run.confirmed and all(not own.estimated_deg for own in run.tx)
