@@ -4,10 +4,11 @@ import os
 import shlex
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from designer.catalog.cases import Case, count_cases, documents, profile_cases
+from designer.catalog.cases import Case, code_cases, count_cases, documents, profile_cases
 from designer.catalog.folder import (
     INDEX,
     SUMMARY,
@@ -25,9 +26,10 @@ from designer.formats.profiles import load_profile
 from designer.formats.schedule_file import load_schedule
 from designer.model.codes import format_tx
 from designer.model.problem import Goal
+from designer.tasks.code_design import MAX_CODE_TX
 from simulator.base.files import PathLike, cause_of, label
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_TX, InputError, shown, typed, whole
+from simulator.base.validation import MAX_TX, InputError, boolean, shown, typed, whole
 
 _LIBRARIES = ("ddmcal", "ortools", "networkx", "sympy", "numpy", "scipy")
 
@@ -41,17 +43,49 @@ def build_catalog(
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress = silent,
+    table_ramps: int | None = None,
+    codes: bool = False,
 ) -> CatalogCheck:
-    """Write the catalog of a profile (a built-in name or a file), or of some Tx counts.
+    """Write a catalog: every case audited and confirmed, with an index that compares them.
 
-    Cases run on `executor`, or else in `jobs` processes; the bytes are the same either way.
-    With `resume`, cases that an earlier build of the same library versions finished are kept.
+    Parameters
+    ----------
+    subject : str, path or iterable of int
+        A profile, by its built-in name or its file; or some Tx counts.
+    folder : str or path
+        Made if it is missing. Only files that an earlier build wrote are replaced.
+    max_order : int, optional
+        Follow each front only up to this order.
+    resume : bool
+        Keep the cases that an earlier build of the same library versions finished.
+    jobs : int
+        The number of processes. The bytes do not depend on it.
+    executor : concurrent.futures.Executor, optional
+        Runs the cases instead.
+    progress : callable, optional
+        Called with the task, the steps done, and their total or None.
+    table_ramps : int, optional
+        The length of a looped table that every case must fit. It overrides the profile's.
+    codes : bool
+        For Tx counts: their self-calibrating codes instead of calibration frames. A profile's
+        catalog always has both.
+
+    Returns
+    -------
+    CatalogCheck
+        What `verify_catalog` says of the finished folder.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the folder holds another catalog or an edited file.
     """
     whole("jobs", jobs, 1, 1024)
     wanted = "a profile's name or path, or Tx counts such as [4]"
     typed("the subject", subject, os.PathLike | Iterable, wanted)
     typed("the folder", folder, str | os.PathLike, "its path")
-    folder, index = Path(folder), _planned(subject, Goal(max_order=max_order))
+    folder = Path(folder)
+    index = _planned(subject, Goal(max_order=max_order), table_ramps, boolean("codes", codes))
     if os.path.lexists(folder / INDEX):
         _adopt(read_index(folder), index, folder, resume)
     for name in {SUMMARY, *index.digests}:
@@ -85,18 +119,32 @@ def build_catalog(
     return verify_catalog(folder, progress=progress)
 
 
-def _planned(subject: PathLike | Iterable[int], goal: Goal) -> Index:
+def _planned(
+    subject: PathLike | Iterable[int], goal: Goal, table_ramps: int | None, codes: bool
+) -> Index:
     if isinstance(subject, str | os.PathLike):
         profile = load_profile(subject)
+        if table_ramps is not None:
+            profile = replace(profile, table_ramps=table_ramps)
         name, cases = profile.name, tuple(profile_cases(profile, goal))
         words = shlex.quote(Path(subject).name)
     else:
-        counts = sorted({whole("a Tx count", tx, 2, MAX_TX) for tx in subject})
+        most = MAX_CODE_TX if codes else MAX_TX
+        counts = sorted({whole("a Tx count", tx, 2, most) for tx in subject})
         whole("the number of Tx counts", len(counts), 1, MAX_TX)
         listed = format_tx(counts).replace("Tx", "").replace(" ", "")
-        name, cases, words = f"{listed} Tx", tuple(count_cases(counts, goal)), f"--tx {listed}"
+        name, words = f"{listed} Tx", f"--tx {listed}"
+        if not codes:
+            cases = tuple(count_cases(counts, goal, table_ramps))
+        elif goal.max_order:
+            raise InputError("max_order limits calibration frames, and codes have none; drop it.")
+        else:
+            cases = tuple(code_cases(counts, table_ramps))
+            name, words = f"codes of {name}", f"{words} --codes"
     if goal.max_order:
         words += f" --max-order {goal.max_order}"
+    if table_ramps is not None:
+        words += f" --table-ramps {table_ramps}"
     versions = {library: version(library) for library in _LIBRARIES}
     return Index(name, f"ddmcal catalog build {words} -o DIR", versions, cases)
 

@@ -1,8 +1,9 @@
 """A catalog checked again: digests, audits, and on request the searches and simulations too."""
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from designer.formats.schedule_file import from_document
 from designer.model.schedule import Schedule
 from simulator.base.files import PathLike, label, read_text
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import InputError, printable
+from simulator.base.validation import InputError, counted, printable, typed
 
 _Entries = tuple[Case, dict[str, Schedule]]
 
@@ -45,7 +46,28 @@ def verify_catalog(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> CatalogCheck:
-    """Audit every entry again. Only `deep` proves optimality and infeasibility anew."""
+    """Check a catalog's digests, and audit every entry again.
+
+    Parameters
+    ----------
+    folder : str or path
+        What `build_catalog` wrote.
+    deep : bool
+        Also search and simulate again. Only this proves optimality and infeasibility anew.
+    jobs, executor, progress
+        As in `build_catalog`.
+
+    Returns
+    -------
+    CatalogCheck
+        `valid`, the number of `entries`, and the `faults` in words.
+
+    Raises
+    ------
+    InputError
+        If the folder has no readable index.
+    """
+    typed("the folder", folder, str | os.PathLike, "its path")
     folder = Path(folder)
     if not (folder / INDEX).is_file():
         raise InputError(f"{label(folder)} has no {INDEX}; give the folder that a build wrote.")
@@ -60,7 +82,8 @@ def verify_catalog(
                 document = loads(read_text(folder / name))
                 schedules[name] = from_document(document)
             except InputError as error:
-                faults += [f"{name}: {error}"] * (folder / name).exists()
+                if (folder / name).exists():  # that it is missing has been said
+                    faults.append(f"{name}: {error}")
                 continue
             faults += [f"{name}: {f}" for f in _entry_faults(case, schedules[name], document)]
         if not _is_front(list(schedules.values())):
@@ -82,7 +105,7 @@ def _file_faults(folder: Path, index: Index) -> Iterator[str]:
     if open_cases := sum(case.name not in index.done for case in index.cases):
         yield f"{open_cases} of {len(index.cases)} cases are not built; build it again to resume"
     listed = [name for names in index.done.values() for name in names]
-    for name in listed + [SUMMARY] * (not open_cases):
+    for name in listed if open_cases else [*listed, SUMMARY]:
         if not (folder / name).exists():
             yield f"{name}: it is missing"
         elif stored_digest(folder / name) != index.digests.get(name, ""):
@@ -95,18 +118,22 @@ def _file_faults(folder: Path, index: Index) -> Iterator[str]:
 def _entry_faults(case: Case, schedule: Schedule, document: Any) -> Iterator[str]:
     from designer.audit import check_schedule
 
-    if schedule.problem != case.asked.problem:
+    asked = replace(schedule.problem, code=None) if case.seeks_code else schedule.problem
+    if asked != case.asked.problem:
         yield "its problem is not that of its case"
-    if schedule.status == "infeasible":
+    # For many Tx no proof of the least period ends, and the entry gives a bound instead.
+    bounded = case.seeks_code and "period" in (schedule.bounds or {})
+    if schedule.status == "infeasible" or (bounded and schedule.status == "unknown"):
         if schedule.frames or not schedule.reason:
-            yield "an infeasible entry has a reason and no frames"
+            yield f"an {schedule.status} entry has a reason and no frames"
         return
     yield from check_schedule(schedule).faults
-    if schedule.status != "optimal":
+    if schedule.status != ("feasible" if bounded else "optimal"):
         yield f"its status is {schedule.status}, not optimal"
-    for key in ("max_order", "min_ramps"):
-        if document.get(key) != getattr(schedule, key):
-            yield f"its {key} is not what its frames give, {getattr(schedule, key)}"
+    derived = schedule.to_dict()
+    for key in ("max_order", "min_ramps", "code", "period"):
+        if document.get(key) != derived.get(key):
+            yield f"its {key} is not what its frames give, {derived.get(key)}"
     if schedule.frames and not (run := schedule.simulation or {}).get("confirmed"):
         yield f"it is not confirmed: {printable(str(run.get('reason')))}"
 
@@ -126,8 +153,16 @@ def _deep_faults(entries: _Entries) -> list[str]:
         for name, schedule in schedules.items()
         if schedule.frames and not (run := confirmation(schedule))["confirmed"]
     ]
-    if (fresh := _sizes(solve(case))) != (kept := _sizes(list(schedules.values()))):
-        faults.append(
-            f"{printable(case.name)}: a new search gives the orders and frames {fresh}, not {kept}"
-        )
+    fresh, kept = _claims(solve(case)), _claims(list(schedules.values()))
+    if fresh != kept:
+        faults.append(f"{printable(case.name)}: a new search gives {fresh}, not {kept}")
     return faults
+
+
+def _claims(schedules: Sequence[Schedule]) -> str:
+    return "; ".join(
+        f"period {s.frames[0].period} ({s.status})"
+        if s.self_calibrating
+        else f"order {s.max_order or 0} in {counted(len(s.frames), 'frame')} ({s.status})"
+        for s in schedules
+    )

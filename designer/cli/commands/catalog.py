@@ -6,12 +6,15 @@ import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar, warn
 from designer.cli.flags.basic import JSON, count, tx_counts
+from designer.cli.flags.problem import TABLE_RAMPS
 from designer.report.text.layout import blocks, bullets, table
 from simulator.base.validation import InputError, counted
 
-_JOBS = click.option(
-    "--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="Default: one per core."
-)
+_JOBS = count("--jobs", "N", "Processes (default: one per core).")
+
+
+def _jobs(given: int | None) -> int:
+    return (os.cpu_count() or 1) if given is None else given
 
 
 @click.group("catalog", epilog=example("ddmcal catalog build chip.toml -o catalog"))
@@ -24,6 +27,8 @@ def command() -> None:
 @click.option("--tx", metavar="RANGE", help="Instead of a profile: Tx counts, such as 2-64.")
 @click.option("-o", "--output", required=True, metavar="DIR", help="The catalog's folder.")
 @count("--max-order", "N", "Follow each front only up to this order.")
+@TABLE_RAMPS
+@click.option("--codes", is_flag=True, help="With --tx: self-calibrating codes instead.")
 @click.option("--resume/--no-resume", default=True, help="Keep the entries that are there.")
 @_JOBS
 @JSON
@@ -32,8 +37,10 @@ def build(
     tx: str | None,
     output: str,
     max_order: int | None,
+    table_ramps: int | None,
+    codes: bool,
     resume: bool,
-    jobs: int,
+    jobs: int | None,
     as_json: bool,
 ) -> int:
     """Design, audit and confirm every case of a PROFILE."""
@@ -46,8 +53,9 @@ def build(
     subject = tx_counts(tx or "") if profile is None else profile
     with progress_bar() as progress:
         check = build_catalog(
-            subject, output, max_order=max_order, resume=resume, jobs=jobs, progress=progress
-        )
+            subject, output, max_order=max_order, resume=resume, jobs=_jobs(jobs),
+            progress=progress, table_ramps=table_ramps, codes=codes,
+        )  # fmt: skip
     said = f"Wrote {counted(check.entries, 'entry')}; index.md compares them."
     answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
     return YES if check.valid else NO
@@ -58,12 +66,12 @@ def build(
 @click.option("--deep", is_flag=True, help="Also solve and simulate again.")
 @_JOBS
 @JSON
-def verify(folder: str, deep: bool, jobs: int, as_json: bool) -> int:
+def verify(folder: str, deep: bool, jobs: int | None, as_json: bool) -> int:
     """Audit every entry again, and catch any that was edited."""
     from designer import verify_catalog
 
     with progress_bar() as progress:
-        check = verify_catalog(folder, deep=deep, jobs=jobs, progress=progress)
+        check = verify_catalog(folder, deep=deep, jobs=_jobs(jobs), progress=progress)
     said = f"{counted(check.entries, 'entry')}, {counted(len(check.faults), 'fault')}."
     answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
     return YES if check.valid else NO

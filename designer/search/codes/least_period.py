@@ -72,6 +72,7 @@ class PeriodSearch:
             if self.settled:
                 return
             self._shorten(number)
+            self.solver.check_time()
 
     def guess(self) -> Code:
         """A good code from a short local search, with no proof; empty if it finds none."""

@@ -129,3 +129,19 @@ OTHER = (Fraction(9, 10), *FRAME.shifts[1:])
 def test_what_the_audit_refuses_besides_the_rule(fault, schedule):
     (found,) = check_schedule(schedule).faults
     assert fault in found
+
+
+def test_the_other_criteria_do_not_count_the_whole_period():
+    assert check_code("1/2,1/3,1/5", ramps=45, guard=3).calibratable == (1, 2)
+
+
+def test_a_peak_near_a_line_is_not_named_as_hiding_it():
+    assert check_code("1/2,0,1/5", criterion="diverse").tx[0].blocked_by == (1,)
+
+
+def test_what_is_no_code_gets_no_figures():
+    shared = Schedule(
+        problem=Problem(tx=2, criterion="diverse"), frames=[Frame((3, 3), (1, 1), (0, 1))]
+    )
+    assert shared.min_ramps is None
+    assert "code" not in replace(GOOD, frames=[FRAME, FRAME]).to_dict()

@@ -96,3 +96,8 @@ def test_the_file_names_the_table_only_if_there_is_one():
     assert from_document(schedule.to_dict()) == schedule
     plain = replace(schedule, problem=Problem(tx=2))
     assert "table_ramps" not in plain.to_dict()["problem"]
+
+
+def test_a_period_may_fill_the_table():
+    for table_ramps, frames in ((21, 1), (20, 2)):
+        assert size(design(Problem(tx=2, code="1/3,1/7", table_ramps=table_ramps))) == (7, frames)
