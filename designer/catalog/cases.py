@@ -31,6 +31,7 @@ _KEPT = (
     *("confirmed", "reason", "passes", "frames_to_converge", "threshold_deg", "limited_by"),
     *("snr_db", "seed", "initial_deg", "residual_deg", "spur_before_dbc", "spur_after_dbc"),
 )
+_KEPT_OF_A_CODE = ("directions", "targets")
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ def confirmation(schedule: Schedule) -> dict[str, Any]:
         run = simulate(schedule, resolution=False).to_dict()
     except InputError as error:
         return {"confirmed": False, "reason": f"not simulated: {error}"}
-    return {key: run[key] for key in _KEPT}
+    kept = _KEPT + _KEPT_OF_A_CODE if schedule.self_calibrating else _KEPT
+    return {key: run[key] for key in kept}
 
 
 def documents(case: Case) -> dict[str, str]:

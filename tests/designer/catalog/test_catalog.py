@@ -67,7 +67,7 @@ def test_every_scope_and_criterion_has_confirmed_points_or_a_reason(built):
         (scope, criterion): "optimal" if exists else "infeasible"
         for scope, exists in scopes.items()
         for criterion in ("relaxed", "exact")
-    }
+    } | {("code", "diverse"): "optimal", ("code-grid", "diverse"): "optimal"}
 
 
 def test_a_name_stays_text_and_chooses_no_path(built):
@@ -98,9 +98,9 @@ def test_a_build_resumes_where_it_stopped(built, tmp_path, monkeypatch):
     monkeypatch.setattr(build, "documents", interrupted)
     with pytest.raises(KeyboardInterrupt):
         build_catalog(built / "chip.toml", tmp_path)
-    assert "5 of 8 cases are not built" in verify_catalog(tmp_path).faults[0]
+    assert "7 of 10 cases are not built" in verify_catalog(tmp_path).faults[0]
     build_catalog(built / "chip.toml", tmp_path)
-    assert len(started) == 9 and contents(tmp_path) == contents(built / "out")
+    assert len(started) == 11 and contents(tmp_path) == contents(built / "out")
 
 
 @pytest.mark.parametrize("name", ["index.md", "index.json", ENTRY])
