@@ -53,7 +53,7 @@ def test_a_table_binds_every_entry(tmp_path):
 
 def test_a_profiles_table_can_be_overridden(tmp_path):
     (tmp_path / "chip.toml").write_text(
-        'name = "x"\ntx = 2\nrx = 1\ntable_ramps = 64\n'
+        'name = "x"\ntx = 2\nrx = 1\nsamples = 32\ntable_ramps = 64\n'
         '[[modes]]\nname = "m"\ncode = "0,1/3"\nramps = 96\n'
     )
     assert build_catalog(tmp_path / "chip.toml", tmp_path / "out", table_ramps=6).valid
