@@ -173,7 +173,13 @@ class Tally:
                 f"Left as recorded: {counted(self._frames_without_cells, 'frame')} without a "
                 "strong target that shows the code, or with too many ramps lost."
             )
-        if untaught := self._frames - self._frames_without_cells - self.frames_changed:
+        untaught = self._frames - self._frames_without_cells - self.frames_changed
+        if untaught and not self.spurs():
+            notes.append(
+                f"Left as recorded: {counted(untaught, 'frame')}, since no spur stands out of the "
+                "noise."
+            )
+        elif untaught:
             notes.append(
                 f"Left as recorded: {counted(untaught, 'frame')} in which cancelling did not help "
                 "on cells that were not learnt from. A target's spurs are learnt from targets at "
@@ -204,7 +210,7 @@ class Tally:
 
 def _cut(cube: Cube, cells: Training, bins: CodeBins) -> Reals:
     """The power along Doppler through the strongest training cell, from its own Doppler on."""
-    ramps, rx, samples = cube.shape
+    _, rx, samples = cube.shape
     turns = cells.range_bins[0] * np.arange(samples) / samples
     tone = (hann(samples) * 2 / samples * np.exp(-2j * np.pi * turns)).astype(np.complex64)
     rows = cube.reshape(-1, samples)
@@ -214,5 +220,5 @@ def _cut(cube: Cube, cells: Training, bins: CodeBins) -> Reals:
     )
     if (lost := lost_in(cube)).any():
         column = filled(column, lost, bins.period)
-    spectrum = fft.fft(column[:, :, 0] * (hann(ramps) * 2 / ramps)[:, None], bins.length, axis=0)
+    spectrum = fft.fft(column[:, :, 0] * bins.window[:, None], bins.length, axis=0)
     return np.asarray(np.roll(power(spectrum).sum(axis=1), -cells.doppler_bins[0]))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.measure.levels import FrameMap, Levels
-from simulator.plots.canvas import colour, label_points, new_figure
+from simulator.plots.canvas import label_points, new_figure
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, in_db, mark_lines, on_axis
 
 MOST_LABELS = 16
@@ -23,15 +23,14 @@ def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
     """The map of one frame and, if a code was found, the cut through its strongest target."""
     figure = new_figure(12 if levels else 7, 5)
     panels = figure.subplots(1, 2 if levels else 1, squeeze=False)[0]
-    draw_maps(figure, [(panels[0], frame, f"Frame {frame.frame}")])
+    draw_maps(figure, [(panels[0], frame, f"Range-Doppler map of frame {frame.frame}")])
     if levels is None:
         return figure
 
-    panels[0].plot(levels.range_bin, panels[0].get_ylim()[1], "v", color=colour(1), clip_on=False)
     axes, lines, spectrum_db = panels[1], levels.lines, in_db(levels.cut)
     draw_spectrum(axes, spectrum_db, "#444444")
     mark_lines(axes, spectrum_db, lines.code, range(len(lines.code)))
-    axes.set_title("Strongest target, summed over frames")
+    axes.set_title(f"Strongest target (range bin {levels.range_bin:.0f}), summed over frames")
     spurs = np.setdiff1d(np.flatnonzero(levels.detected), lines.peaks)
     labels = []
     for line in spurs[np.argsort(-levels.level_dbc[spurs])][:MOST_LABELS]:
@@ -52,17 +51,18 @@ def draw_maps(figure: Figure, panels: Sequence[tuple[Axes, FrameMap, str]]) -> N
     echoes = np.flatnonzero(first_db.max(axis=0) > floor_db + _ECHO_DB)
     farthest = echoes[-1] if len(echoes) else size
     shown = min(max(int(_RANGE_MARGIN * farthest), _LEAST_RANGE_BINS), size)
-    low, top = -(ramps // 2) - 0.5, max(first.max(), np.finfo(float).tiny)
+    turns = np.array([on_axis(row / ramps) for row in range(ramps)])
+    low, top = turns.min() - 0.5 / ramps, max(first.max(), np.finfo(float).tiny)
     for axes, own, title in panels:
-        level = np.fft.fftshift(own.power[:, :shown], axes=0) / top
+        level = own.power[turns.argsort(), :shown] / top
         image = axes.imshow(
             10 * np.log10(level + 10 ** (FLOOR_DB / 10)),
             origin="lower",
             aspect="auto",
             interpolation="antialiased",
-            extent=(-0.5, shown - 0.5, low, low + ramps),
+            extent=(-0.5, shown - 0.5, low, low + 1),
             vmin=floor_db,
             vmax=max(_BRIGHTEST_DB, floor_db + _LEAST_SPAN_DB),
         )
-        axes.set(xlabel="Range bin", ylabel="Doppler bin", title=title)
+        axes.set(xlabel="Range bin", ylabel="Doppler in turns per ramp", title=title)
     figure.colorbar(image, ax=[own[0] for own in panels], label="dB against the top", extend="max")

@@ -21,8 +21,8 @@ def draw_cleaning(comparison: Comparison, spurs: Sequence[CleanedSpur]) -> Figur
     draw_maps(
         figure,
         [
-            (panels["B"], comparison.before, f"Frame {frame}, as recorded"),
-            (panels["A"], comparison.after, f"Frame {frame}, cleaned"),
+            (panels["B"], comparison.before, f"Range-Doppler map of frame {frame}, as recorded"),
+            (panels["A"], comparison.after, "The same, cleaned"),
         ],
     )
     if with_cut:
@@ -36,16 +36,17 @@ def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur])
     draw_spectrum(axes, before_db, colour(1), "as recorded")
     draw_spectrum(axes, after_db, colour(0), "cleaned")
     axes.set_title("Strongest target, summed over frames")
-    add_legend(axes)
-    labels = []
+    labels, held_out = [], []
     for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:MOST_LABELS]:
-        before, after, output = (
-            f"{dbc:.0f}" for dbc in (spur.before_dbc, spur.after_dbc, spur.output_dbc)
-        )
-        text = f"{spur.shift}\n{before} dBc"
-        if output != before:
-            text += f"\nto {output}"
-        if after != output:
-            text += f"\nheld out {after}"
+        before, after = f"{spur.before_dbc:.0f}", f"{spur.after_dbc:.0f}"
+        text = f"{spur.shift}\n{before} dBc" + ("" if after == before else f"\nto {after}")
+        if after != before:
+            held_out.append((on_axis(float(spur.shift)), spur.after_dbc))
         labels.append((on_axis(float(spur.shift)), spur.before_dbc, text))
+    if held_out:
+        marks = np.array(held_out).T
+        axes.plot(
+            *marks, "_", color="black", ms=12, label="held out: learnt from other targets only"
+        )
+    add_legend(axes)
     label_points(axes, labels)

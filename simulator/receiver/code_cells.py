@@ -12,11 +12,11 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals
+from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver.folding import folded_spectrum, period_of
 from simulator.receiver.lost_ramps import filled, lost_in
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
 _MOST_PADDING = 4  # for longer periods a line is read within 1/8 bin, which costs 0.1 dB
 _MOST_LINES = 128  # of a period; beyond it only the harmonics of each Tx are worth their cost
@@ -24,7 +24,9 @@ _MOST_ORIGINS = 16  # that are tried for the Tx at shift 0; each costs a fit
 _FLOOR_BINS = 256  # of each range bin; they give its floor within 0.5 dB
 _FALSE_CELL_RATE = 1e-3  # such a cell costs a fraction of its own noise, and nothing else
 _LONE_PEAK = 10 ** (25 / 10)  # over the next one; the weakest Tx is taken to be 20 dB down
-_TINY = np.float32(1e-36)
+_BLACKMAN_BINS = (3.5, 7)  # from a peak to a line: past its main lobe, where Hann is over -55 dB
+_MOST_FILLED = 0.75  # of the Doppler bins; beyond it a range bin no longer shows its own floor
+_ENVELOPE_POINTS = 8  # in each bin
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class CodeBins:
     `peaks` (axis: Tx) and `lines` (axis: empty line) count bins from the target's Doppler, and
     `line_shifts` gives the latter in turns. `own` is true where a Tx's own errors reach a line
     (axes: origin, line, Tx); origin 0 is the code as given, and each other one takes another peak
-    for shift 0. `side_lobes` is the most power that a Hann window carries onto a line from each
-    peak and each other line (axes: Tx then line, line).
+    for shift 0. `window` is the one to learn under (axis: ramp), and `side_lobes` the most power
+    that it carries onto a line from each peak and each other line (axes: Tx then line, line).
     `unambiguous` marks the Doppler bins that count for a symmetric code.
     """
 
@@ -45,6 +47,7 @@ class CodeBins:
     lines: Integers
     line_shifts: tuple[Fraction, ...]
     own: Mask
+    window: Reals
     side_lobes: Reals
     unambiguous: Mask
 
@@ -78,6 +81,10 @@ def code_bins(code: Sequence[Fraction], ramps: int) -> CodeBins:
     ]
     repeats = sum({(s + to - code[0]) % 1 for s in code} == set(code) for to in code)
     apart = circular_distance(np.concatenate([peaks, lines])[:, None] - lines, length)
+    apart_bins = apart * ramps / length
+    nearest = apart_bins[: len(peaks)].min(initial=ramps)
+    window = _blackman(ramps) if _BLACKMAN_BINS[0] <= nearest < _BLACKMAN_BINS[1] else hann(ramps)
+    window = window / window.sum()
     return CodeBins(
         period,
         length,
@@ -85,9 +92,27 @@ def code_bins(code: Sequence[Fraction], ramps: int) -> CodeBins:
         lines,
         shifts,
         np.array(own, bool).reshape(len(origins), len(lines), len(peaks)),
-        hann_envelope(apart * ramps / length) * (apart > 0),
+        window,
+        _envelope(window, apart_bins) * (apart > 0),
         (np.arange(length) + length // (2 * repeats)) % length < length / repeats,
     )
+
+
+def _blackman(length: int) -> Reals:
+    turns = (np.arange(length) + 0.5) / length
+    return 0.42 - 0.5 * np.cos(2 * np.pi * turns) + 0.08 * np.cos(4 * np.pi * turns)
+
+
+def _envelope(window: Reals, distance_bins: Reals) -> Reals:
+    """The most power that a tone leaves this far from its strongest bin, against that bin.
+
+    The tone itself lies up to half a bin nearer.
+    """
+    half_bin = _ENVELOPE_POINTS // 2
+    level = power(fft.rfft(window, _ENVELOPE_POINTS * len(window)))
+    falling = np.maximum.accumulate(level[::-1])[::-1] / level[half_bin]
+    at = (distance_bins * _ENVELOPE_POINTS).astype(int) - half_bin
+    return np.asarray(falling[np.maximum(at, half_bin)])
 
 
 def _empty_lines(code: Sequence[Fraction], ramps: int) -> tuple[Fraction, ...]:
@@ -104,19 +129,6 @@ def _empty_lines(code: Sequence[Fraction], ramps: int) -> tuple[Fraction, ...]:
 def circular_distance(difference: Integers, length: int) -> Integers:
     """The shorter way round a circle of this many bins."""
     return np.asarray(np.abs((difference + length // 2) % length - length // 2))
-
-
-def hann_envelope(distance_bins: Reals | Integers) -> Reals:
-    """The most power that a tone leaves this far from its strongest bin, against that bin.
-
-    The Hann window's transform is `sinc(u) / (1 - u^2)`. The tone lies up to half a bin nearer,
-    where its strongest bin has `8 / (3 pi)` of its amplitude.
-
-    >>> np.round(10 * np.log10(hann_envelope(np.array([0, 1, 2, 3]))), 1).tolist()
-    [0.0, 0.0, -14.0, -30.9]
-    """
-    u = np.maximum(distance_bins - 0.5, 1)
-    return np.asarray((3 / 8 / np.maximum(u * (u**2 - 1), 3 / 8)) ** 2)
 
 
 def range_doppler(cube: Cube, slow: Reals, fast: Reals, bins: CodeBins) -> Complexes:
@@ -167,11 +179,13 @@ def code_cells(spectrum: Complexes, bins: CodeBins) -> CodeCells:
 def _floor(level: Reals, bins: CodeBins, rx: int) -> Reals:
     """The noise power by range bin, from the middle one of the bins that no line fills."""
     filled = 2 * HANN_MAIN_LOBE_BINS * (len(bins.peaks) + len(bins.lines)) / bins.length
-    share = (1 - min(filled, 0.75)) / 2
+    share = (1 - min(filled, _MOST_FILLED)) / 2
     some = np.ascontiguousarray(level[:: -(-len(level) // _FLOOR_BINS)].T)
     rank = int(share * some.shape[1])
     middle = np.partition(some, rank)[:, rank]
-    return np.asarray(middle / np.float32(threshold_factor(rx, 1 - share)) + _TINY)
+    if filled > _MOST_FILLED:
+        middle = np.minimum(middle, np.median(middle))
+    return np.asarray(middle / np.float32(threshold_factor(rx, 1 - share)) + np.float32(TINY))
 
 
 def read_lines(

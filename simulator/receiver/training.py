@@ -9,7 +9,6 @@ from simulator.receiver.code_cells import (
     CodeBins,
     circular_distance,
     code_cells,
-    hann_envelope,
     range_doppler,
     read_lines,
 )
@@ -57,7 +56,7 @@ class Targets:
 
 @dataclass(frozen=True)
 class Training:
-    """The training cells of a frame, the strongest first, under Hann windows.
+    """The training cells of a frame, the strongest first, under windows of sum 1.
 
     Axes: `peaks` cell, rx, Tx; `lines` cell, rx, empty line; the others, cell. `noise` is the power
     in one value, and `owner` the target that a cell belongs to.
@@ -72,10 +71,17 @@ class Training:
     noise: Reals
 
 
-def hann_map(cube: Cube, bins: CodeBins) -> Complexes:
-    """The 2-D FFT under Hann windows of sum 1. Axes: Doppler bin, rx, range bin."""
-    slow, fast = (hann(size) * 2 / size for size in cube.shape[::2])
-    return range_doppler(cube, slow, fast, bins)
+def hann_envelope(distance_bins: Reals) -> Reals:
+    """The most power that a tone leaves this far from its strongest bin, against that bin.
+
+    The Hann window's transform is `sinc(u) / (1 - u^2)`. The tone lies up to half a bin nearer,
+    where its strongest bin has `8 / (3 pi)` of its amplitude.
+
+    >>> np.round(10 * np.log10(hann_envelope(np.arange(4.0))), 1).tolist()
+    [0.0, 0.0, -14.0, -30.9]
+    """
+    u = np.maximum(distance_bins - 0.5, 1)
+    return np.asarray((3 / 8 / np.maximum(u * (u**2 - 1), 3 / 8)) ** 2)
 
 
 def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
@@ -83,7 +89,7 @@ def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
     ramps, rx, samples = cube.shape
     if not can_fill(lost_in(cube), bins.period):
         return None
-    spectrum = hann_map(cube, bins)
+    spectrum = range_doppler(cube, bins.window, hann(samples) * 2 / samples, bins)
     cells = code_cells(spectrum, bins)
     total, (length, size) = cells.total, cells.total.shape
     doppler, ranges = cells.doppler_bins, cells.range_bins
