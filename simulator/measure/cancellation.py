@@ -20,7 +20,7 @@ MOST_TX = 128  # the fit's cost grows as the cube of the Tx count
 _Code = tuple[Fraction, ...]
 _POOL_FRAMES = 16  # under a second of a radar's time, and 12 dB over one frame
 _POOL_VALUES = 2**21  # in the cells and covariances of the frames that wait: 32 MB
-_DEEPEST = 10 ** (-25 / 10)  # of a spur: a second target in the cell disturbs the peaks this much
+_DEEPEST = 10 ** (-20 / 10)  # of a spur: a second target in the cell disturbs the peaks this much
 _DOUBT_MARGIN = 10 ** (6 / 10)  # the error on one Rx exceeds this multiple of its variance 2 %
 
 

@@ -189,7 +189,8 @@ class Tally:
         if left and self.frames_changed:
             notes.append(
                 f"The strongest target keeps its spurs at {some(sorted(set(left)))}: the other "
-                "targets are too weak or too few to predict them, or a real target lies there."
+                "targets are too weak or too few to predict them, they lie too near a peak, or a "
+                "real target lies there."
             )
         return tuple(notes)
 

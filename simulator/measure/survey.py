@@ -23,6 +23,7 @@ from simulator.receiver.cell_spectra import (
     spectra_of,
 )
 from simulator.receiver.discovery import discover
+from simulator.receiver.folding import period_of
 from simulator.receiver.range_cells import Cells, range_cells
 from simulator.receiver.weak_lines import Verdict, further_peaks, judge
 
@@ -168,7 +169,8 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
         chosen = "-" if tells and sum(shares(first, "-")) > sum(shares(first, "+")) else "+"
     frames = received(first, chosen)
     more = all(
-        further_peaks(own, code, least_ranges=2) or _doubled(own, code) for own, code in frames
+        further_peaks(own, code, least_ranges=2) or _has_several_more(own, code)
+        for own, code in frames
     )
     weak = [_weak_tx(own, code) for own, code in frames] if holds(first, chosen) else []
     silent = _in_most(weak, Verdict.SPUR)
@@ -197,11 +199,17 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     return Match(None, reason=reason, notes=symmetry_note(found))
 
 
-def _doubled(spectra: Spectra, code: _Code) -> bool:
-    """Whether twice as many strong peaks repeat this code, which would pass for a second target."""
+def _has_several_more(spectra: Spectra, code: _Code) -> bool:
+    """Whether the code has several strong Tx more, which together pass for a second target."""
     least = np.maximum(spectra.chance, SURE_PEAK).tolist()
     peaks = np.median([len(own) for own in map(peaks_above, spectra.level, least)])
-    return bool(peaks >= 2 * len(code)) and len(discover(spectra)[0]) > len(code)
+    if peaks < len(code) + 2:
+        return False
+    found = discover(spectra)[0]
+    # At one range, two targets of any speeds make a code of some long period.
+    ranges = len(set(np.rint(spectra.range_bins).tolist()))
+    simple = period_of(found) <= max(period_of(code), 2 * len(found))
+    return len(found) >= len(code) + 2 and (ranges > 1 or simple)
 
 
 def _weak_tx(spectra: Spectra, code: _Code) -> dict[int, Verdict]:

@@ -23,14 +23,17 @@ def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
     """The map of one frame and, if a code was found, the cut through its strongest target."""
     figure = new_figure(12 if levels else 7, 5)
     panels = figure.subplots(1, 2 if levels else 1, squeeze=False)[0]
-    draw_maps(figure, [(panels[0], frame, f"Range-Doppler map of frame {frame.frame}")])
+    title = f"Range-Doppler map of frame {frame.frame}"
+    if levels:
+        title += f", strongest at bin {levels.range_bin:.0f}"
+    draw_maps(figure, [(panels[0], frame, title)])
     if levels is None:
         return figure
 
     axes, lines, spectrum_db = panels[1], levels.lines, in_db(levels.cut)
     draw_spectrum(axes, spectrum_db, "#444444")
     mark_lines(axes, spectrum_db, lines.code, range(len(lines.code)))
-    axes.set_title(f"Strongest target (range bin {levels.range_bin:.0f}), summed over frames")
+    axes.set_title("Strongest target of each frame, summed")
     spurs = np.setdiff1d(np.flatnonzero(levels.detected), lines.peaks)
     labels = []
     for line in spurs[np.argsort(-levels.level_dbc[spurs])][:MOST_LABELS]:

@@ -35,7 +35,7 @@ def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur])
     before_db, after_db = 10 * np.log10(cuts + 10 ** (FLOOR_DB / 10))
     draw_spectrum(axes, before_db, colour(1), "as recorded")
     draw_spectrum(axes, after_db, colour(0), "cleaned")
-    axes.set_title("Strongest target, summed over frames")
+    axes.set_title("Strongest target of each frame, summed")
     labels, held_out = [], []
     for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:MOST_LABELS]:
         before, after = f"{spur.before_dbc:.0f}", f"{spur.after_dbc:.0f}"
@@ -45,8 +45,6 @@ def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur])
         labels.append((on_axis(float(spur.shift)), spur.before_dbc, text))
     if held_out:
         marks = np.array(held_out).T
-        axes.plot(
-            *marks, "_", color="black", ms=12, label="held out: learnt from other targets only"
-        )
+        axes.plot(*marks, "_", color="black", ms=12, label="held out")
     add_legend(axes)
     label_points(axes, labels)

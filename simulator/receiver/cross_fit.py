@@ -24,6 +24,7 @@ _RANGE_CORRELATION = 35 / 18  # N sum(w^4) / sum(w^2)^2 of Hann: so many range b
 _OUTLIER_RATE = 1e-3  # at which noise alone costs a cell some of its weight
 _FIRST_RESIDUAL = 10 ** (-40 / 10)  # against the peaks; a little below the usual spur
 _CONVEX_ROUNDS = 6  # of least absolute deviations, which has no false minimum
+_SPLITS = 2  # enough for one odd frame among others; each doubles the time of the fit at worst
 _CLEARLY_MORE = 1.1  # a freer fit gains a little by chance, above all from a second target
 _ROUNDS = (3, 2)  # of reweighting, before each choice of the prior; it converges quadratically
 
@@ -44,21 +45,20 @@ class _Pool:
         return leakage.moments(self.peaks, self.lines, 1 / (_RANGE_CORRELATION * variance))
 
 
-def learn(frames: Sequence[Training], bins: CodeBins) -> list[Predictor]:
-    """A predictor for each of these frames of one code, which all have training cells.
+def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> list[Predictor]:
+    """A predictor for each of these frames of one code, which are in the order of their time.
 
-    If some frames disagree with the rest, as after a sudden change, the two groups are also tried
-    apart. Of all that is tried, the fit that helps most on held-out cells is taken.
+    If a frame disagrees with the rest, the frames before and after the likeliest change are also
+    learnt apart, up to `splits` times over. The fit that helps most on held-out cells is taken.
     """
-    pooled, disagree = _learn_together(frames, bins)
-    if disagree.all() or not disagree.any():
-        return pooled
-    apart = list(pooled)
-    for group in (np.flatnonzero(disagree).tolist(), np.flatnonzero(~disagree).tolist()):
-        found, _ = _learn_together([frames[index] for index in group], bins)
-        for index, own in zip(group, found, strict=True):
-            apart[index] = own
-    return _better(pooled, apart)
+    pool = _pool(frames)
+    together, disagree = _learn_together(pool, bins)
+    if not splits or len(frames) == 1 or not disagree.any():
+        return together
+    sums = pool.moments(_first_variance(pool))
+    change = leakage.change_point(sums, leakage.phase_error_prior(bins.own[0]))
+    parts = frames[:change], frames[change:]
+    return _better(together, [own for part in parts for own in learn(part, bins, splits - 1)])
 
 
 def _better(simple: list[Predictor], general: list[Predictor]) -> list[Predictor]:
@@ -67,13 +67,12 @@ def _better(simple: list[Predictor], general: list[Predictor]) -> list[Predictor
     return general if gains[1] > _CLEARLY_MORE * gains[0] else simple
 
 
-def _learn_together(frames: Sequence[Training], bins: CodeBins) -> tuple[list[Predictor], Mask]:
+def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]:
     """The predictors, and the frames in which most strong cells do not fit a steady radar.
 
     A cell that does not fit may hold a second target, or the radar may be less simple than was
     assumed. So the fit starts from both views.
     """
-    pool = _pool(frames)
     simple = leakage.phase_error_prior(bins.own[0])
     prior, variance = _robust_fit(pool, simple, bins.own[:1])
     general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
@@ -170,7 +169,8 @@ def _folds(pool: _Pool) -> tuple[list[Integers], Mask]:
     for own, fold in zip(targets, folds, strict=True):
         near |= (fold == every_fold) @ own.shares_range(np.arange(size)).T
     held_out = np.zeros((len(every_fold), *pool.noise.shape), bool)
-    for index, (frame, fold) in enumerate(zip(pool.frames, folds, strict=True)):
-        owned = fold[frame.owner] == every_fold
-        held_out[:, index, : len(frame.noise)] = near[:, frame.range_bins] | owned
+    for index, frame in enumerate(pool.frames):
+        # The skirts of a target go with it, also where another frame has its top a bin away.
+        homes = frame.targets.range_bins[frame.owner]
+        held_out[:, index, : len(frame.noise)] = near[:, frame.range_bins] | near[:, homes]
     return folds, held_out

@@ -20,6 +20,7 @@ from simulator.receiver.weak_lines import Verdict, further_peaks, judge, likely_
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
 _Code = tuple[Fraction, ...]
+_FLANK = 2.5  # the most that half a bin from a peak may exceed it; a main lobe's flank rises more
 _TOLERANCES_BINS = (0.05, 0.3)  # of a peak's place: for a point target, and for a spread one
 _CHANCE = 0.05  # that peaks at random pass for a code
 _CHANCE_IF_TRUSTED = 0.5  # the same where other cells must then show that code too
@@ -57,15 +58,18 @@ def _shown_code(
 ) -> tuple[_Code, bool] | None:
     """The code of these peaks, less those that prove to be spurs, if most cells show it.
 
-    Each peak must reach the level `least` in the median cell.
+    Each peak must reach the level `least` in the median cell, and not lie on another's flank.
     """
     code = _rational(peaks_turns, spectra.ramps, trusted=(~spectra.at_zero).sum() > 1)
     if code is None or 2 * share_showing(spectra, turns := np.array(code, float)) <= 1:
         return None
     shown, doppler_turns = showing(spectra, turns)
     cells, doppler_turns = spectra.only(shown), doppler_turns[shown]
-    level = np.median(cells.level_at(doppler_turns[:, None] + turns), axis=0)
-    if level.min() < least:
+    level, below, above = (
+        np.median(cells.level_at(doppler_turns[:, None] + turns + bins / cells.ramps), axis=0)
+        for bins in (0, -0.5, 0.5)
+    )
+    if level.min() < least or (np.maximum(below, above) > _FLANK * level).any():
         return None
     if least:
         sure = [shift for shift, own in zip(code, level, strict=True) if own > SURE_PEAK]

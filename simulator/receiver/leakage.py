@@ -106,6 +106,14 @@ def likeliest_prior(sums: Moments, own: Mask, start: Prior) -> Prior:
     return Prior(shared, kinds.astype(int), spreads)
 
 
+def change_point(sums: Moments, prior: Prior) -> int:
+    """The frame, from 1 on, before which a change of m0 gives the highest evidence."""
+    gram, cross = sums.gram.sum(axis=1).cumsum(axis=0), sums.cross.sum(axis=1).cumsum(axis=0)
+    parts = (gram[:-1], cross[:-1]), (gram[-1] - gram[:-1], cross[-1] - cross[:-1])
+    before, after = (_evidence(a[:, None], b.swapaxes(1, 2), prior.shared) for a, b in parts)
+    return int((before + after).sum(axis=1).argmax()) + 1
+
+
 def posterior(sums: Moments, prior: Prior) -> Posterior:
     """The coefficients of each channel: `m = H (m0 + t b)`, with `H = (I + t A)^-1`.
 

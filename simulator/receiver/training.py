@@ -1,10 +1,11 @@
 """The strong cells of a frame, from which the leakage of peaks onto empty lines is learnt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
+from simulator.model.statistics import median_over_mean
 from simulator.receiver.code_cells import (
     CodeBins,
     circular_distance,
@@ -21,6 +22,7 @@ _LEAST_SNR = 10 ** (15 / 10)  # of the peaks; their noise biases a coefficient b
 _STRONGEST_SPUR = 10 ** (-10 / 10)  # 18 deg rms on one harmonic; more is a second target
 _WEAKEST_PEAK = 10 ** (-35 / 10)  # a Tx that is 20 dB down, in a fade of 15 dB
 _OVER_SIDE_LOBES = 10 ** (10 / 10)  # below it a cell repeats another target, and is no witness
+_BESIDE_BINS = np.array([-5, -3.5, 3.5, 5])  # past a spur's first side lobe
 _NOISE_FLOOR = 10 ** (-80 / 10)  # against the peaks, for captures without noise
 
 
@@ -52,6 +54,13 @@ class Targets:
         """Whether a range bin lies in a target's main lobe. Axes: range bin, target."""
         distance = circular_distance(range_bins[:, None] - self.range_bins, self.shape[1])
         return np.asarray(distance <= HANN_MAIN_LOBE_BINS)
+
+    def clear_of_side_lobes(
+        self, doppler_bins: Integers, range_bins: Integers, level: Reals
+    ) -> Mask:
+        """Whether cells of this level are more than side lobes of targets at other ranges."""
+        reach = self.reach(doppler_bins, range_bins) * ~self.shares_range(range_bins)
+        return np.asarray(level > _OVER_SIDE_LOBES * reach.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -103,27 +112,46 @@ def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
 
     beside = [total[doppler, (ranges + step) % size] for step in (-1, 1)]
     tops = np.flatnonzero((level > beside[0]) & (level >= beside[1]))[:_MOST_TARGETS]
-    targets = Targets(
+    found = Targets(
         doppler[tops], ranges[tops], level[tops].astype(float), (length, samples), length / ramps
+    )
+    tops = tops[found.clear_of_side_lobes(doppler[tops], ranges[tops], level[tops])]
+    targets = replace(
+        found, doppler_bins=doppler[tops], range_bins=ranges[tops], level=level[tops].astype(float)
     )
     most = MOST_CELLS if len(tops) else 0
     doppler, ranges, level = doppler[:most], ranges[:most], level[:most]
     peaks, lines = (read_lines(spectrum, doppler, ranges, own) for own in (bins.peaks, bins.lines))
-    by_tx, reach = power(peaks).sum(axis=1), targets.reach(doppler, ranges)
+    by_tx = power(peaks).sum(axis=1)
     top = by_tx.max(axis=1)
     keep = power(lines).sum(axis=1).max(axis=1, initial=0) < _STRONGEST_SPUR * top
     keep &= by_tx.min(axis=1) > _WEAKEST_PEAK * top
-    keep &= level > _OVER_SIDE_LOBES * (reach * ~targets.shares_range(ranges)).sum(axis=1)
+    keep &= targets.clear_of_side_lobes(doppler, ranges, level)
     if not np.iscomplexobj(cube):  # at either end a target overlaps its mirror image
         keep &= np.minimum(ranges, size - 1 - ranges) > HANN_MAIN_LOBE_BINS
     if not keep.any():
         return None
+    noise = _noise(spectrum, doppler, ranges, bins, cells.floor) + _NOISE_FLOOR * top
     return Training(
         targets,
         doppler[keep],
         ranges[keep],
-        reach[keep].argmax(axis=1),
+        targets.reach(doppler[keep], ranges[keep]).argmax(axis=1),
         peaks[keep].astype(complex),
         lines[keep].astype(complex),
-        (cells.floor[ranges].astype(float) + _NOISE_FLOOR * top)[keep] / rx,
+        noise[keep] / rx,
     )
+
+
+def _noise(
+    spectrum: Complexes, doppler: Integers, ranges: Integers, bins: CodeBins, floor: Reals
+) -> Reals:
+    """The noise on the empty lines of these cells, summed over Rx.
+
+    A strong target's side lobes raise the floor of its range bin more than they reach its empty
+    lines. So a floor above the usual one counts only as far as it shows beside those lines.
+    """
+    steps = np.rint(_BESIDE_BINS * bins.length / len(bins.window)).astype(int)
+    beside = read_lines(spectrum, doppler, ranges, np.add.outer(bins.lines, steps).ravel())
+    local = np.median(power(beside).sum(axis=1), axis=1) / median_over_mean(spectrum.shape[1])
+    return np.asarray(np.minimum(floor[ranges], np.maximum(local, np.median(floor))), float)

@@ -23,6 +23,7 @@ from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
 _Code = Sequence[Fraction]
 _SAME_LINE_BINS = 0.5
+_COINCIDENT_BINS = 0.25  # the place of a peak is better known than this
 _UNEXPLAINED = 0.1  # of a line's power; a spur leaves none, and a Tx all but what chance explains
 _CONTROL_RATIO = 100.0  # of what a control leaves; a Tx fits this much better once in 100 scenes
 _SIBLING = 10 ** (-6 / 10)  # the peaks of a second target are at least this alike
@@ -110,11 +111,13 @@ def _present(spectra: Spectra, doppler_turns: Reals, peaks_turns: Reals, line: f
     """The cells that have the line, and not as one of all the peaks of a second target."""
     level = spectra.level_at(doppler_turns[:, None] + line)
     present = level[:, 0] > spectra.faintest
-    for peak in peaks_turns:
-        turns = line - peak + peaks_turns
-        own = apart_turns(turns[:, None], peaks_turns).min(axis=1) * spectra.ramps > _SAME_LINE_BINS
-        if len(turns) > 1 and own.all():
-            siblings = spectra.level_at(doppler_turns[:, None] + turns)
+    for tx, peak in enumerate(peaks_turns):
+        turns = line - peak + np.delete(peaks_turns, tx)
+        gaps_bins = apart_turns(turns[:, None], peaks_turns).min(axis=1) * spectra.ramps
+        # Siblings right under the code's peaks prove nothing, and those beside them interfere.
+        if (gaps_bins > _COINCIDENT_BINS).any():
+            seen = turns[gaps_bins > HANN_MAIN_LOBE_BINS]
+            siblings = spectra.level_at(doppler_turns[:, None] + seen)
             present &= ~(siblings > _SIBLING * level).all(axis=1)
     return np.asarray(present)
 
