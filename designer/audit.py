@@ -260,7 +260,8 @@ def _sequence_faults(frame: Frame, terms: list[_Terms], schedule: Schedule) -> I
     if code := schedule.problem.code:
         for tx in frame.calibrates:
             factor, order = _lowest_terms(code[tx].numerator, code[tx].denominator)
-            if 2 < order == _required(tx, schedule.problem) and terms[tx] != (factor, order):
+            must_stay = order > 2 and order == _required(tx, schedule.problem)
+            if must_stay and terms[tx] != (factor, order):
                 yield f"Tx{tx} leaves its operational shift {code[tx]} in a sequential schedule"
 
 

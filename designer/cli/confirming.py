@@ -39,7 +39,7 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
     The simulation gets what is left of the time limit since `started`, on the monotonic clock.
     """
     run, limit_s = None, flags["time_limit"]
-    if schedule.frames and not flags["no_simulate"]:
+    if any(frame.calibrates for frame in schedule.frames) and not flags["no_simulate"]:
         if len(schedule.frames) > _MANY_FRAMES and limit_s is None:
             warn(["simulating so many frames takes long; --no-simulate skips it."])
         left_s = None if limit_s is None else max(started + limit_s - time.monotonic(), 0)

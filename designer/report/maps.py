@@ -30,7 +30,8 @@ def frame_map(frame: Frame) -> list[MapRow]:
         peaks = sorted({float(frame.shifts[tx]) for tx in members})
         own = {frame.shifts[tx].denominator for tx in members}
         spurs = sorted({h / order for order in own for h in range(order)}.difference(peaks))
-        clean, dirty = ([at for at in spurs if (sharers[at] > 1) == flag] for flag in (False, True))
+        clean = [at for at in spurs if sharers[at] == 1]
+        dirty = [at for at in spurs if sharers[at] > 1]
         return MapRow(label, members[0] in frame.calibrates, peaks, clean, dirty)
 
     everyone = range(len(frame.shifts))

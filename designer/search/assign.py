@@ -19,15 +19,23 @@ def assign(rules: Rules, cover: list[Layout], solver: Solver) -> tuple[Frame, ..
     """
     polisher = Polisher(rules, highest(cover), solver)
     frames = []
+    # Without a code no Tx is special, so the better of two layouts is the same for each group.
+    winners: dict[tuple[int, ...], int] = {}
     for done, (layout, seating) in enumerate(zip(cover, _match(polisher, cover), strict=True)):
         solver.progress("Giving shifts to Tx", done, len(cover))
         if not seating:  # only in a cover that the time limit left too long
             continue
-        choices = [_frame(rules, layout, seating)]
+        choices = [(layout, seating)]
         with suppress(OutOfTime):
             if better := polisher.layout(seating):
-                choices.append(_frame(rules, better, _reseat(polisher, better, list(seating))))
-        frames.append(min(choices, key=lambda frame: _cost(rules, frame)))
+                choices.append((better, _reseat(polisher, better, list(seating))))
+        key = (*(id(own) for own, _ in choices), *seating.values())
+        if key in winners and not rules.problem.code:
+            frames.append(_frame(rules, *choices[winners[key]]))
+        else:
+            made = [_frame(rules, *choice) for choice in choices]
+            frames.append(min(made, key=lambda frame: _cost(rules, frame)))
+            winners[key] = made.index(frames[-1])
     return tuple(sorted(frames, key=lambda frame: frame.calibrates))
 
 
@@ -89,7 +97,7 @@ def _frame(rules: Rules, layout: Layout, seating: Seating) -> Frame:
     code = rules.problem.code or ()
     terms = {tx: (order, 1) for tx, order in seating.items()}
     spare = {order: 1 for order in layout.seats if order not in seating.values()}
-    left = dict.fromkeys((shift.denominator, shift.numerator) for shift in layout.others)
+    left = dict.fromkeys(layout.other_terms)
     for tx, shift in enumerate(code):
         own = (shift.denominator, shift.numerator)
         if tx in seating:

@@ -20,7 +20,8 @@ from designer.search.rules import Layout, Need, Rules
 from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum
-_GUESSES = 3
+_GUESSES = 3  # the lowest seats that are tried without the solver
+_FINEST_PRICE = 1000  # prices are rounded to fractions with at most this denominator
 
 
 class Coverer:
@@ -148,7 +149,8 @@ def _weights(known: list[Layout], demand: Mapping[Need, int]) -> Counter[Need]:
     program.Maximize(sum(price[need] * count for need, count in demand.items()))
     program.Solve()
     exact = {
-        need: Fraction(x.solution_value()).limit_denominator(1000) for need, x in price.items()
+        need: Fraction(x.solution_value()).limit_denominator(_FINEST_PRICE)
+        for need, x in price.items()
     }
-    scale = min(lcm(*(value.denominator for value in exact.values())), 1000)
+    scale = min(lcm(*(value.denominator for value in exact.values())), _FINEST_PRICE)
     return Counter({need: round(value * scale) for need, value in exact.items()})

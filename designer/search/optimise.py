@@ -9,7 +9,7 @@ from designer.search.cover import Coverer
 from designer.search.rules import Layout, Rules
 from designer.search.solver import Solver
 
-_DEFAULT_CAP = 64
+_DEFAULT_CAP = 64  # the states of a 6-bit shifter, for a problem that names no limit
 
 
 def highest(cover: list[Layout]) -> int:

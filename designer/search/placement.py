@@ -11,6 +11,11 @@ from math import lcm
 from designer.search.rules import Layout, Need, Rules, shift_count, shifts_of
 from simulator.base.validation import MAX_ORDER
 
+# Gaps are ratios of small whole numbers, so they differ by far more than this rounding slack.
+_SLACK_TURNS = 1e-14
+# How many shifts the sweep is offered. More only make it slower.
+_CHOICES_PER_TX, _SPARE_CHOICES = 8, 64
+
 
 @dataclass(frozen=True)
 class OrderCounts:
@@ -42,8 +47,7 @@ def place(
     fixed = [float(shift) + turn for turn in (-1, 0, 1) for shift in ring]
 
     def sweep(gap_turns: float) -> list[Fraction] | None:
-        # Gaps are ratios of small whole numbers, so they differ by far more than this slack.
-        gap_turns -= 1e-14
+        gap_turns -= _SLACK_TURNS
         left, chosen = dict(quota), list[Fraction]()
         first, last = 2.0, -1.0
         for at, order, shift in pool:
@@ -64,7 +68,7 @@ def place(
     best = sweep(float(rules.gap_turns))
     low, high = rules.problem.tx - 1, rules.span or min(cap, MAX_ORDER) ** 2 + 1
     while best is not None and high - low > 1:
-        middle = min((low + high) // 2, 4 * low + 4)
+        middle = min((low + high) // 2, 4 * low + 4)  # gallop, since it is mostly near `low`
         if (wider := sweep(1 / middle)) is None:
             low = middle
         else:
@@ -75,7 +79,7 @@ def place(
 def _quota(rules: Rules, plan: OrderCounts, cap: int) -> Counter[int]:
     """The plan's counts, raised wherever the seats bear it, so that the sweep has a choice."""
     quota = Counter(plan.counts)
-    enough = 8 * rules.problem.tx + 64
+    enough = _CHOICES_PER_TX * rules.problem.tx + _SPARE_CHOICES
     for order in rules.orders(cap):
         if quota.total() >= enough:
             break

@@ -17,7 +17,7 @@ from designer.search.rules import Layout, Need, Rules, shift_count
 from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum
-_EFFORT = 0.05
+_EFFORT = 0.05  # of one solve, in CP-SAT's deterministic time
 # Models beyond these sizes cost more than a tie-break is worth.
 _HIGHEST_SOLVED = 256
 _MOST_SHIFTS = 2000

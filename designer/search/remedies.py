@@ -13,8 +13,8 @@ from designer.search.solver import OutOfTime, Solver
 from simulator.base.validation import MAX_BITS, MAX_ORDER, MAX_RAMPS
 
 _EFFORT = 0.2  # for one question; advice that would take longer is left out
-_MOST_UNDECIDED = 2
-_FIRST_CAP = 64
+_MOST_UNDECIDED = 2  # after so many such questions a milder value is not worth the wait
+_FIRST_CAP = 64  # most problems that have a schedule at all have one up to this order
 
 
 @dataclass(frozen=True)

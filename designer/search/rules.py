@@ -42,6 +42,11 @@ class Layout:
         return Counter(self.seats.values())
 
     @cached_property
+    def other_terms(self) -> tuple[tuple[int, int], ...]:
+        """The order and the factor of each of the `others`."""
+        return tuple((shift.denominator, shift.numerator) for shift in self.others)
+
+    @cached_property
     def period(self) -> int:
         """The lcm of all orders."""
         return lcm(*self.seats, *(shift.denominator for shift in self.others))
@@ -62,12 +67,12 @@ class Rules:
     @cached_property
     def needs(self) -> dict[int, Need]:
         """The need of each Tx that has one."""
-        code = self.problem.code if self.goal.sequential else None
-        return {
-            tx: Need(order, pinned=code is not None and 2 < order == code[tx].denominator)
-            for tx, order in enumerate(self.problem.required_orders)
-            if order is not None
-        }
+        code, needs = self.problem.code, {}
+        for tx, order in enumerate(self.problem.required_orders):
+            if order is not None:
+                operational = code is not None and order == code[tx].denominator
+                needs[tx] = Need(order, pinned=self.goal.sequential and operational and order > 2)
+        return needs
 
     @cached_property
     def demand(self) -> dict[Need, int]:

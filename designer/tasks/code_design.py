@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MAX_CODE_TX = 256
 # Without a time limit the search ends after so many rounds, which take about half a minute.
 _ROUNDS = 3
-# Of a time limit, the search for the period leaves this share to the tie-breaks.
+# Of a time limit, the search for the period leaves this share to the tie-breaks or remedies.
 _SHARE_FOR_TIES = 0.1
 
 
@@ -107,7 +107,7 @@ def _with_code(blank: Schedule, code: Code) -> Schedule:
 
 
 def _search(blank: Schedule, solver: "Solver", time_limit_s: float | None) -> Schedule:
-    from designer.search.codes.explain import explain
+    from designer.search.codes.explain import explain, explain_unknown
     from designer.search.codes.least_period import PeriodSearch
     from designer.search.codes.ties import break_ties
     from designer.search.solver import OutOfTime
@@ -125,11 +125,8 @@ def _search(blank: Schedule, solver: "Solver", time_limit_s: float | None) -> Sc
     if search.settled:
         reason, remedies = explain(blank.problem, solver)
         return replace(blank, status="infeasible", reason=reason, remedies=remedies)
-    reason = (
-        "The search ended before any code was found. If there is one, its period is at least "
-        f"{search.bound}. Give the search a longer time limit, or allow longer periods."
-    )
-    return replace(blank, status="unknown", reason=reason, bounds=bounds)
+    reason, remedies = explain_unknown(blank.problem, search.bound, solver)
+    return replace(blank, status="unknown", reason=reason, remedies=remedies, bounds=bounds)
 
 
 def _judge(blank: Schedule, code: Code) -> Schedule:

@@ -16,14 +16,32 @@ from designer.search.explain import advice
 from designer.search.solver import OutOfTime, Solver
 from simulator.base.validation import MAX_BITS, MAX_RAMPS, counted
 
+_MOST_TX_PROVEN_QUICKLY = 14
+
 
 def explain(problem: Problem, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
     """The reason and the remedies for a problem that is proven to have no code."""
+    remedies = _found_remedies(problem, solver)
+    cause = f"No code of {problem.tx} Tx calibrates itself within these limits: {_limits(problem)}"
+    return f"{cause}. {advice(remedies, 'code', solver)}", remedies
+
+
+def explain_unknown(problem: Problem, bound: int, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
+    """The same for a search that ended with neither a code nor a proof that there is none."""
+    remedies = _found_remedies(problem, solver)
+    reason = (
+        f"The search ended before any code was found. If there is one, its period is at least "
+        f"{bound}. A longer time limit may settle it."
+    )
+    return f"{reason} {advice(remedies, 'code', solver)}" if remedies else reason, remedies
+
+
+def _found_remedies(problem: Problem, solver: Solver) -> tuple[Remedy, ...]:
+    """Those that are found before the time is up."""
     remedies: list[Remedy] = []
     with suppress(OutOfTime):
         remedies.extend(_remedies(problem, solver))
-    cause = f"No code of {problem.tx} Tx calibrates itself within these limits: {_limits(problem)}"
-    return f"{cause}. {advice(remedies, 'code', solver)}", tuple(remedies)
+    return tuple(remedies)
 
 
 def admitting(problem: Problem, code: Code) -> dict[str, Any]:
@@ -76,25 +94,33 @@ def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
     def code_with(**changes: Any) -> Code:
         return search_with(**changes).guess()
 
-    singles: list[dict[str, Any]] = []
-    if problem.ramps and (unlimited := search_with(ramps=None)).guess():
-        unlimited.prove(0)  # so that the ramps are the fewest, where that is quick to tell
-        singles.append(admitting(problem, unlimited.best))
-    if problem.on_grid and code_with(on_grid=False):
-        singles.append({"on_grid": False})
-    if problem.bits and (code := code_with(bits=MAX_BITS)):
-        singles.append(admitting(problem, code))
-    if problem.table_loops:
-        still_looping = problem.ramps - 1 if problem.ramps else None
-        if code := code_with(table_ramps=still_looping):
-            singles.append(admitting(problem, code))
-        elif problem.ramps and code_with(table_ramps=problem.ramps):
-            singles.append({"table_ramps": problem.ramps})
-    if problem.guard > 1 and (code := code_with(guard=1)):
-        period = lcm(*(shift.denominator for shift in code))
-        singles.append({"guard": (problem.ramps or MAX_RAMPS) // period})
-    if not singles and (code := code_with(ramps=None, bits=None, on_grid=False, table_ramps=None)):
-        singles.append(admitting(problem, code))
-    yield from (Remedy(changes) for changes in singles if changes)
-    if most := bisect_left(range(1, problem.tx), True, key=lambda tx: not code_with(tx=tx)):
+    def single_changes() -> Iterator[dict[str, Any]]:
+        if problem.ramps and (unlimited := search_with(ramps=None)).guess():
+            if len(unlimited.best) <= _MOST_TX_PROVEN_QUICKLY:
+                unlimited.prove(0)  # so that the ramps are the fewest
+            yield admitting(problem, unlimited.best)
+        if problem.on_grid and code_with(on_grid=False):
+            yield {"on_grid": False}
+        if problem.bits and (code := code_with(bits=MAX_BITS)):
+            yield admitting(problem, code)
+        if problem.table_loops:
+            still_looping = problem.ramps - 1 if problem.ramps else None
+            if code := code_with(table_ramps=still_looping):
+                yield admitting(problem, code)
+            elif problem.ramps and code_with(table_ramps=problem.ramps):
+                yield {"table_ramps": problem.ramps}
+        if problem.guard > 1 and (code := code_with(guard=1)):
+            period = lcm(*(shift.denominator for shift in code))
+            yield {"guard": (problem.ramps or MAX_RAMPS) // period}
+
+    one_is_enough = False
+    for changes in filter(None, single_changes()):
+        one_is_enough = True
+        yield Remedy(changes)
+    if not one_is_enough:
+        code = code_with(ramps=None, bits=None, on_grid=False, table_ramps=None)
+        if code and (changes := admitting(problem, code)):
+            yield Remedy(changes)
+    most = bisect_left(range(1, problem.tx), True, key=lambda tx: not code_with(tx=tx))
+    if most > 1:
         yield Remedy({"tx": most})

@@ -189,3 +189,10 @@ def test_the_result_is_plain_data_and_repeats():
     for wrong in ({"tx": "4"}, {"tx": 257}, {"tx": 4, "time_limit_s": -1}, {"tx": 4, "radar": 1}):
         with pytest.raises(InputError):
             design_code(**wrong)
+
+
+def test_a_question_that_stays_open_still_gets_remedies(monkeypatch):
+    monkeypatch.setattr(least_period, "_MOST_PROOF_SLOTS", 0)
+    schedule = design_code(6, ramps=14, guard=1)
+    assert schedule.status == "unknown" and schedule.bounds["period"] <= 14
+    assert [remedy.changes for remedy in schedule.remedies] == [{"ramps": 15}, {"tx": 5}]
