@@ -18,6 +18,7 @@ from simulator.receiver import thresholds
 from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.windows import HANN_NOISE_BANDWIDTH_BINS
 
+_GUARD_BINS = 1  # in range; a cell shares its noise, and most of an echo, with these
 _ROW_WORTH = 0.55  # a median is worth 2 / pi of a mean, and neighbouring rows are a little alike
 _HANN_POWER_CORRELATION = np.array([1 / 36, 4 / 9, 1, 4 / 9, 1 / 36])  # between bins, lags -2 to 2
 
@@ -40,15 +41,16 @@ class Cfar:
 def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: float) -> Cfar:
     """Estimate the noise in three nested windows. Axes of `level`: range bin, Doppler bin.
 
-    The widest is all Doppler bins of 17 range bins. One range bin, and then a block of 32 Doppler
-    bins in it, takes its place where it is higher than chance allows, as under phase noise.
+    The widest is all Doppler bins of the range bins around. The cell's own range bin, and then a
+    block of Doppler bins in it, takes its place if it is higher than chance allows, as under
+    phase noise.
     """
-    bins, ramps = level.shape
-    by_range = _ordered_statistic(level, looks)
-    reach = min(thresholds.CFAR_RANGE_BINS, bins - 1)
+    ramps, by_range = level.shape[1], _ordered_statistic(level, looks)
+    reach = _GUARD_BINS + thresholds.CFAR_RANGE_BINS
     around = sliding_window_view(np.pad(by_range, reach, mode="reflect"), 2 * reach + 1)
+    around = around[:, np.abs(np.arange(-reach, reach + 1)) > _GUARD_BINS]
     floor = np.maximum(np.median(around, axis=1), thresholds.MAP_FLOOR * level.max())
-    rows = (2 * reach + 1) * _ROW_WORTH
+    rows = min(around.shape[1], len(level)) * _ROW_WORTH
     threshold = _threshold(pattern, looks, rows * _training_looks(ramps, looks), false_alarm_rate)
 
     def raised(wider: Reals, local: Reals, cells: int, windows: int) -> Reals:

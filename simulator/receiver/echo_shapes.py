@@ -41,6 +41,7 @@ def measure_echoes(scan: Scan, explained: Reals, rows: Integers, cells: Integers
     gain = straddle * hann_response(np.clip(doppler_offset[:, None] - rounding, -1, 1))
     top = (new / gain).max(axis=1)
     peaks = thresholds.FOOTPRINT_MARGIN * np.minimum(middle / gain, top[:, None])
+    peak_bins = doppler_bin[:, None] + pattern.peak_bins
 
     limit = 10 ** (scan.spur_dbc(doppler_bin / pattern.ramps, range_bin) / 20)
     lines = doppler_bin[:, None] + np.concatenate([pattern.spur_bins, pattern.coupling_bins])
@@ -57,8 +58,8 @@ def measure_echoes(scan: Scan, explained: Reals, rows: Integers, cells: Integers
         summit,
         top,
         limit * top,
-        earlier,
-        scan.spread.profiles(doppler_bin[:, None] + pattern.peak_bins, peaks),
+        explained[rows[:, None], scan.nearest(peak_bins)],
+        scan.spread.profiles(peak_bins, peaks),
         scan.spread.profiles(lines, spurs),
     )
 

@@ -58,9 +58,9 @@ class Echoes:
     """Detections, in the order in which they were made. Axis of each array: echo, then as stated.
 
     `top` is the amplitude of the strongest peak that earlier echoes do not explain, and `spur`
-    the most that one of its spurs can have. `earlier` is their footprint on each peak (Tx), and
-    `peaks` and `spurs` are the two parts of the echo's own (Doppler bin). An echo that is no
-    `summit` is the flank of another one that is wider than a point.
+    the most that one of its spurs can have. `earlier` is their footprint in the bin nearest
+    to each peak (Tx), and `peaks` and `spurs` are the two parts of the echo's own (Doppler bin).
+    An echo that is no `summit` is the flank of another one that is wider than a point.
     """
 
     row: Integers
