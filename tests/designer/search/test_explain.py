@@ -60,7 +60,7 @@ def follow(problem, goal, changes):
         (
             {"tx": 8},
             {"max_order": 7, "max_frames": 1},
-            "A frame calibrates at most 4 Tx",
+            "A frame calibrates at most 3 Tx",
             [{"max_frames": 3}, {"max_order": 19}],
         ),
         (
