@@ -5,7 +5,17 @@ import platform
 import sys
 from importlib import import_module
 
-PARTS = ("commands", "search", "codes", "frames", "accuracy", "captures", "targets", "loop")
+PARTS = (
+    "commands",
+    "search",
+    "codes",
+    "frames",
+    "accuracy",
+    "captures",
+    "targets",
+    "loop",
+    "export",
+)
 
 
 def main(parts: list[str]) -> int:

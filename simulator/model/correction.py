@@ -21,7 +21,7 @@ from simulator.model.phases import (
     rms,
     wrap_deg,
 )
-from simulator.model.rounds import stands_out
+from simulator.model.rounds import loose_offsets_deg, stands_out
 
 _HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
 _NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together
@@ -159,7 +159,10 @@ def _surely_best(
     doubt_deg = _interpolation_sigma_deg(errors, grid_deg[states])
     # Student's t, since that sigma comes from few rows. This generator's stream never changes.
     freedom = int((errors.since_round > errors.since_round.min()).sum())
-    draws_deg = doubt_deg * np.random.RandomState(0).standard_t(freedom, (_DRAWS, len(states)))
+    doubts_deg = np.hstack([np.diag(doubt_deg), loose_offsets_deg(errors, grid_deg[states])])
+    draws_deg = (
+        np.random.RandomState(0).standard_t(freedom, (_DRAWS, doubts_deg.shape[1])) @ doubts_deg.T
+    )
     drawn = np.exp(1j * np.radians(draws_deg))[:, place.reshape(len(options), -1)]
     worst = worst_spurs(drawn * _against_ideal(grid_deg[np.array(options)], errors), weights)
     sure = (worst <= worst[:, :1]).mean(axis=0) >= _SURE
@@ -171,8 +174,8 @@ def _interpolation_sigma_deg(errors: TxErrors, phase_deg: Reals) -> Reals:
     first = errors.since_round == errors.since_round.min()
     early, late = errors.rows(first), errors.rows(~first)
     missed_deg = late.error_deg - early.at(late.phase_deg)[0]
-    per_deg = np.sum(missed_deg**2) / max(early.away_deg(late.phase_deg).sum(), SAME_PHASE_DEG)
-    return np.asarray(np.sqrt(per_deg * errors.away_deg(phase_deg)))
+    slope = rms(missed_deg) / max(rms(early.away_deg(late.phase_deg)), SAME_PHASE_DEG)
+    return slope * errors.away_deg(phase_deg)
 
 
 def _against_ideal(phase_deg: Reals, errors: TxErrors) -> Complexes:

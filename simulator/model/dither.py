@@ -25,9 +25,9 @@ from simulator.model.states import nearest_state
 _JUDGED_PADDING = 16  # the top of a Hann lobe is then missed by less than 0.01 dB
 _SEARCH_PADDING = 4  # and here by less than 0.1 dB
 # The settings of the descent were found by trial, on ideal and on smooth shifters of 6 bits.
-_STEPS = 400
-_STEP_SIZE, _MOMENTUM = 0.03, 0.75  # three times this step is unstable
-_PUSH = (1.0, 2.5)  # from balancing the pull of a flat spectrum, to leaving no ramp between states
+_STEPS = 1000
+_STEP_SIZE, _MOMENTUM = 0.015, 0.75  # a step of 0.1 is unstable
+_PUSH = (0.7, 3.0)  # from less than the pull of a flat spectrum, to leaving no ramp between states
 _EDGE_WEIGHT = 0.05  # keeps the steps finite where the window is near zero
 _JUDGED_EVERY = 8  # steps, in the second half
 _GOLDEN_RATIO = (1 + 5**0.5) / 2

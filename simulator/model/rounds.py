@@ -78,7 +78,9 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
         table = averaged(phase_deg, error_deg, np.zeros(order), sigma_deg, 1)
         return replace(table, order=order, hidden=hidden, operational_order=inner)
 
-    earlier, error_deg, still_hidden = _aligned(earlier, phase_deg, error_deg, sigma_deg, hidden)
+    earlier, error_deg, still_hidden = _aligned(
+        earlier, phase_deg, error_deg, sigma_deg, hidden, bits
+    )
     earlier_deg, gain_db = earlier.at(phase_deg)
     earlier_sigma_deg = earlier.sigma_at(phase_deg)
     adds_nothing = earlier.covers(order) and still_hidden == earlier.hidden_in(order)
@@ -117,8 +119,29 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
     return replace(table, order=order, hidden=still_hidden, operational_order=inner)
 
 
+def loose_offsets_deg(errors: TxErrors, phase_deg: Reals) -> Reals:
+    """What one sigma of each doubtful offset adds to the errors. Axes: phase, round.
+
+    A round whose phases were all new was fitted to interpolated errors, so its rows may be off
+    together, by about what the error changes on the way from the earlier rows to its own.
+    """
+    columns = []
+    for number in np.unique(errors.since_round)[1:]:
+        own = errors.since_round == number
+        if own.sum() >= (errors.order or 0):
+            away_deg = errors.rows(errors.since_round < number).away_deg(errors.phase_deg[own])
+            share = np.interp(phase_deg, errors.phase_deg, own, period=360.0)
+            columns.append(_TYPICAL_SLOPE * away_deg.mean() * share)
+    return np.reshape(columns, (len(columns), len(phase_deg))).T
+
+
 def _aligned(
-    earlier: TxErrors, phase_deg: Reals, error_deg: Reals, sigma_deg: Reals, hidden: tuple[int, ...]
+    earlier: TxErrors,
+    phase_deg: Reals,
+    error_deg: Reals,
+    sigma_deg: Reals,
+    hidden: tuple[int, ...],
+    bits: int | None,
 ) -> tuple[TxErrors, Reals, tuple[int, ...]]:
     """The earlier table and the new errors, each completed by the other, and what neither saw."""
     order = len(phase_deg)
@@ -131,10 +154,18 @@ def _aligned(
     variance = sigma_deg**2 + earlier.sigma_at(phase_deg) ** 2 + SAME_PHASE_DEG**2
     weight = (variance + (_TYPICAL_SLOPE * earlier.away_deg(phase_deg)) ** 2) ** -0.5
     gap_deg = wrap_deg(earlier.at(phase_deg)[0] - error_deg - earlier.error_deg.mean())
-    basis = np.hstack([mine, -theirs])
-    fit = np.linalg.lstsq(basis * weight[:, None], gap_deg * weight, rcond=None)[0]
+    # States that this round shares with two earlier ones settle the offset between those.
+    loose = loose_offsets_deg(earlier, phase_deg)
+    if bits is None:  # free phases are never met again
+        loose = np.zeros_like(loose)
+    basis = np.hstack([mine, -theirs, -loose]) * weight[:, None]
+    prior = np.eye(basis.shape[1])[basis.shape[1] - loose.shape[1] :]
+    wanted = np.concatenate([gap_deg * weight, np.zeros(len(prior))])
+    fit = np.linalg.lstsq(np.vstack([basis, prior]), wanted, rcond=None)[0]
     error_deg = error_deg + earlier.error_deg.mean() + mine @ fit[: mine.shape[1]]
-    missing_deg = _unseen(earlier.phase_deg, earlier_order, revealed)[:, 1:] @ fit[mine.shape[1] :]
+    missing = _unseen(earlier.phase_deg, earlier_order, revealed)[:, 1:]
+    missing = np.hstack([missing, loose_offsets_deg(earlier, earlier.phase_deg)])
+    missing_deg = missing @ fit[mine.shape[1] :]
     unknown = earlier.hidden_in(order) if earlier.covers(order) else hidden
     still_hidden = tuple(h for h in hidden if h in unknown)
     return replace(earlier, error_deg=earlier.error_deg + missing_deg), error_deg, still_hidden

@@ -22,6 +22,7 @@ _WIDEST_DEG = 36_000  # an unwrapped phase may have any offset, but more is a pl
 _WIDEST_ERROR_DEG = 1080  # the error of a phase that falls, if it is not wrapped, with an offset
 _WIDEST_DB = 60
 _LEAST_RATIO = 1e-3  # -60 dB
+_GAIN_UNIT = r"%|[(\[][^)\]]+|[_ ](?:percent|pct|ppm|m?v|volts?|m?w|np|lsbs?)$"
 _NEAR_ONE = 0.3  # gains within this of 1 could be ratios
 
 
@@ -80,6 +81,14 @@ def gains_db(block: Block) -> Reals:
     if not filled(block, Role.GAIN):
         return np.zeros(len(block.rows))
     cells, words = cells_of(block, Role.GAIN), block.columns[Role.GAIN].words
+    in_db = any(word.startswith("db") for word in words) or cells[0].endswith("db")
+    linear = any(word.startswith("lin") for word in words)
+    name = block.columns[Role.GAIN].name
+    if not (in_db or linear) and (unit := re.search(_GAIN_UNIT, name)):
+        raise InputError(
+            f"the column {shown(name)} has the unknown unit {shown(unit[0].strip('([_ '))}. Give "
+            "it as gain_db or gain_linear, or delete it."
+        )
     values = []
     for row, cell in zip(block.rows, cells, strict=True):
         value = parse_number(cell.removesuffix("db").strip())
@@ -87,14 +96,13 @@ def gains_db(block: Block) -> Reals:
             raise _bad_cell(row, Role.GAIN, cell, f"a number from -{_WIDEST_DB} to {_WIDEST_DB}")
         values.append(value)
     gain: Reals = np.array(values)
-    if any(word.startswith("lin") for word in words):
+    if linear:
         if gain.min() < _LEAST_RATIO:
             raise InputError(
                 f"line {block.rows[gain.argmin()].line}: the linear gain is {gain.min():g}; "
                 f"give {_LEAST_RATIO} or more."
             )
         return 20 * np.log10(gain)
-    in_db = any(word.startswith("db") for word in words) or cells[0].endswith("db")
     if not in_db and np.abs(gain - 1).max() < _NEAR_ONE:
         raise InputError(
             "the gains are all near 1, so they could be ratios or dB. Name the column "

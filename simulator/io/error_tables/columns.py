@@ -39,7 +39,9 @@ _OWN = {
 }
 _GAIN = "gain|amplitude|amp|ampl|magnitude|mag"
 _SIGMA = "sigma|σ|std|stdev|stddev|stderr|sd|sem|standard|uncertainty"  # noqa: RUF001
-_COMMANDED = "commanded|command|cmd|nominal|ideal|commandedphase|setpoint|programmed"
+_COMMANDED = (
+    "commanded|command|cmd|nominal|ideal|commandedphase|setpoint|programmed|desired|expected"
+)
 _MEASURED = "measured|meas|measurement|actual|transmitted|received|measuredphase"
 # The first role that a word of the name belongs to wins: "phase error" is an error, and "gain
 # error" a gain. None marks a column that only looks like one of ours.

@@ -138,6 +138,7 @@ def test_a_column_per_tx_may_have_gaps_or_stand_alone(tmp_path):
         (long("tx,state,error", lambda k, p, e: f"{k},{e * 1e2}"), "deg rms"),
         (long("tx,phase,error", lambda k, p, e: f"{np.radians(p)},{e}"), "hardly degrees"),
         (wide("state,tx0,tx1", lambda p, e: np.radians(p + e)), "measured phases in radians"),
+        ("tx,phase,error,gain error (%)\n0,0,1,3", "unknown unit '%'"),
         ("tx,phase,error\n0,0,0\n0,120,120\n0,240,240", "too few rows"),
         ("tx,order,point,phase,error,hidden\n0,4,0,0,1,h1\n0,4,1,90,2,h1", "row for each point"),
     ],
