@@ -20,6 +20,7 @@ MEASURED_DEG = np.array([1.2, 4.3, 0.6, 5.8])  # harmonics 1 to 4 of a poor TI s
 STATES_DEG = points_deg(64)
 STOCK = (Fraction(1, 2), Fraction(5, 6), Fraction(2, 3))
 ORDERS = ((2, 4), (3, 3), (4, 12), (6, 6), (8, 8), (2, 6), (5, 5))  # operational, and calibrated
+QUIET = "import io, sys, designer.cli; sys.stderr = io.StringIO(); designer.cli.main()"
 SIGMA_DEG = 0.02
 NOISE_DBC = -60  # below it, that sigma decides the spur
 
@@ -79,7 +80,7 @@ def time_row() -> Row:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "schedule.json"
         save_schedule(design(load_profile("awr2944").problem()), path)
-        plain = ("-m", "designer", "export", str(path), "--format", "csv", "--operational")
+        plain = ("-c", QUIET, "export", str(path), "--format", "csv", "--operational")
         commands = (("-c", FLOOR), plain, (*plain, "--dither"))
         runs = [[python_process(*command)[0] for command in commands] for _ in range(5)]
     floor_s, plain_s, dither_s = map(median, zip(*runs, strict=True))

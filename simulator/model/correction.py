@@ -157,7 +157,7 @@ def _surely_best(
     """Of the options that are surely no worse than the first, the best on average (Monte Carlo)."""
     states, place = np.unique(options, return_inverse=True)
     doubt_deg = _interpolation_sigma_deg(errors, grid_deg[states])
-    # Student's t, since that sigma comes from few rows. This generator's stream never changes.
+    # Student's t, since that sigma comes from few rows. RandomState's stream never changes.
     freedom = int((errors.since_round > errors.since_round.min()).sum())
     doubts_deg = np.hstack([np.diag(doubt_deg), loose_offsets_deg(errors, grid_deg[states])])
     draws_deg = (

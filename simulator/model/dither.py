@@ -30,7 +30,7 @@ _STEP_SIZE, _MOMENTUM = 0.015, 0.75  # a step of 0.1 is unstable
 _PUSH = (0.7, 3.0)  # from less than the pull of a flat spectrum, to leaving no ramp between states
 _EDGE_WEIGHT = 0.05  # keeps the steps finite where the window is near zero
 _JUDGED_EVERY = 8  # steps, in the second half
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_SHORT, _TRIES = 64, 2**13  # the best of so many random orders beats the descent on a short table
 
 
 @dataclass(frozen=True)
@@ -157,18 +157,20 @@ def _flattest(phasors: Complexes, share: Reals, point: Integers, looped: bool, s
         return np.fft.fft(window * (lower + mix * rise - peak), size)
 
     def settled(mix: Reals) -> Mask:
-        by_point = np.lexsort((-mix, point))
-        upper = np.empty(ramps, bool)
-        upper[by_point] = np.arange(ramps) - first[point[by_point]] < uppers[point[by_point]]
-        return upper
+        """Each point's share of its ramps: those with the highest mix. Last axis: ramp."""
+        rank = np.argsort(np.lexsort((-mix, np.broadcast_to(point, mix.shape))), axis=-1)
+        return np.asarray(rank - first[point] < uppers[point])
 
-    # A quadratic Weyl sequence breaks the symmetry, with no generator whose stream could change.
-    scatter = np.arange(ramps) ** 2 * _GOLDEN_RATIO % 1 - 0.5
+    generator = np.random.RandomState(0)  # unlike default_rng, it promises the same stream for ever
+    scatter = generator.random(ramps) - 0.5
     mix = np.where(free, share[point] + _STEP_SIZE * scatter, uppers[point] > 0)
     best, speed = settled(mix), np.zeros(ramps)
     if not (steps and free.any()):
         return best
     scale = np.conj(window * rise) / np.maximum((window**2 + _EDGE_WEIGHT) * power(rise), 1e-30)
+    if ramps <= _SHORT:
+        tables = settled(generator.random((_TRIES, ramps)))
+        best = tables[np.round(power(spectrum(tables)).max(axis=1), 9).argmin()]
     least = power(spectrum(best)).max()
     for step, push in enumerate(np.linspace(*_PUSH, steps)):
         lines = spectrum(mix)
