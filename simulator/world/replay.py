@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from simulator.base.validation import InputError
+from simulator.base.validation import InputError, counted
 from simulator.io.captures.capture import Capture
 from simulator.model.phases import TINY, Complexes, Cube, power
 from simulator.model.statistics import median_over_mean, threshold_factor
@@ -39,8 +39,8 @@ class Replay:
             rx = min(rx, channels - len(sent) + 1)
         if rx < 1:
             raise InputError(
-                f"the recording has {channels} channels, and {len(sent)} Tx need one each for the "
-                "echoes to keep their directions. Give a recording with more channels."
+                f"the recording has {counted(channels, 'channel')}, and {len(sent)} Tx need one "
+                "each for the echoes to keep their directions. Give a recording with more channels."
             )
         routing = np.zeros((len(sent), rx, channels), np.complex64)
         for tx, routes in enumerate(routing):

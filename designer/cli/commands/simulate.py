@@ -19,7 +19,7 @@ from simulator.base.validation import InputError
 @click.argument("path", metavar="SCHEDULE")
 @real("--error-deg", "RMS", "Phase error of each Tx (default 3).")
 @click.option("--model", metavar="KIND", help="random (default), harmonic or iq.")
-@click.option("--errors", metavar="FILE", help="A CSV table of measured errors instead.")
+@click.option("--errors", metavar="FILE", help="A table of measured errors instead.")
 @real("--ripple-db", "RMS", "Amplitude error of each Tx.")
 @real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
 @count("--bits", "B", "Bits of the phase shifter, if the schedule names none.")
@@ -83,7 +83,8 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         settings["recording"] = capture_of(flags["recording"], flags, profile)
     elif idle := given(flags, "axes", "variable", "layout", "adc_bits", "sample_swap"):
         flag = next(iter(idle)).replace("_", "-")
-        raise InputError(f"--{flag} describes a recording; give --recording as well.")
+        other = ", or --quantise-bits for the simulated ADC" if flag == "adc-bits" else ""
+        raise InputError(f"--{flag} describes a recording; give --recording as well{other}.")
     else:
         radar = profile.radar(flags["mode"]) if profile else usual_radar(schedule)
         settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
