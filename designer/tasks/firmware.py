@@ -5,27 +5,28 @@ from dataclasses import dataclass, replace
 
 from designer.formats.c_header import c_header
 from designer.formats.csv_table import csv_text
-from designer.model.codes import format_tx
 from designer.model.export_report import Export, tx_exports
-from designer.model.phase_tables import chosen_frames, frame_title, phase_tables
+from designer.model.phase_tables import chosen_frames, phase_tables
 from designer.model.schedule import Frame, Schedule, given_schedule
+from designer.tasks.export_checks import (
+    InvalidSchedule,
+    refuse_high_orders,
+    refuse_invalid,
+    refuse_undefined_dither,
+    table_notes,
+    usable_errors,
+)
 from designer.tasks.redesign import redesign_command
 from designer.tasks.sent import shifter_bits
 from designer.ti.export import TI_BITS, TI_FORMATS, DoesNotFit, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import MAX_BITS, InputError, boolean, one_of, whole
-from simulator.io.error_tables.table_file import read_errors
 from simulator.model.dither import table_length
-from simulator.model.error_table import ErrorTable, on_states
+from simulator.model.error_table import ErrorTable
 
 _WRITERS = {"csv": csv_text, "c": c_header}
 FORMATS = (*_WRITERS, *TI_FORMATS)
-_USUAL_RAMPS = 256
-
-
-class InvalidSchedule(InputError):
-    """The schedule fails the audit, so nothing of it may reach a chip."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def _export_or_redesign(schedule: Schedule, request: _Request, progress: Progres
     """The export, or a refusal that ends with the command for a schedule that would be taken."""
     schedule, request = given_schedule(schedule), _checked(request)
     try:
-        _refuse_invalid(schedule)
+        refuse_invalid(schedule)
         return _export(schedule, request, progress)
     except (DoesNotFit, InvalidSchedule) as error:
         options = error.options if isinstance(error, DoesNotFit) else ({},)
@@ -185,10 +186,10 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
     ):
         beside = Frame.from_code(problem.code)
     shown = [*chosen, (None, beside)] if beside else chosen
-    _refuse_high_orders(shown, bits)
+    refuse_high_orders(shown, bits)
     if request.dither:
-        _refuse_undefined_dither(schedule, bits)
-    errors = _errors(request.corrections, bits, shown)
+        refuse_undefined_dither(schedule, bits)
+    errors = usable_errors(request.corrections, bits, shown)
 
     def lengths(frame: Frame) -> Sequence[int]:
         if for_ti:
@@ -198,7 +199,7 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
     tables = phase_tables(
         schedule, chosen, bits, errors, lengths if request.dither else None, beside, progress
     )
-    notes = _table_notes(errors, bits) if errors else []
+    notes = table_notes(errors, bits) if errors else []
     if any(table.dither and table.calibrated for frame in tables.frames for table in frame.tx):
         notes.append(
             "ddmcal estimate takes frames to be undithered. Record the frames that it is to "
@@ -211,77 +212,3 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
         text = _WRITERS[request.format](tables)
     every = (*tables.frames, tables.operational) if tables.operational else tables.frames
     return Export(text, tx_exports(every), tuple(notes))
-
-
-def _table_notes(errors: ErrorTable, bits: int | None) -> list[str]:
-    """What was assumed in reading the corrections, and whether they suit this shifter."""
-    notes = [f"{note[0].upper()}{note[1:]}." for note in errors.notes]
-    first_rounds = [own for own in errors.tx.values() if own.order and own.since_round.max() == 1]
-    if bits is not None and not all(on_states(own.phase_deg, bits).all() for own in first_rounds):
-        notes.append(
-            f"The table's phases are not states of {bits} bits. If the radar rounded them to "
-            f"states, the rounding counts twice: make the table with estimate --bits {bits}."
-        )
-    return notes
-
-
-def _refuse_invalid(schedule: Schedule) -> None:
-    from designer.audit import check_schedule
-
-    if faults := check_schedule(schedule).faults:
-        more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
-        cause = f"{faults[0]}{more}" if schedule.frames else "it has no frames"
-        raise InvalidSchedule(
-            f"the schedule fails the audit and is not exported: {cause}. "
-            "ddmcal check lists its faults."
-        )
-
-
-def _refuse_high_orders(frames: Sequence[tuple[int | None, Frame]], bits: int | None) -> None:
-    for index, frame in frames:
-        for tx, shift in enumerate(frame.shifts):
-            if bits is not None and shift.denominator > 2**bits:
-                raise DoesNotFit(
-                    f"Tx{tx} has order {shift.denominator} in {frame_title(index)}, but {bits} "
-                    f"bits give only {2**bits} states.",
-                    {"bits": bits},
-                )
-
-
-def _refuse_undefined_dither(schedule: Schedule, bits: int | None) -> None:
-    if bits is None:
-        raise InputError(
-            "dither reaches between the states of a shifter, and the schedule has none. "
-            "Give --bits, or leave out --dither."
-        )
-    if schedule.problem.ramps is None:
-        least = max(_USUAL_RAMPS, schedule.min_ramps or 1)
-        raise DoesNotFit(
-            "a dither table is made for the length of a frame, and the schedule has no --ramps.",
-            {"ramps": 1 << (least - 1).bit_length()},
-        )
-
-
-def _errors(
-    corrections: ErrorTable | PathLike | None,
-    bits: int | None,
-    frames: Sequence[tuple[int | None, Frame]],
-) -> ErrorTable | None:
-    """The corrections, if they are for this radar and for some of these frames."""
-    if corrections is None:
-        return None
-    errors = corrections if isinstance(corrections, ErrorTable) else read_errors(corrections, bits)
-    count = len(frames[0][1].shifts)
-    if strangers := [tx for tx in errors.tx if not 0 <= tx < count]:
-        raise InputError(
-            f"the corrections are for {format_tx(strangers)}, but the schedule has only "
-            f"{format_tx(range(count))}. Count Tx from 0, and check the file."
-        )
-    orders = {(tx, frame.shifts[tx].denominator) for _, frame in frames for tx in errors.tx}
-    if not any(order > 1 and errors.tx[tx].covers(order, bits) for tx, order in orders):
-        raise InputError(
-            "the corrections cover none of the exported constellations: each needs a measured "
-            "error at or near all of its points. Give the table that ddmcal estimate wrote for "
-            "this schedule, or leave out --corrections."
-        )
-    return errors

@@ -26,6 +26,7 @@ _JUDGED_PADDING = 16  # the top of a Hann lobe is then missed by less than 0.01 
 _SEARCH_PADDING = 4  # and here by less than 0.1 dB
 # The settings of the descent were found by trial, on ideal and on smooth shifters of 6 bits.
 _STEPS = 1000
+_MOST_WORK = 2**22  # steps times ramps; a table so long that this binds has low lines anyway
 _STEP_SIZE, _MOMENTUM = 0.015, 0.75  # a step of 0.1 is unstable
 _PUSH = (0.7, 3.0)  # from less than the pull of a flat spectrum, to leaving no ramp between states
 _EDGE_WEIGHT = 0.05  # keeps the steps finite where the window is near zero
@@ -66,7 +67,8 @@ def dither_states(
     states, error_deg = _brackets(shift.denominator, bits, true_deg)
     share = error_deg[0] / np.minimum(error_deg[0] - error_deg[1], -1e-9)
     phasors = np.exp(1j * np.radians(error_deg))[:, point]
-    upper = _flattest(phasors, share, point, looped, _STEPS if shaped else 0)
+    steps = min(_STEPS, _MOST_WORK // ramps)
+    upper = _flattest(phasors, share, point, looped, steps if shaped else 0)
     return np.asarray(states[upper.astype(int), point])
 
 

@@ -28,7 +28,7 @@ def command(path: str, kind: str, output: str | None, **flags: Any) -> int:
     """
     from designer import export_report, load_schedule
     from designer.report.text.exports import corrections_text, dither_text
-    from designer.tasks.firmware import InvalidSchedule
+    from designer.tasks.export_checks import InvalidSchedule
 
     if output is not None:
         check_writable(output, path, flags["corrections"], flags["cfg"])
