@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from simulator.receiver.cell_spectra import (
     showing,
 )
 from simulator.receiver.folding import period_of
+from simulator.receiver.spread_peaks import SPREAD_BINS, are_tx, without_lumps
 from simulator.receiver.weak_lines import Verdict, further_peaks, judge, likely_origins
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
@@ -47,7 +49,12 @@ def discover(spectra: Spectra) -> tuple[_Code, bool]:
 def _strong_code(spectra: Spectra) -> tuple[_Code, bool]:
     """As `discover`, but of the Tx within 14 dB of the strongest alone."""
     least = np.maximum(spectra.chance, STRONG_PEAK).tolist()
-    for peaks in sorted(map(peaks_above, spectra.level, least), key=len, reverse=True):
+    patterns = []
+    for cell, peaks in enumerate(map(peaks_above, spectra.level, least)):
+        if len(peaks) > 1:
+            kept = without_lumps(spectra.only(np.arange(len(least)) == cell), peaks)
+            patterns += [peaks] if len(kept) == len(peaks) else [peaks, kept]
+    for peaks in sorted(patterns, key=len, reverse=True):
         if len(peaks) > 1 and (found := _shown_code(spectra, peaks, STRONG_PEAK)):
             return found
     return (Fraction(0),), False
@@ -71,6 +78,10 @@ def _shown_code(
     )
     if level.min() < least or (np.maximum(below, above) > _FLANK * level).any():
         return None
+    if _least_gap(code) * cells.ramps < SPREAD_BINS:
+        strong = doppler_turns[:, None] + turns[level > STRONG_PEAK]
+        if 2 * are_tx(cells, strong).sum() <= len(strong):
+            return None
     if least:
         sure = [shift for shift, own in zip(code, level, strict=True) if own > SURE_PEAK]
         code = [s for s in code if s in sure or not _is_spur(cells, doppler_turns, sure, s)]
@@ -95,10 +106,13 @@ def _rational(peaks_turns: Reals, ramps: int, trusted: bool) -> list[Fraction] |
         tolerance = tolerance_bins / ramps
         code = _in_slots(peaks_turns, ramps, tolerance, _CHANCE_IF_TRUSTED if trusted else _CHANCE)
         if code := code or _of_low_orders(peaks_turns, tolerance):
-            gaps = np.diff(np.array([*sorted(code), min(code) + 1])) * ramps
             # A peak that is nearer to the next is that one's main lobe.
-            return code if gaps.min() >= HANN_MAIN_LOBE_BINS else None
+            return code if _least_gap(code) * ramps >= HANN_MAIN_LOBE_BINS else None
     return None
+
+
+def _least_gap(code: Sequence[Fraction]) -> Fraction:
+    return min(high - low for low, high in pairwise([*sorted(code), min(code) + 1]))
 
 
 def _in_slots(

@@ -134,3 +134,23 @@ def test_a_report_can_be_pickled_and_still_drawn(tmp_path):
     assert copy == report and Fraction(1, 4) in [spur.shift for spur in copy.spurs]
     save_plot(copy, tmp_path / "spurs.svg")
     assert "Range-Doppler map" in (tmp_path / "spurs.svg").read_text()
+
+
+@pytest.mark.parametrize("rx", [1, 4])
+def test_the_lumps_of_spread_movers_are_no_tx(rx):
+    rng, shape = np.random.default_rng(10), (256, rx, 64)
+    for _ in range(5):
+        scene = [
+            Point(at, doppler + rng.normal(0, 3) / 256, sine, rng.normal(-10, 3), rng.random())
+            for at, doppler, sine in ((8.3, 0.12, 0.2), (17, -0.3, -0.4), (25.6, 0.41, 0.7))
+            for _ in range(8)
+        ]
+        samples = pair(CTSAI, errors(CTSAI, rng), scene, rng, shape=shape)[0]
+        assert is_rotation(survey(open_capture(samples)).code, code_of(CTSAI))
+        assert fit(samples, CTSAI).reason is None
+
+
+def test_two_targets_in_the_only_cell_fit_the_code():
+    rng = np.random.default_rng(11)
+    scene = [Point(20.5, 0.2, 0.3), Point(20.5, 0.73, -0.4)]
+    assert fit(cube(STOCK, scene, rng), STOCK).reason is None
