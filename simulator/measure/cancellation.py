@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from simulator.io.captures.capture import Capture
 from simulator.model.phases import Cube, Reals, power
+from simulator.receiver import thresholds
 from simulator.receiver.canceller import cancel
 from simulator.receiver.code_cells import CodeBins, code_bins
 from simulator.receiver.cross_fit import MOST_FOLDS, learn
@@ -20,8 +21,6 @@ MOST_TX = 128  # the fit's cost grows as the cube of the Tx count
 _Code = tuple[Fraction, ...]
 _POOL_FRAMES = 16  # under a second of a radar's time, and 12 dB over one frame
 _POOL_VALUES = 2**21  # in the cells and covariances of the frames that wait: 32 MB
-_DEEPEST = 10 ** (-20 / 10)  # of a spur: a second target in the cell disturbs the peaks this much
-_DOUBT_MARGIN = 10 ** (6 / 10)  # the error on one Rx exceeds this multiple of its variance 2 %
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,9 @@ class CleanedFrame:
             return np.full(len(ranges), np.nan)
         cells, targets = self.training, self.training.targets
         spurs, doubt = self.predictor.held_out(cells.peaks, cells.owner, self.bins)
-        left = _DOUBT_MARGIN * doubt + _DEEPEST * power(spurs).sum(axis=1)
+        left = thresholds.DOUBT_MARGIN * doubt + thresholds.DEEPEST_CANCELLING * power(spurs).sum(
+            axis=1
+        )
         ratio = left.max(axis=1) / power(cells.peaks).sum(axis=1).max(axis=1)
         by_target = np.full(len(targets.level), np.nan)
         owners, strongest = np.unique(cells.owner, return_index=True)

@@ -9,9 +9,10 @@ from scipy import fft
 
 from simulator.base.validation import counted, some
 from simulator.measure.cancellation import MOST_TX, CleanedFrame
-from simulator.measure.levels import SPUR_FALSE_ALARM_RATE, FrameMap
+from simulator.measure.levels import FrameMap
 from simulator.model.phases import SPUR_FLOOR_DBC, Complexes, Cube, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.code_cells import CodeBins
 from simulator.receiver.leakage import Channels
 from simulator.receiver.lost_ramps import filled, lost_in
@@ -136,7 +137,7 @@ class Tally:
         """The lines that stand out of the noise, before or after, by code and rising shift."""
         found = []
         for code, sums in self._sums.items():
-            chance_db = 10 * np.log10(threshold_factor(sums.looks, SPUR_FALSE_ALARM_RATE))
+            chance_db = 10 * np.log10(threshold_factor(sums.looks, thresholds.SPUR_RATE))
             own = []
             for shift, levels_dbc, kinds in zip(
                 self._commanded(sums.bins), sums.levels_dbc().T.tolist(), sums.channels, strict=True

@@ -10,15 +10,17 @@ from threadpoolctl import threadpool_limits
 from simulator.base.progress import Progress
 from simulator.io.captures.capture import Capture
 from simulator.measure.frame_reading import each_frame
-from simulator.model.phases import Mask, Reals, power
+from simulator.model.phases import TINY, Mask, Reals, power
+from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import check_size, fit_lines
 from simulator.receiver.line_noise import bins_near, noise_floor, noise_in, shows_code
 from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import cut_power
+from simulator.receiver.windows import HANN_NOISE_BANDWIDTH_BINS
 
-SPUR_FALSE_ALARM_RATE = 1e-5
-"""The rate at which noise alone is listed as a spur, for each line."""
+_CELLS = 4  # the strongest of a frame; more seldom hold the first that shows the code
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,11 @@ class Levels:
 def line_levels(
     capture: Capture, code: Sequence[Fraction], sign: str, progress: Progress
 ) -> Levels | None:
-    """The levels; None if no frame has a target that shows the code."""
+    """The levels; None if no frame has a target that shows the code.
+
+    All lines are fitted at once by least squares, with and without a Hann window along the ramps.
+    Each line takes the fit that leaves less noise around it.
+    """
     lines = lines_of(code)
     check_size(lines, capture.ramps)
     # Axes: without and with a window in Doppler, line.
@@ -59,7 +65,8 @@ def line_levels(
         for index, cells in enumerate(each_frame(capture, sign, progress)):
             if not len(cells.range_bins):
                 continue
-            samples, thermal = cells.tapered[:4], 1.5 * cells.thermal[:4]
+            samples = cells.tapered[:_CELLS]
+            thermal = HANN_NOISE_BANDWIDTH_BINS * cells.thermal[:_CELLS]
             start = coarse_doppler(samples, lines.turns[lines.peaks])
             both = [
                 fit_lines(samples, cells.usable, lines, start, taper) for taper in (False, True)
@@ -81,9 +88,11 @@ def line_levels(
     if first is None:
         return None
     quieter = noise.argmin(axis=0), np.arange(len(lines.turns))
-    level, noise = level[quieter] + 1e-300, noise[quieter]
+    level, noise = level[quieter] + TINY * level.max(), noise[quieter]
     top = level[lines.peaks].max()
-    detected = level > noise * (3 + 9 / looks)
+    detected = level > noise * max(
+        float(threshold_factor(looks, thresholds.SPUR_RATE)), thresholds.LEAST_SPUR_SNR
+    )
     return Levels(
         lines, 10 * np.log10(level / top), 10 * np.log10(noise / top), detected, cut, *first
     )

@@ -11,11 +11,8 @@ import numpy as np
 
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture
+from simulator.receiver import thresholds
 from simulator.receiver.cell_spectra import (
-    CLEAR_DB,
-    STRONG_PEAK,
-    SURE_PEAK,
-    WEAKEST_TX_DB,
     Spectra,
     peaks_above,
     share_showing,
@@ -28,13 +25,15 @@ from simulator.receiver.range_cells import Cells, range_cells
 from simulator.receiver.weak_lines import Verdict, further_peaks, judge
 
 SIGNS = ("auto", "+", "-")
-NO_TARGET = f"The capture has no usable target: no echo stands {CLEAR_DB} dB above its noise."
+NO_TARGET = (
+    f"The capture has no usable target: no echo stands {thresholds.CLEAR_CELL_DB} dB above its "
+    "noise."
+)
 
 _Code = Sequence[Fraction]
 _FRAMES = 4  # enough to outvote a bad one
 _MOST_FRAMES = 16  # that are checked against a schedule
 _MOST_CYCLE = 64  # frames of a schedule that are tried for the first, or found from the data
-_LEAST_SHARE = 0.4  # of a frame's cells; under half, since second targets and images spoil some
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def _cycle(found: Mapping[int, tuple[_Code, Spectra]]) -> tuple[tuple[Fraction, 
 
 
 def _shows(spectra: Spectra, code: _Code) -> bool:
-    return share_showing(spectra, np.array(code, float)) >= _LEAST_SHARE
+    return share_showing(spectra, np.array(code, float)) >= thresholds.SHOWING_SHARE
 
 
 def is_rotation(one: _Code, two: _Code) -> bool:
@@ -161,7 +160,9 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
         ]
 
     def holds(start: int, own_sign: str) -> bool:
-        return 2 * sum(share >= _LEAST_SHARE for share in shares(start, own_sign)) > len(seen)
+        return 2 * sum(
+            share >= thresholds.SHOWING_SHARE for share in shares(start, own_sign)
+        ) > len(seen)
 
     tells = not all(is_rotation(_mirror(code), code) for _, code in received(first, "+"))
     chosen = sign
@@ -193,15 +194,15 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
         reason += f" It fits with --first-frame {fitting[0]}."
     elif found[1:] and any(_within(own, frames[0][1]) for own in (found, _mirror(found))):
         reason += (
-            f" Those are part of it, so a Tx may be off, or over {WEAKEST_TX_DB} dB below the "
-            "strongest."
+            " Those are part of it, so a Tx may be off, or over "
+            f"{thresholds.FAINTEST_PEAK_DB} dB below the strongest."
         )
     return Match(None, reason=reason, notes=symmetry_note(found))
 
 
 def _has_several_more(spectra: Spectra, code: _Code) -> bool:
     """Whether the code has several strong Tx more, which together pass for a second target."""
-    least = np.maximum(spectra.chance, SURE_PEAK).tolist()
+    least = np.maximum(spectra.chance, thresholds.SURE_PEAK).tolist()
     peaks = np.median([len(own) for own in map(peaks_above, spectra.level, least)])
     if peaks < len(code) + 2:
         return False
@@ -219,7 +220,9 @@ def _weak_tx(spectra: Spectra, code: _Code) -> dict[int, Verdict]:
     if not shown.any():
         return {}
     cells, doppler_turns = spectra.only(shown), doppler_turns[shown]
-    weak = np.median(cells.level_at(doppler_turns[:, None] + turns), axis=0) < STRONG_PEAK
+    weak = (
+        np.median(cells.level_at(doppler_turns[:, None] + turns), axis=0) < thresholds.STRONG_PEAK
+    )
     strong = [shift for shift, own in zip(code, weak, strict=True) if not own]
     return {
         tx: judge(cells, doppler_turns, strong, turns[tx], [Fraction(0)])

@@ -16,7 +16,7 @@ from simulator.receiver.predictor import Predictor
 from simulator.receiver.training import Targets
 from simulator.receiver.windows import hann
 
-_HAMMING_PEDESTAL = 0.08
+_HAMMING_PEDESTAL = 0.08  # of 0.54 - 0.46 cos
 _BATCH_VALUES = 2**20  # bounds the memory that a dense scene of many Tx takes
 
 

@@ -8,30 +8,16 @@ from scipy import fft
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.range_cells import Cells
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
-CLEAR_DB = 25
-"""A cell's top peak over its floor; less leaves no room to tell peaks from noise."""
-
-WEAKEST_TX_DB = 25
-"""Below a cell's top peak: a Tx that is 20 dB down, with room for antenna patterns and fading."""
-
-STRONG_PEAK = 10 ** (-14 / 10)
-"""Against a cell's top peak. Healthy Tx lie above it, and the spurs of 10 deg rms below."""
-
-SURE_PEAK = 10 ** (-10 / 10)
-"""Against a cell's top peak. As a spur it would take 35 deg on one harmonic."""
-
 PAD = 8
 """Points of a spectrum in each Doppler bin."""
 
-_MOST_CELLS = 12
-_FLOOR_QUANTILE = 0.2  # not the median: the peaks of many Tx may fill most of the bins
-_FALSE_PEAK_RATE = 1e-3  # in a cell's whole spectrum
-_GAP_SUM = 4.0  # lost ramps spread each peak alike, and two such sidebands may add in phase
-_HALF_POWER = 0.5
+_MOST_CELLS = 12  # enough for a vote, and the time grows with them
+_HALF_POWER = 0.5  # the top peak is one of the code's if the code comes this near to it
 
 
 @dataclass(frozen=True)
@@ -59,7 +45,7 @@ class Spectra:
     @property
     def faintest(self) -> Reals:
         """Per cell, the least level that counts as the peak of a Tx."""
-        return np.maximum(self.chance, 10 ** (-WEAKEST_TX_DB / 10))
+        return np.maximum(self.chance, 10 ** (-thresholds.FAINTEST_PEAK_DB / 10))
 
     def points(self, turns: Reals) -> Integers:
         """The points of a spectrum that are nearest to these frequencies."""
@@ -82,12 +68,12 @@ def spectra_of(frames: Sequence[Cells]) -> Spectra:
     samples = np.concatenate([cells.tapered for cells in frames])
     _, rx, ramps = samples.shape
     level = power(fft.fft(samples * hann(ramps), PAD * ramps)).sum(axis=1)
-    top, floor = level.max(axis=1), np.quantile(level, _FLOOR_QUANTILE, axis=1)
-    clear = np.flatnonzero(top > 10 ** (CLEAR_DB / 10) * floor)
+    top, floor = level.max(axis=1), np.quantile(level, thresholds.FLOOR_QUANTILE, axis=1)
+    clear = np.flatnonzero(top > 10 ** (thresholds.CLEAR_CELL_DB / 10) * floor)
     keep = clear[np.argsort(-top[clear], kind="stable")[:_MOST_CELLS]]
-    noise = floor[keep] / threshold_factor(rx, 1 - _FLOOR_QUANTILE) / top[keep]
+    noise = floor[keep] / threshold_factor(rx, 1 - thresholds.FLOOR_QUANTILE) / top[keep]
     gaps = np.concatenate([np.full(len(own.range_bins), _sideband(own.usable)) for own in frames])
-    chance = np.maximum(noise * threshold_factor(rx, _FALSE_PEAK_RATE / ramps), gaps[keep])
+    chance = np.maximum(noise * threshold_factor(rx, thresholds.FALSE_TX_RATE / ramps), gaps[keep])
     range_bins = np.concatenate([cells.range_bins for cells in frames])
     return Spectra(samples[keep], level[keep] / top[keep, None], chance, range_bins[keep])
 
@@ -98,7 +84,7 @@ def _sideband(usable: Mask) -> float:
         return 0.0
     window = hann(len(usable))
     spread = power(fft.fft(window * ~usable, PAD * len(usable))).max()
-    return float(_GAP_SUM * spread / (window @ usable) ** 2)
+    return float(thresholds.SIDEBAND_SUM * spread / (window @ usable) ** 2)
 
 
 def showing(spectra: Spectra, peaks_turns: Reals) -> tuple[Mask, Reals]:
@@ -114,8 +100,8 @@ def showing(spectra: Spectra, peaks_turns: Reals) -> tuple[Mask, Reals]:
     lobes = (spectra.points(turns)[:, :, None] + lobe) % spectra.level.shape[1]
     rest = spectra.level.copy()
     np.put_along_axis(rest, lobes.reshape(len(rest), -1), 0, axis=1)
-    alone = rest.max(axis=1) < STRONG_PEAK
-    shown = (weakest > STRONG_PEAK) | ((weakest > spectra.faintest) & alone)
+    alone = rest.max(axis=1) < thresholds.STRONG_PEAK
+    shown = (weakest > thresholds.STRONG_PEAK) | ((weakest > spectra.faintest) & alone)
     return shown & (level.max(axis=1) > _HALF_POWER), doppler_turns
 
 
@@ -128,7 +114,7 @@ def share_showing(spectra: Spectra, peaks_turns: Reals) -> float:
     if not shown.any():
         return 0.0
     weakest = np.median(spectra.level_at(doppler_turns[:, None] + peaks_turns)[shown].min(axis=1))
-    could = ~spectra.at_zero & ((spectra.chance < weakest) | (weakest > STRONG_PEAK))
+    could = ~spectra.at_zero & ((spectra.chance < weakest) | (weakest > thresholds.STRONG_PEAK))
     return float(shown.sum() / (shown | could).sum())
 
 

@@ -14,6 +14,7 @@ from scipy import fft
 
 from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.folding import folded_spectrum, period_of
 from simulator.receiver.lost_ramps import filled, lost_in
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
@@ -22,9 +23,6 @@ _MOST_PADDING = 4  # for longer periods a line is read within 1/8 bin, which cos
 _MOST_LINES = 128  # of a period; beyond it only the harmonics of each Tx are worth their cost
 _MOST_ORIGINS = 16  # that are tried for the Tx at shift 0; each costs a fit
 _FLOOR_BINS = 256  # of each range bin; they give its floor within 0.5 dB
-_FALSE_CELL_RATE = 1e-3  # such a cell costs a fraction of its own noise, and nothing else
-_LONE_PEAK = 10 ** (25 / 10)  # over the next one; the weakest Tx is taken to be 20 dB down
-_BLACKMAN_BINS = (3.5, 7)  # from a peak to a line: past its main lobe, where Hann is over -55 dB
 _MOST_FILLED = 0.75  # of the Doppler bins; beyond it a range bin no longer shows its own floor
 _ENVELOPE_POINTS = 8  # in each bin
 
@@ -83,7 +81,11 @@ def code_bins(code: Sequence[Fraction], ramps: int) -> CodeBins:
     apart = circular_distance(np.concatenate([peaks, lines])[:, None] - lines, length)
     apart_bins = apart * ramps / length
     nearest = apart_bins[: len(peaks)].min(initial=ramps)
-    window = _blackman(ramps) if _BLACKMAN_BINS[0] <= nearest < _BLACKMAN_BINS[1] else hann(ramps)
+    window = (
+        _blackman(ramps)
+        if thresholds.BLACKMAN_BINS[0] <= nearest < thresholds.BLACKMAN_BINS[1]
+        else hann(ramps)
+    )
     window = window / window.sum()
     return CodeBins(
         period,
@@ -165,14 +167,14 @@ def code_cells(spectrum: Complexes, bins: CodeBins) -> CodeCells:
         np.maximum(claim, np.roll(score, peak, axis=0), out=claim)
 
     tx = len(bins.peaks)
-    found = total > floor * np.float32(tx * threshold_factor(tx * rx, _FALSE_CELL_RATE))
+    found = total > floor * np.float32(tx * threshold_factor(tx * rx, thresholds.CODE_CELL_RATE))
     for peak in bins.peaks:
         found &= score >= np.roll(claim, -peak, axis=0)
     doppler, ranges = np.divmod(np.flatnonzero(found), level.shape[1])
     top = level[(doppler + bins.peaks[:, None]) % bins.length, ranges].max(axis=0)
     beside = level[(doppler + bins.lines[:, None]) % bins.length, ranges].max(axis=0, initial=0)
     # An ADC's offset or a tone has no code, and the spurs of a target are no target.
-    keep = (top < _LONE_PEAK * (total[doppler, ranges] - top)) & (beside < top)
+    keep = (top < thresholds.LONE_PEAK * (total[doppler, ranges] - top)) & (beside < top)
     return CodeCells(doppler[keep], ranges[keep], total, floor)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
-from simulator.receiver import leakage
+from simulator.receiver import leakage, thresholds
 from simulator.receiver.code_cells import CodeBins
 from simulator.receiver.predictor import Predictor
 from simulator.receiver.training import Training
@@ -21,11 +21,8 @@ _OWN_FOLDS = 8  # for the strongest ranges, which need every other cell
 _SHARED_FOLDS = 4  # for the rest, in zones of range
 MOST_FOLDS = _OWN_FOLDS + _SHARED_FOLDS
 _RANGE_CORRELATION = 35 / 18  # N sum(w^4) / sum(w^2)^2 of Hann: so many range bins count as one
-_OUTLIER_RATE = 1e-3  # at which noise alone costs a cell some of its weight
-_FIRST_RESIDUAL = 10 ** (-40 / 10)  # against the peaks; a little below the usual spur
 _CONVEX_ROUNDS = 6  # of least absolute deviations, which has no false minimum
 _SPLITS = 2  # enough for one odd frame among others; each doubles the time of the fit at worst
-_CLEARLY_MORE = 1.1  # a freer fit gains a little by chance, above all from a second target
 _ROUNDS = (3, 2)  # of reweighting, before each choice of the prior; it converges quadratically
 
 
@@ -64,7 +61,7 @@ def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> 
 def _better(simple: list[Predictor], general: list[Predictor]) -> list[Predictor]:
     """The simple fit, unless the general one helps clearly more on held-out cells."""
     gains = [sum(own.gain[own.helps].sum() for own in fit) for fit in (simple, general)]
-    return general if gains[1] > _CLEARLY_MORE * gains[0] else simple
+    return general if gains[1] > thresholds.CLEARLY_MORE_GAIN * gains[0] else simple
 
 
 def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]:
@@ -100,7 +97,7 @@ def _pool(frames: Sequence[Training]) -> _Pool:
 
 def _first_variance(pool: _Pool) -> Reals:
     """A variance in proportion to each cell's peaks, so that all strong cells weigh the same."""
-    return np.asarray(pool.noise + _FIRST_RESIDUAL * power(pool.peaks).mean(axis=(1, 3)))
+    return np.asarray(pool.noise + thresholds.FIRST_RESIDUAL * power(pool.peaks).mean(axis=(1, 3)))
 
 
 def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.Prior, Reals]:
@@ -110,7 +107,7 @@ def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.P
     second target is the same error in all of them.
     """
     _, rx, _, lines = pool.lines.shape
-    chance = threshold_factor(rx, _OUTLIER_RATE / lines) * pool.noise
+    chance = threshold_factor(rx, thresholds.MISFIT_CELL_RATE / lines) * pool.noise
 
     def excess(variance: Reals, prior: leakage.Prior) -> Reals:
         fitted = pool.peaks @ leakage.posterior(pool.moments(variance), prior).mean

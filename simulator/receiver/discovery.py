@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from simulator.model.phases import Reals
+from simulator.receiver import thresholds
 from simulator.receiver.cell_spectra import (
-    STRONG_PEAK,
-    SURE_PEAK,
     Spectra,
     apart_turns,
     peaks_above,
@@ -17,19 +16,12 @@ from simulator.receiver.cell_spectra import (
     showing,
 )
 from simulator.receiver.folding import period_of
-from simulator.receiver.spread_peaks import SPREAD_BINS, are_tx, without_lumps
+from simulator.receiver.spread_peaks import are_tx, without_lumps
 from simulator.receiver.weak_lines import Verdict, further_peaks, judge, likely_origins
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
 _Code = tuple[Fraction, ...]
-_FLANK = 2.5  # the most that half a bin from a peak may exceed it; a main lobe's flank rises more
-_TOLERANCES_BINS = (0.05, 0.3)  # of a peak's place: for a point target, and for a spread one
-_CHANCE = 0.05  # that peaks at random pass for a code
-_CHANCE_IF_TRUSTED = 0.5  # the same where other cells must then show that code too
-_CHANCE_FRACTION = 0.3  # orders up to sqrt(this / tolerance) cover a fifth of the circle
 _MOST_ORIGINS = 64  # of the peaks that are tried for shift 0
-_STATIC_BINS = 0.15
-_SLOT_BINS = 8  # in narrower slots, over 4 % of all movers would pass for static
 
 
 def discover(spectra: Spectra) -> tuple[_Code, bool]:
@@ -48,14 +40,14 @@ def discover(spectra: Spectra) -> tuple[_Code, bool]:
 
 def _strong_code(spectra: Spectra) -> tuple[_Code, bool]:
     """As `discover`, but of the Tx within 14 dB of the strongest alone."""
-    least = np.maximum(spectra.chance, STRONG_PEAK).tolist()
+    least = np.maximum(spectra.chance, thresholds.STRONG_PEAK).tolist()
     patterns = []
     for cell, peaks in enumerate(map(peaks_above, spectra.level, least)):
         if len(peaks) > 1:
             kept = without_lumps(spectra.only(np.arange(len(least)) == cell), peaks)
             patterns += [peaks] if len(kept) == len(peaks) else [peaks, kept]
     for peaks in sorted(patterns, key=len, reverse=True):
-        if len(peaks) > 1 and (found := _shown_code(spectra, peaks, STRONG_PEAK)):
+        if len(peaks) > 1 and (found := _shown_code(spectra, peaks, thresholds.STRONG_PEAK)):
             return found
     return (Fraction(0),), False
 
@@ -76,14 +68,14 @@ def _shown_code(
         np.median(cells.level_at(doppler_turns[:, None] + turns + bins / cells.ramps), axis=0)
         for bins in (0, -0.5, 0.5)
     )
-    if level.min() < least or (np.maximum(below, above) > _FLANK * level).any():
+    if level.min() < least or (np.maximum(below, above) > thresholds.FLANK_RISE * level).any():
         return None
-    if _least_gap(code) * cells.ramps < SPREAD_BINS:
-        strong = doppler_turns[:, None] + turns[level > STRONG_PEAK]
+    if _least_gap(code) * cells.ramps < thresholds.LUMP_BINS:
+        strong = doppler_turns[:, None] + turns[level > thresholds.STRONG_PEAK]
         if 2 * are_tx(cells, strong).sum() <= len(strong):
             return None
     if least:
-        sure = [shift for shift, own in zip(code, level, strict=True) if own > SURE_PEAK]
+        sure = [shift for shift, own in zip(code, level, strict=True) if own > thresholds.SURE_PEAK]
         code = [s for s in code if s in sure or not _is_spur(cells, doppler_turns, sure, s)]
     return _rotated(code, doppler_turns, spectra.ramps)
 
@@ -102,9 +94,14 @@ def _rational(peaks_turns: Reals, ramps: int, trusted: bool) -> list[Fraction] |
 
     Where no second cell can bear a pattern out, it must be too simple to be chance.
     """
-    for tolerance_bins in _TOLERANCES_BINS:
+    for tolerance_bins in thresholds.PEAK_TOLERANCES_BINS:
         tolerance = tolerance_bins / ramps
-        code = _in_slots(peaks_turns, ramps, tolerance, _CHANCE_IF_TRUSTED if trusted else _CHANCE)
+        code = _in_slots(
+            peaks_turns,
+            ramps,
+            tolerance,
+            thresholds.CHANCE_CODE_RATE_IF_CHECKED if trusted else thresholds.CHANCE_CODE_RATE,
+        )
         if code := code or _of_low_orders(peaks_turns, tolerance):
             # A peak that is nearer to the next is that one's main lobe.
             return code if _least_gap(code) * ramps >= HANN_MAIN_LOBE_BINS else None
@@ -134,7 +131,7 @@ def _of_low_orders(peaks_turns: Reals, tolerance: float) -> list[Fraction] | Non
     """Orders without a small common multiple, which are simple only from the Tx at shift 0."""
     if len(peaks_turns) < 3:
         return None
-    most = int(np.sqrt(_CHANCE_FRACTION / tolerance))
+    most = int(np.sqrt(thresholds.LOW_ORDER_REACH / tolerance))
     for origin in peaks_turns[:_MOST_ORIGINS]:
         turns = (peaks_turns - origin) % 1
         code = [Fraction(own).limit_denominator(most) for own in turns]
@@ -147,11 +144,11 @@ def _rotated(code: list[Fraction], doppler_turns: Reals, ramps: int) -> tuple[_C
     """The rotation at which the strongest possible cell is static; failing that, the simplest."""
     slots = period_of([shift - code[0] for shift in code])
     turns = [-shift for shift in code]
-    if _SLOT_BINS * slots <= ramps:  # a code need not use the shift 0
+    if thresholds.LEAST_SLOT_BINS * slots <= ramps:  # a code need not use the shift 0
         turns += [Fraction(k, slots) - code[0] for k in range(slots)]
     for doppler in doppler_turns:
         for turn in turns:
-            if apart_turns(doppler, float(turn)) * ramps < _STATIC_BINS:
+            if apart_turns(doppler, float(turn)) * ramps < thresholds.STATIC_CELL_BINS:
                 return tuple(sorted((shift + turn) % 1 for shift in code)), True
     rotations = [tuple(sorted((shift - origin) % 1 for shift in code)) for origin in code]
     return min(rotations, key=lambda own: (sum(s.denominator for s in own), own)), False

@@ -14,11 +14,9 @@ from itertools import product
 import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals
+from simulator.receiver import thresholds
 
 _VARIANCES = 10 ** (np.arange(-75, -15, 6) / 10)  # of a coefficient: from 0.01 deg to 5 deg
-_OWN_VARIANCE = 10 ** (-30 / 10)  # to start from: errors of a few degrees
-_OTHER_VARIANCE = 10 ** (-60 / 10)  # to start from: the square of that, as a second order gives
-_LOG_ODDS = 3.0  # 20 to 1, the evidence that it takes to leave the simpler model
 
 
 class Channels(IntEnum):
@@ -76,7 +74,7 @@ def moments(peaks: Complexes, lines: Complexes, weight: Reals) -> Moments:
 
 def phase_error_prior(own: Mask) -> Prior:
     """The prior of a steady radar whose spurs are each Tx's own. Axes of `own`: line, Tx."""
-    shared = np.where(own, _OWN_VARIANCE, _OTHER_VARIANCE)
+    shared = np.where(own, thresholds.OWN_LEAKAGE, thresholds.OTHER_LEAKAGE)
     return Prior(shared, np.full(len(shared), Channels.POOLED), np.zeros(len(shared)))
 
 
@@ -98,7 +96,7 @@ def likeliest_prior(sums: Moments, own: Mask, start: Prior) -> Prior:
     line = np.arange(len(pattern))
     grams, crosses = np.array([v.gram for v in levels]), np.array([v.cross.T for v in levels])
     base = np.array([level.evidence for level in levels])
-    base[1:] -= _LOG_ODDS
+    base[1:] -= thresholds.MODEL_LOG_ODDS
     best = (base + _evidence(grams[:, None], crosses, start.shared)).argmax(axis=0)
     shared = choices[_evidence(grams[best], crosses[best, line], choices).argmax(axis=0), line]
     best = (base + _evidence(grams[:, None], crosses, shared)).argmax(axis=0)
@@ -172,10 +170,10 @@ def _evidence(gram: Complexes, cross: Complexes, variances: Reals) -> Reals:
 
 def _likeliest_origin(sums: Moments, own: Mask) -> Mask:
     """Which Tx's own errors reach which line. A code that was found may be rotated or mirrored."""
-    variances = np.where(own, _OWN_VARIANCE, _OTHER_VARIANCE)
+    variances = np.where(own, thresholds.OWN_LEAKAGE, thresholds.OTHER_LEAKAGE)
     gram, cross = sums.gram.sum(axis=(0, 1)), sums.cross.sum(axis=(0, 1)).T
     evidence = _evidence(gram, cross, variances).sum(axis=1)
-    evidence[1:] -= _LOG_ODDS
+    evidence[1:] -= thresholds.MODEL_LOG_ODDS
     return np.asarray(own[evidence.argmax()])
 
 

@@ -6,12 +6,9 @@ import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.receiver import thresholds
 from simulator.receiver.code_cells import CodeBins
 from simulator.receiver.training import Training
-
-_OVER_DOUBT = 4.0  # a prediction's power over its variance; just there, 8 % of them do harm
-_MISMATCH_RATE = 0.01  # at which a cell without a second target is taken to have one
-_MOST_REFINEMENT = 10 ** (-6 / 10)  # of a spur: what a cell's own data may add to its prediction
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class Predictor:
             doubt[at] = np.abs(gram @ self.covariance[fold].reshape(-1, tx * tx).T)
         level = power(spurs).sum(axis=1)
         doubt += np.hstack([power(peaks).sum(axis=1), level]) @ bins.side_lobes
-        sure = self.helps & (level > _OVER_DOUBT * doubt)
+        sure = self.helps & (level > thresholds.OVER_DOUBT * doubt)
         return spurs * sure[:, None, :], doubt + level * ~sure
 
     def spurs(self, peaks: Complexes, owner: Integers, bins: CodeBins) -> Complexes:
@@ -81,11 +78,11 @@ class Predictor:
         gain = np.log((before + noise) / (after + noise)).sum(axis=0)
 
         by_target = (frame.owner == np.arange(len(self.fold))[:, None]).astype(float)
-        rate = _MISMATCH_RATE / len(gain)
+        rate = thresholds.SECOND_TARGET_RATE / len(gain)
         # The fit's error is one draw for all Rx, and the noise is one for each.
         chance = threshold_factor(1, rate) * doubt + threshold_factor(rx, rate) * noise
         alone = (by_target @ after < by_target @ chance).all(axis=1, keepdims=True)
         step = power(self._leaked(frame.peaks, -1) - spurs).sum(axis=1)
-        room = _MOST_REFINEMENT * by_target @ power(spurs).sum(axis=1)
+        room = thresholds.MOST_REFINEMENT * by_target @ power(spurs).sum(axis=1)
         small = by_target @ np.maximum.reduce([step, after - noise, doubt]) < room
         return replace(self, gain=gain, refined=alone & small & (gain > 0))

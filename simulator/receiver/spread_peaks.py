@@ -8,13 +8,11 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import TINY, Complexes, Mask, Reals, power
+from simulator.receiver import thresholds
 from simulator.receiver.cell_spectra import Spectra, apart_turns
 from simulator.receiver.windows import hann
 
-SPREAD_BINS = 16
-_SHAPE_BINS = np.arange(-4, 5)
-_COPY_COHERENCE = 0.85
-_TONE_REST = 0.03
+_SHAPE_BINS = np.arange(-4, 5)  # around a peak: its main lobe, and a lump on either side
 
 
 def _tones(spectra: Spectra, turns: Reals) -> Complexes:
@@ -37,7 +35,7 @@ def _copies(spectra: Spectra, turns: Reals) -> Mask:
     top = shapes[np.arange(len(turns)), :, spectra.level_at(turns).argmax(axis=1), None]
     common = power(np.vecdot(top, shapes)).sum(axis=1)
     most = (power(top).sum(axis=3) * power(shapes).sum(axis=3)).sum(axis=1)
-    return np.asarray(common > _COPY_COHERENCE * most)
+    return np.asarray(common > thresholds.COPY_COHERENCE * most)
 
 
 def _are_tones(spectra: Spectra, turns: Reals) -> Mask:
@@ -50,16 +48,16 @@ def _are_tones(spectra: Spectra, turns: Reals) -> Mask:
     )
     chance = spectra.chance[:, None] * whole.max(axis=1, keepdims=True)
     whole, rest = (np.maximum(own - chance, 0).sum(axis=1) for own in (whole, rest))
-    return np.asarray(rest < _TONE_REST * whole + TINY)
+    return np.asarray(rest < thresholds.TONE_REST * whole + TINY)
 
 
 def without_lumps(cell: Spectra, turns: Reals) -> Reals:
     """The peaks of one cell, less those beside a stronger one that are no copy of the strongest."""
     level = cell.level_at(turns[None])[0]
-    near = apart_turns(turns[:, None], turns) * cell.ramps < SPREAD_BINS
+    near = apart_turns(turns[:, None], turns) * cell.ramps < thresholds.LUMP_BINS
     copies = _copies(cell, turns[None])[0]
     lumps = (near & (copies | (level > level[:, None]))).any(axis=1) & ~copies
-    return turns[~lumps]
+    return np.asarray(turns[~lumps])
 
 
 def are_tx(spectra: Spectra, turns: Reals) -> Mask:

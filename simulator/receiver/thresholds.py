@@ -260,3 +260,130 @@ LEAST_SCATTER = 0.25
 
 HARMLESS_DEG = 0.3
 """Below the errors of a good shifter."""
+
+# Finding a code
+
+CLEAR_CELL_DB = 25
+"""A cell's top peak over its floor. Less leaves no room to tell peaks from noise."""
+
+FAINTEST_PEAK_DB = 25
+"""Below a cell's top peak: a Tx that is 20 dB down, with room for antenna patterns and fading."""
+
+STRONG_PEAK = 10 ** (-14 / 10)
+"""Against a cell's top peak. Healthy Tx lie above it, and the spurs of 10 deg rms below."""
+
+SURE_PEAK = 10 ** (-10 / 10)
+"""Against a cell's top peak. As a spur it would take 35 deg on one harmonic."""
+
+FALSE_TX_RATE = 1e-3
+"""Per cell, for a peak of noise anywhere in its spectrum. Most cells must then agree on it."""
+
+FLOOR_QUANTILE = 0.2
+"""Of a cell's spectrum. Not the median: the peaks of many Tx may fill most of the bins."""
+
+SIDEBAND_SUM = 4.0
+"""Lost ramps spread each peak alike, and two such sidebands may add in phase."""
+
+CHANCE_CODE_RATE_IF_CHECKED = 0.5
+"""For peaks at random passing for a code, where other cells must then show it too."""
+
+CHANCE_CODE_RATE = 0.05
+"""The same for a single cell."""
+
+LOW_ORDER_REACH = 0.3
+"""Fractions with orders up to `sqrt(this / tolerance)` cover a fifth of the circle."""
+
+PEAK_TOLERANCES_BINS = (0.05, 0.3)
+"""How well a peak is placed: for a point target, and for a spread one."""
+
+FLANK_RISE = 2.5
+"""The most that half a bin from a peak may exceed it. The flank of a main lobe rises more."""
+
+STATIC_CELL_BINS = 0.15
+"""From zero Doppler, for a static cell: three times the scatter of a clear one."""
+
+LEAST_SLOT_BINS = 8
+"""In narrower slots, over 4 % of all movers would pass for static."""
+
+LUMP_BINS = 16
+"""The lumps of a walker's or a wheel's micro-Doppler lie closer together than this."""
+
+COPY_COHERENCE = 0.85
+"""Between the peaks of two Tx. Two lumps of one echo share less, as their neighbours differ."""
+
+TONE_REST = 0.03
+"""The share of a point target's power that its peaks leave: the spurs of 10 deg rms."""
+
+UNEXPLAINED_SHARE = 0.1
+"""Of a line's power. A spur leaves none, and a Tx all but what a fit explains by chance."""
+
+CONTROL_RATIO = 100.0
+"""Of what a true peak leaves. A Tx fits this much better by chance once in 100 scenes."""
+
+SIBLING_PEAK = 10 ** (-6 / 10)
+"""The peaks of a second target are at least this alike."""
+
+COINCIDENT_BINS = 0.25
+"""Peaks that are further apart are known to be two."""
+
+SHOWING_SHARE = 0.4
+"""Of a frame's cells, for showing a code. Under half, as second targets and images spoil some."""
+
+LEAST_SPUR_SNR = 3.0
+"""Over many frames, for listing a spur: the noise beside a line is known no better than this."""
+
+# The canceller
+
+CODE_CELL_RATE = 1e-3
+"""Per cell, for cancelling in it. A false cell changes by a small part of its own noise."""
+
+LONE_PEAK = 10 ** (25 / 10)
+"""Over all other peaks, for a tone without a code. The weakest Tx is 20 dB down."""
+
+BLACKMAN_BINS = (3.5, 7)
+"""From a peak to a line: past a Blackman window's main lobe, where Hann's leaks over -55 dB."""
+
+TRAINING_SNR = 10 ** (15 / 10)
+"""Of the peaks of a cell that teaches. Their noise biases a coefficient by 1 / SNR."""
+
+TRAINING_FADE = 10 ** (-35 / 10)
+"""The least peak of a cell that teaches: a Tx that is 20 dB down, in a fade of 15 dB."""
+
+OVER_SIDE_LOBES = 10 ** (10 / 10)
+"""Nearer to another target's side lobes, a cell repeats that target and is no witness."""
+
+TRAINING_FLOOR = 10 ** (-80 / 10)
+"""The least noise against a cell's peaks. It keeps the fit's equations well conditioned."""
+
+OWN_LEAKAGE = 10 ** (-30 / 10)
+"""The prior of a coefficient that a Tx's own errors cause: a few degrees."""
+
+OTHER_LEAKAGE = 10 ** (-60 / 10)
+"""The prior of any other: the square of that, as the second order gives."""
+
+MODEL_LOG_ODDS = 3.0
+"""The evidence that it takes to leave the simpler model: 20 to 1."""
+
+MISFIT_CELL_RATE = 1e-3
+"""Per training cell, for more than noise in its residual. A false alarm lowers one weight."""
+
+FIRST_RESIDUAL = 10 ** (-40 / 10)
+"""Against the peaks, for the first weights: a little below the usual spur."""
+
+CLEARLY_MORE_GAIN = 1.1
+"""A freer fit must gain this much more. It gains a little by chance, or from a second target."""
+
+OVER_DOUBT = 4.0
+"""A prediction's power over its variance, for subtracting it. Just there, 8 % of them do harm."""
+
+SECOND_TARGET_RATE = 0.01
+"""Per target, for suspecting a second one on its lines. A false alarm forgoes the refinement."""
+
+MOST_REFINEMENT = 10 ** (-6 / 10)
+"""Of a spur, what a target's own cells may add. A target as weak as the spur lies well above."""
+
+DOUBT_MARGIN = 10 ** (6 / 10)
+"""A prediction's error exceeds this multiple of its variance in 2 % of the cells."""
+
+DEEPEST_CANCELLING = 10 ** (-20 / 10)
+"""What may be left of a spur in any case: a weak second target disturbs the peaks this much."""

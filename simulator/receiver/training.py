@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import median_over_mean
+from simulator.receiver import thresholds
 from simulator.receiver.code_cells import (
     CodeBins,
     circular_distance,
@@ -13,17 +14,13 @@ from simulator.receiver.code_cells import (
     range_doppler,
     read_lines,
 )
+from simulator.receiver.footprints import hann_envelope, hann_response
 from simulator.receiver.lost_ramps import can_fill, lost_in
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
 MOST_CELLS = 128  # the weaker ones add next to no information
-_MOST_TARGETS = 64
-_LEAST_SNR = 10 ** (15 / 10)  # of the peaks; their noise biases a coefficient by 1 / SNR
-_STRONGEST_SPUR = 10 ** (-10 / 10)  # 18 deg rms on one harmonic; more is a second target
-_WEAKEST_PEAK = 10 ** (-35 / 10)  # a Tx that is 20 dB down, in a fade of 15 dB
-_OVER_SIDE_LOBES = 10 ** (10 / 10)  # below it a cell repeats another target, and is no witness
+_MOST_TARGETS = 64  # each has two cells or more among those
 _BESIDE_BINS = np.array([-5, -3.5, 3.5, 5])  # past a spur's first side lobe
-_NOISE_FLOOR = 10 ** (-80 / 10)  # against the peaks, for captures without noise
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,9 @@ class Targets:
             (self.doppler_bins, self.shape[0], self.padding),
             (self.range_bins, self.shape[1], 1),
         ):
-            envelope = hann_envelope(circular_distance(np.arange(size), size) / step)
+            # The target lies up to half a bin from its strongest one, whose level is known.
+            envelope = hann_envelope(np.arange(size) / step, round(size / step), slack_bins=0.5)
+            envelope = np.minimum(envelope / hann_response(np.array(0.5)), 1) ** 2
             tables.append(envelope[np.arange(size)[:, None] - own])
         return np.asarray((tables[0] * self.level)[doppler_bins] * tables[1][range_bins])
 
@@ -60,7 +59,7 @@ class Targets:
     ) -> Mask:
         """Whether cells of this level are more than side lobes of targets at other ranges."""
         reach = self.reach(doppler_bins, range_bins) * ~self.shares_range(range_bins)
-        return np.asarray(level > _OVER_SIDE_LOBES * reach.sum(axis=1))
+        return np.asarray(level > thresholds.OVER_SIDE_LOBES * reach.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -80,19 +79,6 @@ class Training:
     noise: Reals
 
 
-def hann_envelope(distance_bins: Reals) -> Reals:
-    """The most power that a tone leaves this far from its strongest bin, against that bin.
-
-    The Hann window's transform is `sinc(u) / (1 - u^2)`. The tone lies up to half a bin nearer,
-    where its strongest bin has `8 / (3 pi)` of its amplitude.
-
-    >>> np.round(10 * np.log10(hann_envelope(np.arange(4.0))), 1).tolist()
-    [0.0, 0.0, -14.0, -30.9]
-    """
-    u = np.maximum(distance_bins - 0.5, 1)
-    return np.asarray((3 / 8 / np.maximum(u * (u**2 - 1), 3 / 8)) ** 2)
-
-
 def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
     """The cells of a frame that can teach, if it has any. Axes of `cube`: ramp, rx, sample."""
     ramps, rx, samples = cube.shape
@@ -106,7 +92,7 @@ def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
     # The bins beside a Doppler peak hold the same echo and much the same noise.
     level = total[doppler, ranges]
     keep = (level > total[doppler - 1, ranges]) & (level >= total[(doppler + 1) % length, ranges])
-    keep &= level > _LEAST_SNR * len(bins.peaks) * cells.floor[ranges]
+    keep &= level > thresholds.TRAINING_SNR * len(bins.peaks) * cells.floor[ranges]
     order = np.flatnonzero(keep)[np.argsort(-level[keep], kind="stable")]
     doppler, ranges, level = doppler[order], ranges[order], level[order]
 
@@ -124,14 +110,14 @@ def training_cells(cube: Cube, bins: CodeBins) -> Training | None:
     peaks, lines = (read_lines(spectrum, doppler, ranges, own) for own in (bins.peaks, bins.lines))
     by_tx = power(peaks).sum(axis=1)
     top = by_tx.max(axis=1)
-    keep = power(lines).sum(axis=1).max(axis=1, initial=0) < _STRONGEST_SPUR * top
-    keep &= by_tx.min(axis=1) > _WEAKEST_PEAK * top
+    keep = power(lines).sum(axis=1).max(axis=1, initial=0) < thresholds.SURE_PEAK * top
+    keep &= by_tx.min(axis=1) > thresholds.TRAINING_FADE * top
     keep &= targets.clear_of_side_lobes(doppler, ranges, level)
     if not np.iscomplexobj(cube):  # at either end a target overlaps its mirror image
         keep &= np.minimum(ranges, size - 1 - ranges) > HANN_MAIN_LOBE_BINS
     if not keep.any():
         return None
-    noise = _noise(spectrum, doppler, ranges, bins, cells.floor) + _NOISE_FLOOR * top
+    noise = _noise(spectrum, doppler, ranges, bins, cells.floor) + thresholds.TRAINING_FLOOR * top
     return Training(
         targets,
         doppler[keep],

@@ -11,8 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from simulator.model.phases import Complexes, Mask, Reals, power
+from simulator.receiver import thresholds
 from simulator.receiver.cell_spectra import (
-    SURE_PEAK,
     Spectra,
     apart_turns,
     peaks_above,
@@ -22,11 +22,7 @@ from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
 _Code = Sequence[Fraction]
-_SAME_LINE_BINS = 0.5
-_COINCIDENT_BINS = 0.25  # the place of a peak is better known than this
-_UNEXPLAINED = 0.1  # of a line's power; a spur leaves none, and a Tx all but what chance explains
-_CONTROL_RATIO = 100.0  # of what a control leaves; a Tx fits this much better once in 100 scenes
-_SIBLING = 10 ** (-6 / 10)  # the peaks of a second target are at least this alike
+_SAME_LINE_BINS = 0.5  # a harmonic this near lies in the same bin
 _MOST_CANDIDATES = 16  # each costs a few fits
 
 
@@ -56,8 +52,8 @@ def judge(
         # A lone peak does not show its order, so any line may be its spur.
         causes = np.append((off_bins < _SAME_LINE_BINS) | (len(code) == 1), False)
         *controls, own = _unexplained(values, causes, spectra.chance)
-        if causes.any() and own < _UNEXPLAINED:
-            if max(controls) > max(_UNEXPLAINED, _CONTROL_RATIO * own):
+        if causes.any() and own < thresholds.UNEXPLAINED_SHARE:
+            if max(controls) > max(thresholds.UNEXPLAINED_SHARE, thresholds.CONTROL_RATIO * own):
                 return Verdict.SPUR
             verdict = Verdict.UNKNOWN
     return verdict
@@ -90,7 +86,7 @@ def further_peaks(spectra: Spectra, code: _Code, least_ranges: int = 1) -> list[
     found = []
     for index in np.argsort(-levels, kind="stable")[:_MOST_CANDIDATES]:
         line = float(candidates[index])
-        strong, own_turns = levels[index] > SURE_PEAK, doppler_turns
+        strong, own_turns = levels[index] > thresholds.SURE_PEAK, doppler_turns
         if symmetric or strong:  # the code alone may fit each cell at another rotation
             own_turns = coarse_doppler(spectra.samples, np.append(peaks_turns, line))
         present = _present(spectra, own_turns, peaks_turns, line)
@@ -99,7 +95,7 @@ def further_peaks(spectra: Spectra, code: _Code, least_ranges: int = 1) -> list[
             continue
         cells, own_turns = spectra.only(present), own_turns[present]
         verdict = judge(cells, own_turns, code, line, likely_origins(code, line, spectra.ramps))
-        strong = np.median(cells.level_at(own_turns[:, None] + line)) > SURE_PEAK
+        strong = np.median(cells.level_at(own_turns[:, None] + line)) > thresholds.SURE_PEAK
         ranges = len(set(np.rint(cells.range_bins).tolist()))
         proven = verdict is Verdict.TX and ranges >= least_ranges
         if proven or (strong and verdict is not Verdict.SPUR):
@@ -115,10 +111,10 @@ def _present(spectra: Spectra, doppler_turns: Reals, peaks_turns: Reals, line: f
         turns = line - peak + np.delete(peaks_turns, tx)
         gaps_bins = apart_turns(turns[:, None], peaks_turns).min(axis=1) * spectra.ramps
         # Siblings right under the code's peaks prove nothing, and those beside them interfere.
-        if (gaps_bins > _COINCIDENT_BINS).any():
+        if (gaps_bins > thresholds.COINCIDENT_BINS).any():
             seen = turns[gaps_bins > HANN_MAIN_LOBE_BINS]
             siblings = spectra.level_at(doppler_turns[:, None] + seen)
-            present &= ~(siblings > _SIBLING * level).all(axis=1)
+            present &= ~(siblings > thresholds.SIBLING_PEAK * level).all(axis=1)
     return np.asarray(present)
 
 
