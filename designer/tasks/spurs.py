@@ -22,7 +22,17 @@ _ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is w
 
 @dataclass(frozen=True)
 class Spur:
-    """A line that is no peak: its level against the strongest peak, and who could cause it."""
+    """A line that is no peak.
+
+    Attributes
+    ----------
+    shift
+        Its place in turns per ramp, from the target's Doppler.
+    dbc, noise_dbc
+        Its level, and that of the noise on it, against the strongest peak.
+    tx
+        The Tx whose own errors could cause it.
+    """
 
     shift: Fraction
     dbc: float
@@ -34,8 +44,22 @@ class Spur:
 class SpurReport:
     """The code of a capture and its spurs, or the `reason` why there is nothing to list.
 
-    `calibratable` holds the Tx whose errors this code shows as it is, and `design_command` gets
-    a schedule if any other Tx needs one. Lines that do not stand out of the noise are not listed.
+    Attributes
+    ----------
+    code
+        The code, given or found.
+    spurs
+        The lines that stand out of the noise, at the strongest target of each frame.
+    peaks_dbc
+        By Tx, its peak against the strongest.
+    calibratable
+        The Tx whose errors this code shows as it is, by the criterion `exact`.
+    design_command
+        The command that gets a schedule, if any other Tx needs one.
+    sign
+        The receiver's sign, + or -.
+    notes
+        What was assumed, and what is in doubt.
     """
 
     code: Code | None = None
@@ -61,7 +85,30 @@ def find_spurs(
     sign: str = "auto",
     progress: Progress = silent,
 ) -> SpurReport:
-    """The spurs in a capture of one code. Without a code, it is found from the data."""
+    """List the spurs in a capture of one code, and the Tx that could cause each.
+
+    Parameters
+    ----------
+    capture : Capture, path or numpy.ndarray
+        Raw ADC samples.
+    code : str or tuple of Fraction, optional
+        What the radar sent. Without it, the code is found from the data, up to a rotation.
+    sign : {"auto", "+", "-"}
+        "-" if the receiver mirrors the phase.
+    progress : callable
+        Called with the task's name, the frames done and their total.
+
+    Returns
+    -------
+    SpurReport
+        It has a `reason` and no spurs if the capture has no strong target or no DDM, if its frames
+        have different codes, or if it does not fit the code.
+
+    Raises
+    ------
+    InputError
+        If the capture cannot be read, or an argument is of the wrong kind.
+    """
     capture = as_capture(capture)
     sign = one_of("sign", sign, SIGNS)
     found = code is None
