@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # More Tx than this need more slots than the local search takes on.
 MAX_CODE_TX = 256
-# Without a time limit the search ends after so many rounds, which take about half a minute.
+# Without a time limit the search ends after so many rounds, which take up to a minute.
 _ROUNDS = 3
 # Of a time limit, the search for the period leaves this share to the tie-breaks or remedies.
 _SHARE_FOR_TIES = 0.1

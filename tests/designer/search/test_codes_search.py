@@ -196,3 +196,10 @@ def test_a_question_that_stays_open_still_gets_remedies(monkeypatch):
     schedule = design_code(6, ramps=14, guard=1)
     assert schedule.status == "unknown" and schedule.bounds["period"] <= 14
     assert [remedy.changes for remedy in schedule.remedies] == [{"ramps": 15}, {"tx": 5}]
+
+
+@pytest.mark.parametrize(("tx", "period"), [(13, 42), (14, 48)])
+def test_cp_sat_is_a_witness_up_to_14_tx(tx, period):
+    search = PeriodSearch(Problem(tx=tx), Solver())
+    search.run(range(1))
+    assert search.settled and search.period == period and not search._sat_stalled
