@@ -66,7 +66,7 @@ def _row(tx: int, table: TxTable) -> TxExport:
         spur_before_dbc=own.spur_before_dbc,
         spur_after_dbc=own.spur_after_dbc,
     )
-    if table.spectra is None or table.spectra[0].worst_line_dbc <= SPUR_FLOOR_DBC:
+    if table.spectra is None or table.spectra[1].worst_line_dbc <= SPUR_FLOOR_DBC:
         return row
     before, after = table.spectra
     return replace(

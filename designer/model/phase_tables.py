@@ -195,7 +195,12 @@ def _tx_table(
     states = dither_states(shift, length, bits, true_deg, looped=length < ramps)
     dithered = _sent(grid_deg[states], errors)
     before, after = dither_spectrum(shift, plain, ramps), dither_spectrum(shift, dithered, ramps)
-    if after.worst_line_dbc > before.worst_line_dbc - _LEAST_GAIN_DB:
+    helps = after.worst_line_dbc <= before.worst_line_dbc - _LEAST_GAIN_DB
+    if errors and correction.hidden:
+        before, after = (
+            dither_spectrum(shift, own, ramps, correction.hidden) for own in (plain, dithered)
+        )
+    if not helps:
         return replace(table, spectra=(before, before))
     turn_deg = _turn_deg(shift, dithered, nearest)
     return replace(table, dither=tuple(states.tolist()), spectra=(before, after), turn_deg=turn_deg)

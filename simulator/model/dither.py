@@ -85,11 +85,14 @@ def table_length(period: int, ramps: int, table_ramps: int | None) -> int:
     )
 
 
-def dither_spectrum(shift: Fraction, sent: Complexes, ramps: int | None = None) -> DitherSpectrum:
+def dither_spectrum(
+    shift: Fraction, sent: Complexes, ramps: int | None = None, hidden: tuple[int, ...] = ()
+) -> DitherSpectrum:
     """The spectrum of the error of the phasors `sent`, looped to `ramps`. Axis: ramp.
 
-    The peak is fitted and taken out, so the window's own side lobes do not count. The spectrum is
-    padded finely, because a target between two bins moves any line onto a bin.
+    The peak is fitted and taken out, so the window's own side lobes do not count, and so are the
+    lines of the `hidden` harmonics, of which nothing is known. The spectrum is padded finely,
+    because a target between two bins moves any line onto a bin.
 
     >>> rounded = np.exp(2j * np.pi * np.array([0, 21, 43]) / 64)
     >>> round(dither_spectrum(Fraction(1, 3), rounded, 768).worst_line_dbc, 1)
@@ -99,6 +102,9 @@ def dither_spectrum(shift: Fraction, sent: Complexes, ramps: int | None = None) 
     ideal_deg = points_deg(shift.denominator)[_points(shift, ramps)]
     sent = np.resize(sent, ramps) * np.exp(-1j * np.radians(ideal_deg))
     window = _hann(ramps)
+    for harmonic in {*hidden, *(shift.denominator - h for h in hidden)}:
+        line = np.exp(1j * harmonic * np.radians(ideal_deg))
+        sent = sent - np.average(sent / line, weights=window) * line
     peak = np.average(sent, weights=window)
     lines = power(np.fft.fft(window * (sent - peak), _JUDGED_PADDING * ramps))
     ratios = np.array([lines.max(), lines.mean()]) / max(abs(peak * window.sum()) ** 2, 1e-20)

@@ -109,8 +109,6 @@ def named_column(index: int, cell: str) -> Column | None:
     >>> [named_column(0, name).role.name for name in ("phase error", "standard deviation", "tx2")]
     ['ERROR', 'SIGMA', 'ERROR_OR_MEASURED']
     """
-    if cell in _OWN:
-        return Column(index, _OWN[cell], cell)
     numbered = re.search(_NUMBERED_TX, cell)
     name = cell.replace(numbered[0], "").strip(" _") if numbered else cell
     words = words_of(name)
@@ -131,5 +129,6 @@ def named_column(index: int, cell: str) -> Column | None:
     elif role is Role.PHASE and (units == {LSB} or (not units and has("index|idx|step|hex"))):
         role = Role.STATE
     if role is Role.ERROR_OR_MEASURED and not numbered:
-        return None
+        own = _OWN.get(cell.partition(" ")[0])  # a row of units may have added to the name
+        return None if own is None else Column(index, own, cell)
     return Column(index, role, name, int(numbered[1]) if numbered else None)

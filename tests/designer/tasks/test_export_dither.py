@@ -114,3 +114,13 @@ def test_without_a_ramp_count_there_are_no_bins():
     schedule = changed(ramps=None)
     assert set(columns(export(schedule, "csv"))["bin_shift"]) == {""}
     assert "ddmcal_compensation" not in export(schedule, "c")
+
+
+def test_the_figures_of_dither_leave_out_hidden_harmonics():
+    angle = np.radians(60 * np.arange(6))
+    errors = TxErrors(np.degrees(angle), 2 * np.cos(angle), 0 * angle, order=6, hidden=(2,))
+    options = {"operational": True, "dither": True, "corrections": ErrorTable({2: errors})}
+    told = export_report(STOCK, "csv", **options).tx[2]
+    # Rounding alone puts -34.4 dBc into harmonic 2, above the spurs that are known.
+    assert told.undithered_dbc == pytest.approx(told.spur_after_dbc, abs=0.1)
+    assert told.worst_line_dbc < -49 and told.undithered_dbc < -35

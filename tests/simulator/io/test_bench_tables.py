@@ -174,3 +174,8 @@ def test_another_archive_is_refused(tmp_path):
         archive.writestr("content.xml", "<table/>")
     with pytest.raises(InputError, match=r"bench\.xlsx: this is not a readable"):
         read_errors(tmp_path / "bench.xlsx")
+
+
+def test_a_row_of_units_does_not_hide_the_columns_that_estimate_wrote(tmp_path):
+    text = "tx,order,point,phase,error\n-,-,-,deg,deg\n0,2,0,10,1\n0,2,1,170,2"
+    assert read(tmp_path, text).tx[0].order == 2
