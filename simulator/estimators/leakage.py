@@ -15,6 +15,7 @@ from simulator.receiver import thresholds
 from simulator.receiver.echoes import Echoes
 from simulator.receiver.lines import Lines
 
+_SETTLED = 0.2  # a weight that is off by this share costs 1 % in sigma
 _REWEIGHTINGS = 6  # a cell's weight rises tenfold or more with each
 
 
@@ -113,11 +114,15 @@ def leakage_of(echoes: Echoes, ramps: int) -> Leakage:
     # Each cell starts with about one vote, so the strongest cannot outvote the rest.
     rows = np.zeros((len(empty), len(lines.peaks)), complex)
     ridge = np.eye(len(lines.peaks)) / thresholds.TYPICAL_SPUR
-    for _ in range(_REWEIGHTINGS):
-        information, score = sums(agreement(misfit(rows)))
-        rows = np.linalg.solve(information + ridge, score[..., None])[..., 0]
     left = misfit(rows)
-    trust = agreement(left) ** 2
+    trust = agreement(left)
+    for _ in range(_REWEIGHTINGS):
+        information, score = sums(trust)
+        left = misfit(np.linalg.solve(information + ridge, score[..., None])[..., 0])
+        before, trust = trust, agreement(left)
+        if np.allclose(trust, before, rtol=_SETTLED, atol=0):
+            break
+    trust = trust**2
     trust = trust / _excess_scatter(left, trust, rx, len(lines.peaks))
 
     # Whatever disturbs some lines of a cell may as well lie on its peaks.

@@ -18,7 +18,6 @@ from simulator.model.plan import Plan
 from simulator.model.rounds import Measurement
 from simulator.tracking.agreement import slipped
 
-_SIGN_FRAMES = 4
 _SIGN_MARGIN = 10.0  # in misfit; the wrong sign leaves whole spurs unexplained
 
 
@@ -130,7 +129,7 @@ def _sign_by_spurs(capture: Capture, plan: Plan) -> Match | None:
     """The sign of a code that is its own mirror image, if the spurs fit its Tx under one only."""
     if StepLog(plan.steps[0], capture.ramps).joint is None:
         return None
-    head = replace(capture, frames=min(capture.frames, _SIGN_FRAMES))
+    head = replace(capture, frames=1)
     misfit = {}
     for sign in "+-":
         fit = findings_of(read_capture(head, plan, 0, sign, silent).steps[0]).joint

@@ -93,15 +93,15 @@ def _is_better(joint: Estimate | None, clean: Estimate | None) -> bool:
 
 def _from_clean_lines(log: StepLog, tx: int, pooled: Pooled, pollution: float) -> Finding:
     frames, each = list(log.estimates[tx]), list(log.estimates[tx].values())
+    if pollution > thresholds.WORST_MISFIT:
+        level_db = 10 * np.log10(pollution)
+        return Finding(fault=_MISFIT.format(f"lines of no Tx stand at {level_db:.0f} dBc"))
     turned = any(is_turned(each[0], own) for own in each[1:])
     if pooled.meaningless or outvotes_the_first(each[0], pooled) or (turned and pooled.scattered):
         return Finding(fault=DISAGREE, slipped=True)
     ripple_db = median(own.ripple_db for own in each)
     if ripple_db > thresholds.WORST_RIPPLE_DB:
         return Finding(fault=_MISFIT.format(f"it takes amplitude errors of {ripple_db:.1f} dB rms"))
-    if pollution > thresholds.WORST_MISFIT:
-        level_db = 10 * np.log10(pollution)
-        return Finding(fault=_MISFIT.format(f"lines of no Tx stand at {level_db:.0f} dBc"))
 
     clean = log.clean.clean[tx]
     sides = clean_counts(clean)

@@ -27,7 +27,8 @@ CLIPPING = "clipping"
 INTERFERENCE = "interference or lost packets"
 
 _INNER_SHARE = 0.75  # of a frame; a dropped packet shifts it by far less than the rest
-_PRODUCT_FRAMES = 32  # searched for mixing products; more would add little but time
+_BREAK_PERIOD = 8  # frames; a break inside the ramps stays to the end of the capture
+_PRODUCT_FRAMES = 16  # searched for mixing products; more would add little but time
 
 
 class StepLog:
@@ -113,7 +114,8 @@ def read_capture(
         cells = _in_commanded_sense(range_cells(cube, clipped), sign)
         log.ramps_left_out[CLIPPING] += int(clipped.sum())
         log.ramps_left_out[INTERFERENCE] += int((~cells.usable & ~clipped).sum())
-        if (sample := broken_sample(cube, cells)) is not None:
+        searched = index % _BREAK_PERIOD == 0 or index == capture.frames - 1
+        if searched and (sample := broken_sample(cube, cells)) is not None:
             log.slip = f"in frame {index} the signal jumps near sample {sample} of each ramp"
             log.vouched = False  # it began in an earlier frame
             break

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
-from simulator.model.statistics import median_over_mean, most_agree, threshold_factor
+from simulator.model.statistics import most_agree
 from simulator.receiver import thresholds
+from simulator.receiver.prediction import Prediction, with_history
 from simulator.receiver.range_cells import Cells, filtered, safe_divisor
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
@@ -21,7 +21,9 @@ _WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its p
 _FEWEST_TAPS = 16  # of a predictor: the peaks of a few targets, or the tones in a beam
 _TAPS_A_TX = 2
 _VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of freedom
-_PREDICTED_RX = 2  # more would add time, and a slip shows in each
+_REAL_TONE_TAPS = 2
+_ROWS_A_TAP = 4  # the least that lost ramps may leave of them
+_ENOUGH_VALUES = 256  # of a cell, over Rx and ramps; a slip shows in each Rx
 _RINGING_SHARE = 1 / 16  # of a ramp's samples at either end, which the window hides anyway
 
 
@@ -41,25 +43,22 @@ def find_slip(
     A linear predictor bears several targets in a cell, and a fit by blocks bears lost ramps. Axes
     of `samples`: cell, rx, ramp.
     """
-    tests = (
-        _slip_by_prediction(samples[:, :_PREDICTED_RX], usable, len(peaks_turns)),
-        _slip_by_blocks(samples, usable, doppler_turns, peaks_turns),
-    )
-    ramp = next((test.ramp for test in tests if test.ramp is not None), None)
-    return SlipTest(ramp, any(test.could_show for test in tests))
+    some_rx = samples[:, : ceil(_ENOUGH_VALUES / len(usable))]
+    first = _slip_by_prediction(some_rx, usable, len(peaks_turns))
+    if first.ramp is not None or first.could_show:
+        return first
+    return _slip_by_blocks(samples, usable, doppler_turns, peaks_turns)
 
 
 def _slip_by_prediction(samples: Complexes, usable: Mask, tx: int) -> SlipTest:
     """Predict each ramp from those after it, which reaches the very first ramps."""
     taps = min(max(_FEWEST_TAPS, _TAPS_A_TX * tx), len(usable) // _VALUES_A_TAP)
-    whole = np.asarray(sliding_window_view(usable[::-1], taps + 1).all(axis=1))
-    if taps <= tx or whole.sum() < (_VALUES_A_TAP - 1) * taps or not len(samples):
+    if taps <= tx or not len(samples) or with_history(usable, taps).sum() < _ROWS_A_TAP * taps:
         return SlipTest(None, could_show=False)
-    error, limit = _prediction_error(samples[:, :, ::-1], taps, whole, thresholds.LEAST_SLIP)
-    jumps = most_agree(error, limit)
-    ramp = len(usable) - taps - int(np.flatnonzero(whole)[jumps.argmax()])
-    could_show = bool(whole.all() and limit.min() < 1)
-    return SlipTest(ramp if jumps.any() else None, could_show)
+    prediction = Prediction(samples[:, :, ::-1], taps, usable[::-1])
+    time = prediction.jump(thresholds.LEAST_BREAK, least_at_end=thresholds.LEAST_SLIP)
+    could_show = bool(prediction.complete and prediction.limit.min() < thresholds.SMALL_SLIP)
+    return SlipTest(None if time is None else len(usable) - time, could_show)
 
 
 def _slip_by_blocks(
@@ -113,7 +112,7 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     ramps, rx, samples = cube.shape
     taps = min(_FEWEST_TAPS, samples // _VALUES_A_TAP)
     weights = cells.tapered[: thresholds.CHECKED_CELLS].transpose(0, 2, 1).reshape(-1, ramps * rx)
-    if taps < 2 or not len(weights):
+    if taps < _REAL_TONE_TAPS or not len(weights):
         return None
     if not cells.whole.mirrored:
         weights = weights.conj()
@@ -121,32 +120,10 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
 
     margin = ceil(_RINGING_SHARE * samples)
-    inner = sums[:, None, margin:-margin].astype(complex)
-    every = np.ones(inner.shape[2] - taps, bool)
+    inner = sums[:, None, margin:-margin]
+    every = np.ones(inner.shape[2], bool)
     for backwards in (False, True):
-        own = inner[:, :, ::-1] if backwards else inner
-        jumps = most_agree(*_prediction_error(own, taps, every, thresholds.LEAST_BREAK))
-        if jumps.any():
-            sample: int = margin + taps + int(jumps.argmax())
-            return int(samples) - sample if backwards else sample
+        prediction = Prediction(inner[:, :, ::-1] if backwards else inner, taps, every)
+        if (time := prediction.jump(thresholds.LEAST_BREAK, thresholds.LEAST_SLIP)) is not None:
+            return int(samples) - margin - time if backwards else margin + time
     return None
-
-
-def _prediction_error(
-    values: Complexes, taps: int, kept: Mask, least: float
-) -> tuple[Reals, Reals]:
-    """The error of least-squares linear prediction, and the limit above which it is a jump.
-
-    Both are shares of the mean power, and the limit is `least` or more. The channels of a source
-    share a predictor. Axes: source, channel, time in; source, kept time from `taps` on out.
-    """
-    history = sliding_window_view(values, taps + 1, axis=2)[:, :, kept]
-    rows = history.reshape(len(values), -1, taps + 1)
-    gram = rows.conj().mT @ rows
-    energy = gram[:, -1:, -1:].real + TINY
-    ridge = thresholds.PRECISION_FLOOR * energy * np.eye(taps)
-    predictor = np.linalg.solve(gram[:, :-1, :-1] + ridge, gram[:, :-1, -1:])
-    error = power(rows[..., -1:] - rows[..., :-1] @ predictor) / energy * rows.shape[1]
-    error = error.reshape(history.shape[:3]).mean(axis=1)
-    chance = threshold_factor(1, thresholds.BREAK_RATE) / median_over_mean(1)
-    return error, np.maximum(chance * np.median(error, axis=1, keepdims=True), least)

@@ -234,6 +234,9 @@ BREAK_RATE = 1e-10
 LEAST_BREAK = 0.03
 """The jump at a break against the signal's power. A chirp's own flaws are smaller."""
 
+PREDICTOR_LOADING = 1e-5
+"""White noise that a linear predictor assumes, against the signal: far below `LEAST_BREAK`."""
+
 FOREIGN_RATE = 1e-4
 """Per line and cell. A line must also show in most cells, so a false alarm is far rarer."""
 
@@ -246,8 +249,8 @@ LEAST_VISITS = 0.25
 WORST_RIPPLE_DB = 2.0
 """Amplitude errors above this rms are no shifter's: data sheets allow about a quarter of it."""
 
-WORST_MISFIT = 2.5e-3
-"""On a line against its peak: a fit that leaves -26 dBc unexplained cannot tell 3 deg from 0."""
+WORST_MISFIT = 1e-3
+"""On a line against its peak: a fit that leaves -30 dBc unexplained may be off by 2 deg."""
 
 FAR_SIGMAS = 4.0
 """How far a frame's estimate may lie from the others'."""

@@ -14,6 +14,7 @@ from simulator.receiver import thresholds
 from simulator.tracking.agreement import repeat_factor, too_few
 
 _MOST_BATCHES = 16  # keeps the memory flat, and still finds a stray among them
+_NOISE_DOUBT = 2.0  # a real scene's variance may be this much above its estimate
 _FAR = thresholds.FAR_SIGMAS**2
 
 
@@ -103,7 +104,7 @@ def _disagreement(batches: Sequence[Batch]) -> float:
 
 def _mean_square_miss(leakage: Leakage, rows: Complexes) -> float:
     """By how much the sums miss a matrix B, in its own units; 0 if their noise explains it."""
-    chi_square = leakage.chi_square(rows)
-    if chi_square <= _FAR * leakage.terms.sum():
+    chi_square, terms = leakage.chi_square(rows), max(int(leakage.terms.sum()), 1)
+    if chi_square <= _NOISE_DOUBT * terms * threshold_factor(terms, thresholds.OUTLIER_RATE):
         return 0.0
     return chi_square / (float(np.einsum("ekk", leakage.information).real.sum()) + TINY)

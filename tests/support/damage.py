@@ -31,10 +31,13 @@ def lose_a_frame(frames, rng):
 
 
 def _shifted(frames, rng, unit):
-    """Some units of the stream dropped or repeated, anywhere after its second ramp."""
+    """Some units of the stream dropped or repeated, anywhere after its fourth ramp.
+
+    An earlier slip is a capture that does not start at point 0, which no data can show.
+    """
     stream, ramp = frames.reshape(-1), frames[0, 0].size
     end = rng.choice([8 * ramp, frames[0].size, len(stream)])
-    at = rng.integers(2 * ramp, end) // unit * unit
+    at = rng.integers(4 * ramp, end) // unit * unit
     count = rng.integers(1, max(3 * ramp // unit, 8)) * unit
     resumes = at + count if rng.random() < 0.7 else max(at - count, 0)
     stream = np.concatenate([stream[:at], stream[resumes:]])
