@@ -13,6 +13,7 @@ PARTS = (
     "accuracy",
     "captures",
     "targets",
+    "clean",
     "loop",
     "export",
 )
