@@ -2,7 +2,8 @@
 
 A cell is named by the range bin and by the bin d of the target's own Doppler. Tx k puts its peak
 on bin `d + s_k L`, for an FFT of length L. The other lines of the code are *empty*: an ideal radar
-leaves nothing there.
+leaves nothing there. L is a multiple of the period, so that `Y = C G` of `folding` holds. The
+spectrum is not folded, since the lines of a long period lie closer than a main lobe is wide.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from scipy import fft
 from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
-from simulator.receiver.folding import folded_spectrum, period_of
+from simulator.receiver.folding import period_of
 from simulator.receiver.lost_ramps import filled, lost_in
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
@@ -144,7 +145,7 @@ def range_doppler(cube: Cube, slow: Reals, fast: Reals, bins: CodeBins) -> Compl
     if (lost := lost_in(cube)).any():
         spectra = filled(spectra, lost, bins.period)
     spectra.view(np.float32)[...] *= slow.astype(np.float32)[:, None, None]
-    return folded_spectrum(spectra, bins.period).reshape(bins.length, *spectra.shape[1:])
+    return fft.fft(spectra, bins.length, axis=0, overwrite_x=True)
 
 
 def code_cells(spectrum: Complexes, bins: CodeBins) -> CodeCells:

@@ -68,17 +68,18 @@ def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]
     """The predictors, and the frames in which most strong cells do not fit a steady radar.
 
     A cell that does not fit may hold a second target, or the radar may be less simple than was
-    assumed. So the fit starts from both views.
+    assumed. If there are many, the fit starts once more from that view.
     """
     simple = leakage.phase_error_prior(bins.own[0])
     prior, variance = _robust_fit(pool, simple, bins.own[:1])
-    general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
-    found = _better(
-        _cross_fit(pool, prior, variance, bins),
-        _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins),
-    )
+    found = _cross_fit(pool, prior, variance, bins)
     strength = np.log(_first_variance(pool) / pool.noise)
-    return found, (strength * (variance > pool.noise)).sum(axis=1) > strength.sum(axis=1) / 2
+    misfit = (strength * (variance > pool.noise)).sum(axis=1) / strength.sum(axis=1)
+    rotated = leakage.likeliest_origin(pool.moments(variance), bins.own) > 0
+    if rotated or misfit.mean() > thresholds.SECOND_TARGET_SHARE:
+        general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
+        found = _better(found, _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins))
+    return found, 2 * misfit > 1
 
 
 def _pool(frames: Sequence[Training]) -> _Pool:

@@ -373,6 +373,9 @@ MISFIT_CELL_RATE = 1e-3
 FIRST_RESIDUAL = 10 ** (-40 / 10)
 """Against the peaks, for the first weights: a little below the usual spur."""
 
+SECOND_TARGET_SHARE = 0.15
+"""Of the training cells. Second targets seldom spoil more, so more misfits question the model."""
+
 CLEARLY_MORE_GAIN = 1.1
 """A freer fit must gain this much more. It gains a little by chance, or from a second target."""
 
