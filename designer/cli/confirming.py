@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 # Beyond this many frames the user is told of the wait.
 _MANY_FRAMES = 256
+# Beyond this many, the full scene takes ten seconds or more, and one target a third of that.
+_LONG_FRAMES = 128
+_LONE_TARGET_SAMPLES = 16  # the fewest that a Radar takes; one target needs no more
 
 
 def confirming_run(
@@ -43,7 +46,7 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
         if len(schedule.frames) > _MANY_FRAMES and limit_s is None:
             warn(["simulating so many frames takes long; --no-simulate skips it."])
         left_s = None if limit_s is None else max(started + limit_s - time.monotonic(), 0)
-        if run := confirming_run(schedule, time_limit=left_s):
+        if run := _designs_run(schedule, left_s):
             schedule = replace(schedule, simulation=run.to_dict())
     if flags["output"] is not None:
         _save(schedule, flags["output"])
@@ -57,6 +60,22 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
     if run and not run.confirmed and not run.cut_short:
         return NO
     return search_status(schedule.status)
+
+
+def _designs_run(schedule: "Schedule", limit_s: float | None) -> "Simulation | None":
+    """The default run or, for a long schedule, one in the least scene that its rule speaks of."""
+    if len(schedule.frames) <= _LONG_FRAMES:
+        return confirming_run(schedule, time_limit=limit_s)
+    from designer import Radar
+    from simulator import Scene
+
+    radar = schedule.radar or Radar(samples=_LONE_TARGET_SAMPLES)
+    run = confirming_run(schedule, time_limit=limit_s, scene=Scene(targets=1), radar=radar)
+    note = (
+        f"To save time on so many frames, the scene had one target, in {radar.samples} samples a "
+        "ramp. `ddmcal simulate` runs the full scene."
+    )
+    return run and replace(run, notes=(*run.notes, note))
 
 
 def _save(schedule: "Schedule", path: str) -> None:

@@ -40,7 +40,8 @@ def dense_cells(cells: Cells, settled_bins: Reals, peaks_turns: Reals) -> DenseC
     )
     row, point = np.nonzero(tops)
 
-    rivals = np.unique(np.rint((peaks_turns[:, None] - peaks_turns) * size).astype(int) % size)
+    apart = np.rint((peaks_turns[:, None] - peaks_turns) * size).astype(int) % size
+    rivals = np.flatnonzero(np.bincount(apart.ravel()))
     best = score[row, point] >= score[row[:, None], (point[:, None] + rivals) % size].max(axis=1)
     row, point = row[best], point[best]
     kept = np.argsort(-score[row, point], kind="stable")[: thresholds.MAX_DENSE_CELLS]
