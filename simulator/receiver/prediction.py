@@ -41,7 +41,7 @@ class Prediction:
         self.limit = chance * np.median(self._error[:, whole], axis=1, keepdims=True)
 
         filled = known.copy()
-        for time in np.flatnonzero(~known[taps:]) + taps:
+        for time in (np.flatnonzero(~known[taps:]) + taps).tolist():
             if filled[time - taps : time].all() and known[time - _GLITCH : time].any():
                 self._bridge(time)
                 filled[time] = True

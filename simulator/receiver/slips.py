@@ -119,7 +119,7 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / safe_divisor(cube)
     sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
 
-    margin = ceil(_RINGING_SHARE * samples)
+    margin: int = ceil(_RINGING_SHARE * samples)
     inner = sums[:, None, margin:-margin]
     every = np.ones(inner.shape[2], bool)
     for backwards in (False, True):

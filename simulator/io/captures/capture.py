@@ -81,6 +81,7 @@ class Capture:
     real: bool
     notes: tuple[str, ...]
     _read: Callable[[int], Cube] = field(repr=False)
+    _path: Path | None = field(default=None, repr=False, compare=False)
 
     def frame(self, index: int) -> Cube:
         """Read one frame.
@@ -146,12 +147,13 @@ def open_capture(
     typed("layout", layout, Dca1000 | None, "a Dca1000, or a profile's layout()")
     if isinstance(source, np.ndarray):
         frames = _Frames("the capture", partial(_open_array, np.asarray(source), axes))
+        path = None
     else:
         typed("the capture", source, str | os.PathLike, "a file's path or a numpy array")
         head, path = _head(source), Path(source).absolute()
         frames = _Frames(label(source), partial(_open_file, path, head, axes, variable, layout))
     reader, real = frames.opened()
-    return Capture(reader.frames, *reader.shape, real, reader.notes, frames)
+    return Capture(reader.frames, *reader.shape, real, reader.notes, frames, path)
 
 
 def as_capture(capture: Capture | CaptureSource) -> Capture:
