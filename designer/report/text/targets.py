@@ -11,7 +11,7 @@ _MOST_ROWS = 50
 _MOST_OTHERS = 3
 # The heading, the field and the decimals of each column.
 _COLUMNS = (
-    ("Range bin", "range_bin", 2),
+    ("Bin", "range_bin", 2),
     ("m", "range_m", 2),
     ("Doppler", "doppler_turns", 4),
     ("m/s", "speed_m_per_s", 2),
@@ -24,26 +24,28 @@ def targets_text(capture: Capture, found: TargetList, full: bool) -> str:
     """The list of targets; of a long one only the strongest, unless it is asked for in `full`."""
     if found.reason:
         return blocks(shape_text(capture), paragraph(found.reason), bullets(found.notes))
-    shown, rest = list(found.targets), None
-    if not full and len(shown) > _MOST_ROWS:
-        first = sorted(range(len(shown)), key=lambda i: (shown[i].frame, -shown[i].snr_db))
-        shown = [shown[index] for index in sorted(first[:_MOST_ROWS])]
+    targets, rest = found.targets, None
+    numbers = list(range(len(targets)))
+    if not full and len(targets) > _MOST_ROWS:
+        numbers.sort(key=lambda at: (targets[at].frame, -targets[at].snr_db))
+        numbers = sorted(numbers[:_MOST_ROWS])
         rest = (
-            f"{len(found.targets) - _MOST_ROWS:,} later or weaker ones are not shown; --full, "
+            f"{counted(len(targets) - _MOST_ROWS, 'later or weaker target')} not shown; --full, "
             "--json and -o have them all."
         )
-    columns = [column for column in _COLUMNS if getattr(shown[0], column[1]) is not None]
-    head = ["Frame", *(heading for heading, _, _ in columns)]
+    columns = [column for column in _COLUMNS if getattr(targets[0], column[1]) is not None]
+    head = ["#", "Frame", *(heading for heading, _, _ in columns)]
     rows = [
-        [str(target.frame), *(figure(getattr(target, name), digits) for _, name, digits in columns)]
-        for target in shown
+        [str(at), str(targets[at].frame)]
+        + [figure(getattr(targets[at], name), digits) for _, name, digits in columns]
+        for at in numbers
     ]
-    remarks = [_remark(target) for target in shown]
+    remarks = [_remark(targets[at]) for at in numbers]
     if any(remarks):
         head, rows = [*head, "Doubts"], [[*r, own] for r, own in zip(rows, remarks, strict=True)]
     cells = capture.ramps * (capture.samples // 2 if capture.real else capture.samples)
     summary = (
-        f"{counted(len(found.targets), 'target')}; the Doppler is in turns per ramp. At a "
+        f"{counted(len(found.targets), 'target')}, by range bin and by Doppler in turns per ramp. At a "
         f"false-alarm rate of {found.false_alarm_rate:g} a cell, noise adds "
         f"{found.false_alarm_rate * cells:.2g} a frame."
     )
