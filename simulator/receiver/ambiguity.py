@@ -56,7 +56,9 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     if pattern.tx == 2:  # a lone line is half of this code, so only a weak Tx is told from it
         whole = ~clear | (np.hypot(peaks, np.sqrt(noise)) >= _WEAKEST_TX * top).all(axis=1)
     own = peaks - echoes.earlier > _USUAL_TX * top
-    fits = _fits_code(echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx)
+    fits = _fits_code(
+        scan, echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx
+    )
 
     echoes, peaks, noise = echoes[whole], peaks[whole], noise[whole]
     direct, image = scan.spread.along_range(echoes.row, echoes.range_bin)
@@ -76,12 +78,14 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
 def _unresolved(scan: Scan, echoes: Echoes) -> Mask:
     """The echoes that lie within the resolution of an earlier one, and so are part of it."""
 
-    def near(bins: Reals, size: int) -> Mask:
-        apart = np.abs((bins[:, None] - bins + size / 2) % size - size / 2)
-        return np.asarray(apart < thresholds.SHARED_BINS)
+    in_range = _apart_bins(echoes.range_bin, scan.spread.samples)
+    both = np.maximum(in_range, _apart_bins(echoes.doppler_bin, scan.spread.ramps))
+    return np.asarray(np.tril(both < thresholds.SHARED_BINS, -1).any(axis=1))
 
-    both = near(echoes.range_bin, scan.spread.samples) & near(echoes.doppler_bin, scan.spread.ramps)
-    return np.asarray(np.tril(both, -1).any(axis=1))
+
+def _apart_bins(bins: Reals, size: int) -> Reals:
+    """The distance of each from each, around a circle."""
+    return np.asarray(np.abs((bins[:, None] - bins + size / 2) % size - size / 2))
 
 
 def _lines(scan: Scan, echoes: Echoes, line_bins: Reals) -> tuple[Reals, Reals]:
@@ -117,7 +121,9 @@ def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Real
     return np.asarray(rivals)
 
 
-def _fits_code(echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial: Mask) -> bool:
+def _fits_code(
+    scan: Scan, echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial: Mask
+) -> bool:
     """False if the strongest echoes of most range cells are those of another code.
 
     Such an echo lacks most of its peaks, or lacks some while as strong a part is left over.
@@ -125,6 +131,7 @@ def _fits_code(echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial:
     beside = np.abs(echoes.range_bin[:, None] - echoes.range_bin) < HANN_MAIN_LOBE_BINS / 2
     leading = clear & ~np.tril(beside, -1).any(axis=1)
     comparable = _PEAK_SCATTER * echoes.top > echoes.top[:, None]
-    left_over = (np.triu(beside, 1) & comparable & partial).any(axis=1)
+    elsewhere = _apart_bins(echoes.doppler_bin, scan.spread.ramps) > thresholds.MOVER_BINS
+    left_over = (np.triu(beside, 1) & comparable & elsewhere & partial).any(axis=1)
     foreign = leading & (~whole | (lacking & left_over))
     return bool(2 * foreign.sum() <= leading.sum())

@@ -15,12 +15,18 @@ from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.scan import Echoes, Scan, joined
 from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
 
+_SAME_MOVER = np.arange(-thresholds.MOVER_BINS, thresholds.MOVER_BINS + 1)
+
 
 def detect(scan: Scan) -> Echoes | None:
     """All echoes that pass the CFAR, if any does."""
     pattern, rows = scan.pattern, np.arange(len(scan.amplitude))
     explained = _adc_offset(scan)
     found: list[Echoes] = []
+    # Where the code leaves a near tie, these Dopplers win: a static echo, or a part of one that
+    # was found, is far likelier than one whose speed differs from it by a shift of the code.
+    likely = np.zeros(scan.amplitude.shape, bool)
+    likely[:, 0] = True
     while True:  # each round explains the cells that it takes, so they cannot pass for ever
         excess = scan.excess(explained, rows)
         passed = scan.passes(_over_peaks(excess, pattern)) & pattern.searched
@@ -29,12 +35,16 @@ def detect(scan: Scan) -> Echoes | None:
         rows, excess, passed = rows[active], excess[active], passed[active]
         if not len(rows):
             return joined(found) if found else None
-        best = np.where(passed, _pattern_score(scan, rows, excess), -1).argmax(axis=1)
+        score = _pattern_score(scan, rows, excess)
+        score[likely[rows]] += np.log1p(scan.cfar.threshold)
+        best = np.where(passed, score, -1).argmax(axis=1)
         first = _unshadowed(scan, explained, rows, best)
         found.append(new := measure_echoes(scan, explained, rows[first], best[first]))
         near = np.unique(scan.rows(rows[:, None] + PATCH))
         shares = scan.spread.along_range(near, new.range_bin)
         explained[near] += scan.spread.footprint(shares, new.peaks + new.spurs)
+        around = scan.nearest(new.doppler_bin[:, None, None] + _SAME_MOVER)
+        likely[scan.rows(new.row[:, None] + PATCH)[:, :, None], around] = True
 
 
 def _adc_offset(scan: Scan) -> Reals:
@@ -59,14 +69,11 @@ def _pattern_score(scan: Scan, rows: Integers, excess: Reals) -> Reals:
     With logarithms one missing peak outweighs any number of strong ones. A peak that another echo
     covers counts as just detected, which puts it before an empty line. All bins of a row are held
     against the same noise, or a spur in a quiet block could outweigh a peak in a loud one.
-    A static echo is far likelier than one whose speed is a shift of the code, so it wins near ties.
     """
     noise = scan.cfar.noise[rows]
     quietest = noise.min(axis=1, keepdims=True)
     covered = np.minimum(scan.amplitude[rows] ** 2, scan.cfar.threshold * quietest)
-    score = _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
-    score[:, 0] += np.log1p(scan.cfar.threshold)
-    return score
+    return _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
 
 
 def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) -> Mask:

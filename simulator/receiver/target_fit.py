@@ -18,6 +18,7 @@ from simulator.receiver.range_cells import filtered
 from simulator.receiver.tone_overlaps import overlapping, window_spectrum
 from simulator.receiver.windows import hann
 
+_LEAST_RIDGE = 1e-5  # a hundred times the rounding of the matched filters, which it would magnify
 _SETTLED_ERROR = 2  # the ridge need not be right to better than this factor
 _SEARCH_BINS = np.linspace(-1, 1, 9)  # close enough for the first Gauss-Newton step
 
@@ -63,6 +64,7 @@ def fit_targets(cube: Cube, usable: Mask, pattern: PeakPattern, found: Judged, n
         # Noise over expected power on the diagonal shares it out instead (linear MMSE).
         ridge = np.zeros(steering.size)
         spoilt = np.maximum(error[own], error[other])
+        spoilt += _LEAST_RIDGE * np.minimum(level[own], level[other])
         np.maximum.at(ridge, pairs.row[merged], (spoilt / level[own])[merged])
         matched = matched_filter(cells, shifts, doppler, weights)
         flat = pairs.solve(matched.reshape(steering.size, -1), ridge)

@@ -165,6 +165,9 @@ POINT_WIDTH = 1.1
 SHADOW_SHARE = 0.25
 """In amplitude. With this much of a stronger echo in a cell, noise may have done the rest."""
 
+MOVER_BINS = 6
+"""In Doppler. The next part of a spread mover shows just beyond the footprint of the last."""
+
 # Targets: verdicts
 
 CLEAR_PEAK = 4.0

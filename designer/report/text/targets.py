@@ -45,8 +45,8 @@ def targets_text(capture: Capture, found: TargetList, full: bool) -> str:
         head, rows = [*head, "Doubts"], [[*r, own] for r, own in zip(rows, remarks, strict=True)]
     cells = capture.ramps * (capture.samples // 2 if capture.real else capture.samples)
     summary = (
-        f"{counted(len(found.targets), 'target')}, by range bin and by Doppler in turns per ramp. At a "
-        f"false-alarm rate of {found.false_alarm_rate:g} a cell, noise adds "
+        f"{counted(len(found.targets), 'target')}, by range bin and by Doppler in turns per ramp. "
+        f"At a false-alarm rate of {found.false_alarm_rate:g} a cell, noise adds "
         f"{found.false_alarm_rate * cells:.2g} a frame."
     )
     return blocks(
