@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 from designer import Frame, InputError, Problem, Schedule, simulate
-from simulator import Errors, Impairments
+from simulator import Errors, Impairments, Scene
 from simulator.world.front_end import FrontEnd
 
 
@@ -85,8 +85,16 @@ def test_off_they_change_nothing_and_on_they_leave_the_rest_of_the_world():
     ],
 )
 def test_the_answer_names_the_impairment(impairments, cause):
-    run = simulate(schedule((5, 1), (1, 0)), impairments=impairments, passes=4, resolution=False)
+    run = simulate(schedule((4, 1), (1, 0)), impairments=impairments, passes=4, resolution=False)
     assert not run.confirmed and run.limited_by == (cause,)
+
+
+def test_a_tx_at_shift_0_makes_coupling_pass_for_an_error_of_up_to_its_level():
+    impairments = Impairments(coupling_dbc=-42)
+    settings = {"scene": Scene(targets=1), "passes": 1, "trials": 20, "resolution": False}
+    run = simulate(schedule((4, 1), (1, 0)), impairments=impairments, snr_db=50, **settings)
+    # Only the part of the line in quadrature passes for phase, and each trial has its own phase.
+    assert run.trials.residual_deg["p100"] == pytest.approx(np.degrees(10 ** (-42 / 20)), rel=0.1)
 
 
 def test_the_worst_spur_counts_the_lines_of_coupling():
