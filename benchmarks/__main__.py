@@ -13,6 +13,7 @@ PARTS = (
     "accuracy",
     "captures",
     "targets",
+    "detection",
     "clean",
     "loop",
     "export",

@@ -23,10 +23,10 @@ _LEFT_BY_FIT = thresholds.LEFT_BY_FIT**0.5
 class Judged:
     """The echoes that are targets. Axis of each array: target, then as stated.
 
-    `rivals` marks the pattern's other Dopplers that the data do not rule out (rival), `collided`
-    the peaks on which another echo may lie (Tx), and `lacking` those that are missing (Tx), as
-    only a `clear` echo shows.
-    `strays` counts the clear echoes that are no targets, as they show too little of the code.
+    `rivals` marks the pattern's other Dopplers that the data do not rule out (rival), and
+    `collided` the peaks on which another echo may lie (Tx). A target is `clear` if it is strong
+    enough to show which peaks it is `lacking` (Tx). `strays` counts the strong echoes that are no
+    targets, as they show too little of the code.
     """
 
     echoes: Echoes
@@ -40,39 +40,32 @@ class Judged:
 
 def judge(scan: Scan, echoes: Echoes) -> Judged:
     """Keep the summits that show the code, and test each against its rival Dopplers."""
-    pattern, size = scan.pattern, scan.spread.samples
-    # At either end of real samples an echo lies on its own mirror image.
-    inside = np.minimum(echoes.row, size / 2 - echoes.row) >= 1
-    echoes = echoes[echoes.summit & (inside | (not scan.real))]
+    echoes = echoes[echoes.summit]
+    if scan.real:  # at either end an echo lies on its own mirror image
+        echoes = echoes[np.minimum(echoes.row, scan.spread.samples / 2 - echoes.row) >= 1]
     echoes = echoes[~_unresolved(scan, echoes)]
-    peaks, noise = _lines(scan, echoes, pattern.peak_bins)
-    top = echoes.top[:, None]
-    emptiness = noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
-    clear = echoes.top**2 > thresholds.CLEAR_PEAK * emptiness.mean(axis=1)
-    empty = clear[:, None] & (peaks**2 < emptiness)
-    lacking = empty | (clear[:, None] & (peaks < _WEAKEST_TX * top))
-    present = ~(empty | (clear[:, None] & (peaks < _USUAL_TX * top)))
-    whole = 2 * present.sum(axis=1) >= pattern.tx
-    if pattern.tx == 2:  # a lone line is half of this code, so only a weak Tx is told from it
-        whole = ~clear | (np.hypot(peaks, np.sqrt(noise)) >= _WEAKEST_TX * top).all(axis=1)
-    own = peaks - echoes.earlier > _USUAL_TX * top
-    fits = _fits_code(
-        scan, echoes, clear, whole, lacking.any(axis=1), 2 * own.sum(axis=1) <= pattern.tx
-    )
+    peaks, noise = _lines(scan, echoes, scan.pattern.peak_bins)
+    tx, top = scan.pattern.tx, echoes.top[:, None]
 
-    echoes, peaks, noise = echoes[whole], peaks[whole], noise[whole]
-    direct, image = scan.spread.along_range(echoes.row, echoes.range_bin)
-    later = np.triu(direct, 1), np.triu(image)
-    others = echoes.earlier + _on_peaks(scan, echoes, later, echoes.peaks + echoes.spurs)
-    np.fill_diagonal(direct, 0)
-    fitted = _on_peaks(scan, echoes, (direct, 0 * image), echoes.peaks)
-    left = others - (1 - _LEFT_BY_FIT) * fitted
-    collided = left > np.maximum(_COLLISION * echoes.top[:, None], np.sqrt(noise))
+    emptiness = noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
+    strong = echoes.top**2 > thresholds.CLEAR_PEAK * emptiness.mean(axis=1)
+    empty = peaks**2 < emptiness
+    lacking = strong[:, None] & (empty | (peaks < _WEAKEST_TX * top))
+    if tx == 2:  # a lone line is half of this code, so it can only be told from a weak Tx
+        stray = strong & (np.hypot(peaks, np.sqrt(noise)) < _WEAKEST_TX * top).any(axis=1)
+    else:
+        stray = strong & (2 * (empty | (peaks < _USUAL_TX * top)).sum(axis=1) > tx)
+    partial = 2 * (peaks - echoes.earlier > _USUAL_TX * top).sum(axis=1) <= tx
+    fits = _fits_code(scan, echoes, strong, stray, lacking.any(axis=1), partial)
+    # Noise may make one strong peak, but not most of a code's.
+    clear = np.median(peaks**2 / emptiness, axis=1) > thresholds.CLEAR_PEAK
+    lacking &= clear[:, None]
+
+    echoes, peaks, noise = echoes[~stray], peaks[~stray], noise[~stray]
+    others, left_by_fit = _others(scan, echoes)
+    collided = left_by_fit > np.maximum(_COLLISION * top[~stray], np.sqrt(noise))
     rivals = _rivals(scan, echoes, peaks, others, noise)
-    # Noise may make one clear peak, but not most of a code's.
-    solid = (np.median(peaks**2 / emptiness[whole], axis=1) > thresholds.CLEAR_PEAK)[:, None]
-    strays = int((clear & ~whole).sum())
-    return Judged(echoes, rivals, collided, lacking[whole] & solid, solid[:, 0], strays, fits)
+    return Judged(echoes, rivals, collided, lacking[~stray], clear[~stray], int(stray.sum()), fits)
 
 
 def _unresolved(scan: Scan, echoes: Echoes) -> Mask:
@@ -94,11 +87,18 @@ def _lines(scan: Scan, echoes: Echoes, line_bins: Reals) -> tuple[Reals, Reals]:
     return scan.amplitude[at].astype(float), scan.cfar.noise[at].astype(float)
 
 
-def _on_peaks(scan: Scan, echoes: Echoes, shares: tuple[Reals, Reals], profiles: Reals) -> Reals:
-    """What the echoes' profiles, at these shares, put on each echo's peaks. Axes: echo, Tx."""
-    footprint = scan.spread.footprint(shares, profiles)
+def _others(scan: Scan, echoes: Echoes) -> tuple[Reals, Reals]:
+    """The footprint of all else on each peak, and what the joint fit leaves of it. Axes: echo, Tx.
+
+    The fit takes out the peaks of other targets, but neither their spurs nor any image.
+    """
     bins = scan.nearest(echoes.doppler_bin[:, None] + scan.pattern.peak_bins)
-    return np.take_along_axis(footprint, bins, axis=1)
+    direct, image = scan.spread.along_range(echoes.row, echoes.range_bin)
+    np.fill_diagonal(direct, 0)
+    later = scan.spread.footprint((np.triu(direct), np.triu(image)), echoes.peaks + echoes.spurs)
+    fitted = scan.spread.footprint((direct, np.zeros_like(image)), echoes.peaks)
+    others = echoes.earlier + np.take_along_axis(later, bins, axis=1)
+    return others, others - (1 - _LEFT_BY_FIT) * np.take_along_axis(fitted, bins, axis=1)
 
 
 def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Reals) -> Mask:
@@ -122,16 +122,16 @@ def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Real
 
 
 def _fits_code(
-    scan: Scan, echoes: Echoes, clear: Mask, whole: Mask, lacking: Mask, partial: Mask
+    scan: Scan, echoes: Echoes, strong: Mask, stray: Mask, lacking: Mask, partial: Mask
 ) -> bool:
     """False if the strongest echoes of most range cells are those of another code.
 
-    Such an echo lacks most of its peaks, or lacks some while as strong a part is left over.
+    Such an echo is a stray, or is `lacking` a peak while a `partial` echo as strong is left over.
     """
     beside = np.abs(echoes.range_bin[:, None] - echoes.range_bin) < HANN_MAIN_LOBE_BINS / 2
-    leading = clear & ~np.tril(beside, -1).any(axis=1)
+    leading = strong & ~np.tril(beside, -1).any(axis=1)
     comparable = _PEAK_SCATTER * echoes.top > echoes.top[:, None]
     elsewhere = _apart_bins(echoes.doppler_bin, scan.spread.ramps) > thresholds.MOVER_BINS
     left_over = (np.triu(beside, 1) & comparable & elsewhere & partial).any(axis=1)
-    foreign = leading & (~whole | (lacking & left_over))
+    foreign = leading & (stray | (lacking & left_over))
     return bool(2 * foreign.sum() <= leading.sum())

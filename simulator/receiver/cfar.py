@@ -62,10 +62,8 @@ def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: flo
     if pattern.filled_share(ramps) <= thresholds.CFAR_MOST_FILLED:
         noise = raised(noise, by_range[:, None], ramps, 1)
     blocks = ramps // thresholds.CFAR_BLOCK_BINS
-    if (
-        blocks > 1
-        and pattern.filled_share(thresholds.CFAR_BLOCK_BINS) <= thresholds.CFAR_MOST_FILLED
-    ):
+    filled = pattern.filled_share(thresholds.CFAR_BLOCK_BINS)
+    if blocks > 1 and filled <= thresholds.CFAR_MOST_FILLED:
         cells = ramps // blocks
         starts = np.arange(blocks) * ramps // blocks
         local = _ordered_statistic(sliding_window_view(level, cells, axis=1)[:, starts], looks)
@@ -128,7 +126,7 @@ def _threshold(pattern: PeakPattern, looks: float, training: float, rate: float)
 
     Neighbouring cells, and Dopplers whose peaks share bins, cross it together and count as one
     target. Two tests of correlation c do so with the probability `2 Phi(-z sqrt((1-c) / (1+c)))`,
-    at a normal deviate z (Husler and Reiss), which gives the size of such a cluster.
+    at a normal deviate z (the normal approximation), which gives the size of such a cluster.
     """
     bins = pattern.nearest_bins
     lags = (bins[:, None, None] - bins[:, None] + np.arange(-2, 3)) % pattern.ramps

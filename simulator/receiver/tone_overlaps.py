@@ -69,8 +69,9 @@ class Overlaps:
     def solve(self, matched: Complexes, ridge: Reals) -> Complexes:
         """The amplitudes that give these matched filters' outputs. Axes: tone, rx."""
         values = self.overlap + (self.row == self.column) * ridge[self.row]
-        transposed = sparse.csc_array((values, self.column, self._starts), (len(ridge),) * 2)
-        return np.asarray(splu(transposed).solve(matched, "T"))
+        # The matrix is Hermitian, so its rows, conjugated, are the columns that the solver wants.
+        normal = sparse.csc_array((values.conj(), self.column, self._starts), (len(ridge),) * 2)
+        return np.asarray(splu(normal).solve(matched))
 
     def moments_of(self, amplitudes: Complexes) -> Complexes:
         """The first moments in time that these amplitudes give at each tone. Axes: tone, rx."""

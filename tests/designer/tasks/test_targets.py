@@ -15,8 +15,8 @@ from simulator.plots.targets import draw_targets
 from simulator.world.echo import modulation
 from simulator.world.replay import Replay
 from tests.support.cubes import code_of, random_errors_deg
+from tests.support.points import Point, channels_of, frame_of, mismatch_db, turns_apart
 from tests.support.recordings import recording
-from tests.support.scenes import Point, channels_of, frame_of, mismatch_db, turns_apart
 
 STOCK, CTSAI, UNIFORM = "0,1/2,5/6,2/3", "0,1/8,1/2,3/4", "0,1/4,1/2,3/4"
 SHAPE = (128, 4, 64)

@@ -9,7 +9,7 @@ from simulator.receiver.demultiplexer import demultiplex
 from simulator.receiver.peak_pattern import peak_pattern
 from simulator.receiver.tone_overlaps import window_spectrum
 from tests.support.cubes import code_of, random_errors_deg
-from tests.support.scenes import Point, channels_of, frame_of, mismatch_db, turns_apart
+from tests.support.points import Point, channels_of, frame_of, mismatch_db, turns_apart
 
 EIGHT = "1/3,0,1/5,1/4,2/5,1/2,3/5,3/4"
 STOCK = "0,1/2,5/6,2/3"
