@@ -65,12 +65,12 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
 def _designs_run(schedule: "Schedule", limit_s: float | None) -> "Simulation | None":
     """The default run or, for a long schedule, one in the least scene that its rule speaks of."""
     if len(schedule.frames) <= _LONG_FRAMES:
-        return confirming_run(schedule, time_limit=limit_s)
+        return confirming_run(schedule, time_limit_s=limit_s)
     from designer import Radar
     from simulator import Scene
 
     radar = schedule.radar or Radar(samples=_LONE_TARGET_SAMPLES)
-    run = confirming_run(schedule, time_limit=limit_s, scene=Scene(targets=1), radar=radar)
+    run = confirming_run(schedule, time_limit_s=limit_s, scene=Scene(targets=1), radar=radar)
     note = (
         f"To save time on so many frames, the scene had one target, in {radar.samples} samples a "
         "ramp. `ddmcal simulate` runs the full scene."

@@ -88,7 +88,7 @@ def load_schedule(path: PathLike) -> Schedule:
         return from_document(loads(text))
 
 
-def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False) -> bool:
+def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a schedule as a JSON file, replacing an older file in one step.
 
     Parameters
@@ -101,11 +101,6 @@ def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False
         Let an infeasible or unknown result replace a file that holds a schedule. Without this,
         such a file is kept, with a `UserWarning`.
 
-    Returns
-    -------
-    bool
-        Whether the file was written.
-
     Raises
     ------
     InputError
@@ -114,9 +109,8 @@ def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False
     loss = loss_warning(given_schedule(schedule), path)
     if loss and not boolean("overwrite", overwrite):
         warnings.warn(f"{loss} overwrite=True replaces it.", stacklevel=2)
-        return False
+        return
     write_atomically(path, dumps(schedule.to_dict()) + "\n")
-    return True
 
 
 def loss_warning(schedule: Schedule, path: PathLike) -> str | None:

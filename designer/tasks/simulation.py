@@ -34,7 +34,7 @@ def simulate(
     trials: int = 1,
     seed: int = 0,
     progress: Progress = silent,
-    time_limit: float | None = None,
+    time_limit_s: float | None = None,
     impairments: Impairments | None = None,
     resolution: bool = True,
     dither: bool = False,
@@ -66,7 +66,7 @@ def simulate(
         Of all randomness.
     progress : callable, optional
         Called with what is being done, the steps done, and their total.
-    time_limit : float, optional
+    time_limit_s : float, optional
         Seconds after which no further frame begins, and the run is `cut_short`.
     impairments : Impairments, optional
         Coupling between Tx, phase noise and the ADC. All are off by default.
@@ -94,7 +94,7 @@ def simulate(
     >>> run.confirmed, round(run.tx[0].initial_deg, 1), run.tx[0].residual_deg < 0.1
     (True, 3.0, True)
     """
-    deadline = Deadline(time_limit)
+    deadline = Deadline(time_limit_s)
     typed("errors", errors, Errors | None, "Errors, such as Errors(rms_deg=3)")
     typed("impairments", impairments, Impairments | None, "Impairments")
     typed("resolution", resolution, bool, "True or False")

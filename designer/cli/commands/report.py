@@ -33,7 +33,7 @@ def command(
         run = None
     elif dither or time_limit is not None:  # asked for, so a refusal is an error and not a note
         with progress_bar() as progress:
-            run = simulate(schedule, progress=progress, dither=dither, time_limit=time_limit)
+            run = simulate(schedule, progress=progress, dither=dither, time_limit_s=time_limit)
     else:
         run = confirming_run(schedule, resolution=True)
     write_atomically(output, render_report(schedule, run))

@@ -70,7 +70,8 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         if errors:
             raise InputError("--errors gives the errors; leave out --error-deg and --model.")
         errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
-    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed", "time_limit")
+    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed")
+    settings["time_limit_s"] = flags["time_limit"]
     settings["errors"] = Errors(**errors, **given(flags, "ripple_db", "drift_deg"))
     settings["impairments"] = Impairments(
         **given(flags, "coupling_dbc", "phase_noise_deg", "quantise_bits", "clip_db")

@@ -35,11 +35,12 @@ def test_no_answer_does_not_replace_a_schedule(line, status, tmp_path, capsys):
 
 def test_nor_does_it_in_python():
     good, none = design(Problem(tx=2)), design(Problem(tx=6), Goal(max_order=4))
-    assert save_schedule(good, "s.json")
+    assert save_schedule(good, "s.json") is None
     with pytest.warns(UserWarning, match="holds a schedule"):
-        assert not save_schedule(none, "s.json")
+        save_schedule(none, "s.json")
     assert load_schedule("s.json") == good
-    assert save_schedule(none, "s.json", overwrite=True) and load_schedule("s.json") == none
+    save_schedule(none, "s.json", overwrite=True)
+    assert load_schedule("s.json") == none
 
 
 @pytest.mark.parametrize("command", ["design", "code"])

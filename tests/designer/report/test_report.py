@@ -98,7 +98,7 @@ def test_a_dithered_run_states_its_price(tmp_path):
     assert "a floor of up to" in text and "dithered table" in text
 
 
-@pytest.mark.parametrize("run", [{"confirmed": True}, simulate(lone(3), time_limit=0)])
+@pytest.mark.parametrize("run", [{"confirmed": True}, simulate(lone(3), time_limit_s=0)])
 def test_only_a_run_of_this_radar_is_taken(run):
     with pytest.raises(InputError, match="the run"):
         render_report(PAPER, run)

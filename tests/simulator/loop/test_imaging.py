@@ -185,7 +185,7 @@ def test_a_time_limit_gives_whole_spectra_or_a_reason(monkeypatch):
     whole, outcomes = simulate(paper(), passes=2), set()
     for limit in range(8, 24):
         monkeypatch.setattr(deadline, "monotonic", itertools.count().__next__)
-        run = simulate(paper(), passes=2, time_limit=limit)
+        run = simulate(paper(), passes=2, time_limit_s=limit)
         assert run == whole or (run.resolution is None and "time limit" in run.notes[-1])
         outcomes.add((run.cut_short, run.resolution is None))
     assert outcomes == {(True, True), (False, True), (False, False)}

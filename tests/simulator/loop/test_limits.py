@@ -25,7 +25,7 @@ def clock(monkeypatch):
 def test_wherever_the_limit_comes_the_run_is_cut_short_or_whole(clock, trials):
     whole = simulate(figure(), passes=3, trials=trials, resolution=False)
     runs = [
-        simulate(figure(), passes=3, trials=trials, resolution=False, time_limit=s)
+        simulate(figure(), passes=3, trials=trials, resolution=False, time_limit_s=s)
         for s in range(16)
     ]
     assert whole.confirmed and not whole.cut_short and runs[-1] == whole

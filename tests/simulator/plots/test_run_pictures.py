@@ -101,7 +101,7 @@ def test_no_labels_collide(tx):
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
-    [({"time_limit": 0}, "time limit"), ({"scene": Scene(targets=0), "passes": 1}, "a target")],
+    [({"time_limit_s": 0}, "time limit"), ({"scene": Scene(targets=0), "passes": 1}, "a target")],
 )
 def test_a_run_that_saw_nothing_says_why(settings, cause):
     figure = draw_run(simulate(design(Problem(tx=2)), resolution=False, **settings))
