@@ -74,10 +74,9 @@ class Predictor:
         rx = frame.peaks.shape[1]
         noise = rx * frame.noise[:, None]
         before, after = (power(own).sum(axis=1) for own in (frame.lines, frame.lines - spurs))
-        # In logarithms, one cell with a second target cannot outvote the others.
-        gain = np.log((before + noise) / (after + noise)).sum(axis=0)
-
         by_target = (frame.owner == np.arange(len(self.fold))[:, None]).astype(float)
+        gain = _vote(by_target @ np.log((before + noise) / (after + noise)))
+
         rate = thresholds.SECOND_TARGET_RATE / len(gain)
         # The fit's error is one draw for all Rx, and the noise is one for each.
         chance = threshold_factor(1, rate) * doubt + threshold_factor(rx, rate) * noise
@@ -86,3 +85,12 @@ class Predictor:
         room = thresholds.MOST_REFINEMENT * by_target @ power(spurs).sum(axis=1)
         small = by_target @ np.maximum.reduce([step, after - noise, doubt]) < room
         return replace(self, gain=gain, refined=alone & small & (gain > 0))
+
+
+def _vote(gains: Reals) -> Reals:
+    """The sum of the log gains, less one loss if two other targets gain. Axes: target, line.
+
+    A second target in antiphase with a spur hides it, and then cancelling looks like a loss.
+    """
+    outvoted = (gains > thresholds.CLEAR_GAIN).sum(axis=0) >= 2
+    return np.asarray(gains.sum(axis=0) - outvoted * np.minimum(gains.min(axis=0), 0))

@@ -382,6 +382,9 @@ SECOND_TARGET_SHARE = 0.15
 CLEARLY_MORE_GAIN = 1.1
 """A freer fit must gain this much more. It gains a little by chance, or from a second target."""
 
+CLEAR_GAIN = 0.7
+"""The log gain of a target that cancelling has helped: 1 dB on each of three cells."""
+
 OVER_DOUBT = 4.0
 """A prediction's power over its variance, for subtracting it. Just there, 8 % of them do harm."""
 

@@ -404,6 +404,24 @@ def test_the_spurs_of_a_real_radar_fall():
     assert abs(db(floors[0] / floors[1])) < 0.1
 
 
+def test_a_target_in_antiphase_with_a_real_spur_comes_out():
+    recorded = np.load(recording("ctsai-a100-ddm.npy")).astype(float)
+    hidden = np.zeros_like(recorded)
+    for frame, own in zip(recorded, hidden, strict=True):
+        tone = np.exp(2j * np.pi * (np.arange(256)[:, None] / 4 + 4.6 * np.arange(1024) / 1024))
+        spur = np.mean(frame[:, 0] * tone.conj() * np.hanning(1024)) * 4
+        own[:, 0] = -(spur * tone).real
+    mixed = recorded + hidden
+    before, after, alone = (
+        sum(level_at(frame, 4.6, 1 / 4) for frame in frames)
+        for frames in (mixed, clean(mixed).samples, hidden)
+    )
+    # The target is as right as the held-out prediction of the spur, whose error may oppose it.
+    spur = clean(recorded).spurs[0]
+    error = 10 ** ((spur.after_dbc - spur.before_dbc) / 20)
+    assert before < alone / 100 and abs((after / alone) ** 0.5 - 1) < error < 0.2
+
+
 def test_the_ghosts_of_a_replay_fall_by_20_db_or_into_the_noise():
     replay = Replay(open_capture(recording("openradar-8ch.npy")), keep_directions=True)
     ramp, code, reached = np.arange(128), code_of(STOCK), []
