@@ -11,6 +11,7 @@ PARTS = (
     "codes",
     "frames",
     "accuracy",
+    "joint",
     "captures",
     "targets",
     "detection",

@@ -135,4 +135,6 @@ def _recorded() -> Iterator[Row]:
         for what, code, most_deg in (("4 of 4", PAPER, 0.15), ("8 of 8", EIGHT, 0.25)):
             found = outcome(Replay(open_capture(recording)), code)
             goal = (f"{most_deg} deg", found.error_deg > most_deg) if recording is samples else ()
+            if "static" in name and code is EIGHT:
+                goal = ("1 deg", found.error_deg > 1)
             yield Row(f"Order {what} Tx, {name}", _said(found), *goal)

@@ -16,8 +16,8 @@ from tests.support.paths import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def fenced(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+def fenced(text):
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)
 
 
 def same(quoted, printed):
@@ -29,25 +29,35 @@ def same(quoted, printed):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_commands_run_and_print_what_is_quoted(page, tmp_path, monkeypatch, capsys):
+def tutorial_path(number):
+    return (ROOT / "docs" / "tutorial.md").read_text("utf-8").split("\n## ")[number]
+
+
+RUNS = {
+    "README": (ROOT / "README.md").read_text("utf-8"),
+    **{f"path {number}": tutorial_path(number) for number in (1, 2, 3)},
+}
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_commands_run_and_print_what_is_quoted(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for name in ("example-chip.toml", "pretend_chip.py"):
-        shutil.copy(ROOT / "docs" / name, name)
+    for own in ("example-chip.toml", "pretend_chip.py"):
+        shutil.copy(ROOT / "docs" / own, own)
     printed, compared = [], 0
-    for kind, block in fenced(page):
+    for kind, block in fenced(RUNS[name]):
         if kind == "sh":
             for program, *words in map(shlex.split, re.split(r"\n| && ", block.strip())):
                 if program == "ddmcal":
                     assert run(words) == (words[0] == "check")
                 elif program == "python":
                     subprocess.run([sys.executable, *words], check=True)
-            printed = capsys.readouterr().out.splitlines()
+            printed = "".join(capsys.readouterr()).splitlines()
         else:
-            for line in set(block.splitlines()) - {"..."}:
+            for line in set(block.splitlines()) - {"...", ""}:
                 assert any(same(line, own) for own in printed), line
                 compared += 1
-    assert compared > 8
+    assert compared > 6
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch):
@@ -57,7 +67,9 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
 
 
 def test_the_least_schedule_file_is_valid(tmp_path):
-    (tmp_path / "s.json").write_text(dict(fenced("docs/commands.md"))["json"])
+    (tmp_path / "s.json").write_text(
+        dict(fenced((ROOT / "docs" / "commands.md").read_text("utf-8")))["json"]
+    )
     assert check_schedule(load_schedule(tmp_path / "s.json")).valid
 
 
