@@ -138,3 +138,5 @@ def _recorded() -> Iterator[Row]:
             if "static" in name and code is EIGHT:
                 goal = ("1 deg", found.error_deg > 1)
             yield Row(f"Order {what} Tx, {name}", _said(found), *goal)
+    alone = outcome(Replay(open_capture(samples - samples.mean(axis=0))), EIGHT[:2])
+    yield Row("The last with six of the Tx off", _said(alone))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from benchmarks.accuracy import STREET
 from benchmarks.measure import Row
 from designer import parse_code
 from designer.model.codes import Code
-from simulator import Scene, open_capture
+from simulator import open_capture
 from simulator.estimators.interface import receive_with
 from simulator.estimators.joint import Joint
 from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
@@ -45,11 +46,13 @@ def _said(misses: list[tuple[float, float]], code: Code) -> tuple[str, float, fl
     return text, rms(error_deg), scatter
 
 
-def _against_bound(text: str, targets: int, snr_db: float) -> Row:
-    """Five scenes, each with its own bound."""
+def _against_bound(text: str, targets: int, snr_db: float, apart: bool = True) -> Row:
+    """Five scenes, each with its own bound. Unless they are `apart`, targets share range cells."""
     rng, code, misses, bounds = np.random.default_rng(0), parse_code(text), [], []
     for _ in range(5):
         scene = array_scene(len(code), spread_sines(targets, rng), rng, (128, 2, 64))
+        if not apart:
+            scene = replace(scene, ranges=rng.uniform(0.05, 0.95, targets))
         truth_deg = random_errors_deg(code, rng)
         bounds += filter(None, scene.bound_deg(code, truth_deg, 10 ** (-snr_db / 10)))
         cube = scene.cube(code, truth_deg)
@@ -57,7 +60,7 @@ def _against_bound(text: str, targets: int, snr_db: float) -> Row:
             misses += _misses(cube + noise(cube.shape, snr_db, rng), code, truth_deg)
     said, error_deg, _ = _said(misses, code)
     ratio = error_deg / rms(np.array(bounds))
-    name = f"{text}, {targets} targets, {snr_db} dB"
+    name = f"{text}, {targets} targets{'' if apart else ' at random ranges'}, {snr_db} dB"
     return Row(name, f"{said}, {ratio:.2f} x bound", "1.2 x bound", ratio > 1.2)
 
 
@@ -80,9 +83,10 @@ def rows() -> Iterator[Row]:
             (EIGHT, 12, 20),
         ):
             yield _against_bound(text, targets, snr_db)
-        for name, scene in (("8 targets at random", Scene(targets=8)), ("street", STREET)):
-            source = Synthetic(scene=scene, ramps=256, rx=4, samples=64, snr_db=20)
-            yield Row(f"{FOUR}, {name}, 20 dB", _on(source, FOUR)[0])
+        for snr_db in (0, 20):
+            yield _against_bound(FOUR, 8, snr_db, apart=False)
+        source = Synthetic(scene=STREET, ramps=256, rx=4, samples=64, snr_db=20)
+        yield Row(f"{FOUR}, street, 20 dB", _on(source, FOUR)[0])
         if not (folder := os.environ.get("DDMCAL_RECORDINGS")):
             yield Row("Recordings", "not measured: set DDMCAL_RECORDINGS")
             return

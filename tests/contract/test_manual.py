@@ -81,3 +81,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_ci_runs_the_readmes_test_command():
+    install, test = fenced(RUNS["README"])[0][1].splitlines()
+    assert install.startswith("python3 -m venv") and test in (ROOT / ".ci" / "run").read_text()
