@@ -1,6 +1,5 @@
 """A user's capture with its spurs cancelled."""
 
-import os
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -106,13 +105,13 @@ def clean(
     ------
     InputError
         If the capture cannot be read, an argument is of the wrong kind, or `output` cannot be
-        written or is the capture's path.
+        written or is the capture's file.
     """
     sign = one_of("sign", sign, SIGNS)
-    if output is not None:
-        check_npy_path(output, capture if isinstance(capture, str | os.PathLike) else None)
     sent = None if code is None else as_sent(code, first_frame)
     capture = as_capture(capture)
+    if output is not None:
+        check_npy_path(output, capture._path)
     chosen = "-" if sign == "-" else "+"
     if sent is None:
         first = whole("without a schedule, the first frame", first_frame, 0, 0)

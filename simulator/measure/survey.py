@@ -22,6 +22,7 @@ from simulator.receiver.cell_spectra import (
 from simulator.receiver.discovery import discover
 from simulator.receiver.folding import period_of
 from simulator.receiver.range_cells import Cells, range_cells
+from simulator.receiver.spread_peaks import directions_differ
 from simulator.receiver.weak_lines import Verdict, further_peaks, judge
 
 SIGNS = ("auto", "+", "-")
@@ -169,10 +170,7 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     if sign == "auto":
         chosen = "-" if tells and sum(shares(first, "-")) > sum(shares(first, "+")) else "+"
     frames = received(first, chosen)
-    more = all(
-        further_peaks(own, code, least_ranges=2) or _has_several_more(own, code)
-        for own, code in frames
-    )
+    more = all(_has_more(own, code) for own, code in frames)
     weak = [_weak_tx(own, code) for own, code in frames] if holds(first, chosen) else []
     silent = _in_most(weak, Verdict.SPUR)
     if weak and not more and not silent:
@@ -200,17 +198,22 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     return Match(None, reason=reason, notes=symmetry_note(found))
 
 
-def _has_several_more(spectra: Spectra, code: _Code) -> bool:
-    """Whether the code has several strong Tx more, which together pass for a second target."""
+def _has_more(spectra: Spectra, code: _Code) -> bool:
+    """Whether a frame shows a Tx that the code lacks."""
     least = np.maximum(spectra.chance, thresholds.SURE_PEAK).tolist()
-    peaks = np.median([len(own) for own in map(peaks_above, spectra.level, least)])
-    if peaks < len(code) + 2:
+    peaks = list(map(peaks_above, spectra.level, least))
+    one_range = len(set(np.rint(spectra.range_bins).tolist())) == 1
+    if one_range and directions_differ(spectra.only(np.arange(len(peaks)) == 0), peaks[0]):
+        return False
+    if further_peaks(spectra, code, least_ranges=2):
+        return True
+    # Several further Tx may together pass for a second target.
+    if np.median([len(own) for own in peaks]) < len(code) + 2:
         return False
     found = discover(spectra)[0]
     # At one range, two targets of any speeds make a code of some long period.
-    ranges = len(set(np.rint(spectra.range_bins).tolist()))
     simple = period_of(found) <= max(period_of(code), 2 * len(found))
-    return len(found) >= len(code) + 2 and (ranges > 1 or simple)
+    return len(found) >= len(code) + 2 and (simple or not one_range)
 
 
 def _weak_tx(spectra: Spectra, code: _Code) -> dict[int, Verdict]:

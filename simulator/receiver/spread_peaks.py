@@ -60,6 +60,17 @@ def without_lumps(cell: Spectra, turns: Reals) -> Reals:
     return np.asarray(turns[~lumps])
 
 
+def directions_differ(cell: Spectra, turns: Reals) -> bool:
+    """Whether some of these peaks of one cell share a direction over the Rx, and others do not.
+
+    All Tx of one reflector share it, so such peaks belong to two targets.
+    """
+    vectors = (cell.samples * hann(cell.ramps) @ _tones(cell, turns[None]).conj())[0]
+    vectors /= np.linalg.norm(vectors, axis=0) + TINY
+    alike = (power(vectors.conj().T @ vectors) > thresholds.SAME_DIRECTION).sum(axis=1)
+    return bool(alike.max() > 1 and alike.min() < len(turns))
+
+
 def are_tx(spectra: Spectra, turns: Reals) -> Mask:
     """Per cell, whether these peaks are all tones or all copies. Axes of `turns`: cell, peak."""
     return _are_tones(spectra, turns) | _copies(spectra, turns).all(axis=1)

@@ -317,6 +317,9 @@ LUMP_BINS = 16
 COPY_COHERENCE = 0.85
 """Between the peaks of two Tx. Two lumps of one echo share less, as their neighbours differ."""
 
+SAME_DIRECTION = 0.9
+"""Between the Rx vectors of two peaks of one reflector. Noise and spurs cost them less."""
+
 TONE_REST = 0.03
 """The share of a point target's power that its peaks leave: the spurs of 10 deg rms."""
 

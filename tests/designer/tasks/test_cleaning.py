@@ -353,7 +353,7 @@ def test_a_failure_leaves_the_old_output(words, tmp_path):
 )
 def test_bad_arguments_are_refused(words, arguments, said):
     with pytest.raises(InputError, match=said):
-        clean("in.npy", **arguments)
+        clean(open_capture("in.npy"), **arguments)
 
 
 def test_the_command_writes_draws_and_refuses(words, tmp_path, capsys):

@@ -154,3 +154,14 @@ def test_two_targets_in_the_only_cell_fit_the_code():
     rng = np.random.default_rng(11)
     scene = [Point(20.5, 0.2, 0.3), Point(20.5, 0.73, -0.4)]
     assert fit(cube(STOCK, scene, rng), STOCK).reason is None
+
+
+@pytest.mark.parametrize("apart_bins", [17, 42.3, 47, 64, 128])
+def test_two_directions_in_the_only_cell_are_two_targets_at_any_speed(apart_bins):
+    rng, text = np.random.default_rng(12), "1/3,0,1/5,1/4,2/5,1/2,3/5,3/4"
+    scene = [Point(9.3, 0.1, 0.2), Point(9.3, 0.1 + apart_bins / 256, -0.4, -3)]
+    samples = pair(text, errors(text, rng), scene, rng, shape=(256, 4, 32))[0]
+    assert fit(samples, text).reason is None
+    # With one target, a code that lacks a Tx is still refused.
+    samples = pair(text, errors(text, rng), scene[:1], rng, shape=(256, 4, 32))[0]
+    assert "a Tx more" in fit(samples, text.rpartition(",")[0]).reason
