@@ -4,13 +4,13 @@ import multiprocessing
 import os
 import signal
 import threading
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
-from simulator.base.validation import whole
+from simulator.base.validation import InputError, whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -32,10 +32,11 @@ def for_each(
         try:
             with _own_pool(jobs) as pool:
                 for_each(work, items, take, jobs, pool)
-        except KeyboardInterrupt as interrupt:
-            # The frames of a half-started worker hold semaphores, which would be reported as leaks.
-            traceback.clear_frames(interrupt.__traceback__)
-            raise
+        except BrokenProcessPool:
+            raise InputError(
+                "a worker process died, perhaps for want of memory. Run again with fewer jobs; a "
+                "build resumes. A script that starts jobs needs `if __name__ == '__main__':`."
+            ) from None
     else:
         futures = {executor.submit(work, item): item for item in items}
         try:
@@ -55,11 +56,15 @@ class _Pool(ProcessPoolExecutor):
 def _own_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     # Spawned, since a fork would copy the locks of the solver's and the progress bar's threads.
-    with _Pool(jobs, multiprocessing.get_context("spawn"), initializer=_serve) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
         try:
-            with _interrupts_held():
-                for _ in range(jobs):
-                    pool.submit(int)  # starts a worker, which inherits the hold
+            # A half-made pool or worker could not be ended, and would leak its semaphores.
+            with _interrupts_deferred():
+                pool = stack.enter_context(_Pool(jobs, context, initializer=_serve))
+                with _interrupts_blocked():
+                    for _ in range(jobs):
+                        pool.submit(int)  # starts a worker, which inherits the block
             yield pool
         except BaseException:
             for child in set(multiprocessing.active_children()) - others:
@@ -68,7 +73,24 @@ def _own_pool(jobs: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def _interrupts_deferred() -> Iterator[None]:
+    """Put off Ctrl-C to the end. Blocking it would not do, as any other thread may receive it."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if received:
+            handler(signal.SIGINT, None)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
         return

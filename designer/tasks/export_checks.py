@@ -4,18 +4,13 @@ from collections.abc import Sequence
 
 from designer.model.codes import format_tx
 from designer.model.phase_tables import frame_title
+from designer.model.refusals import DoesNotFit, InvalidSchedule
 from designer.model.schedule import Frame, Schedule
-from designer.ti.export import DoesNotFit
+from designer.ti.limits import least_ramps
 from simulator.base.files import PathLike
 from simulator.base.validation import InputError
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import ErrorTable, on_states
-
-_USUAL_RAMPS = 256
-
-
-class InvalidSchedule(InputError):
-    """The schedule fails the audit, so nothing of it may reach a chip."""
 
 
 def table_notes(errors: ErrorTable, bits: int | None) -> list[str]:
@@ -63,10 +58,9 @@ def refuse_undefined_dither(schedule: Schedule, bits: int | None) -> None:
             "Give --bits, or leave out --dither."
         )
     if schedule.problem.ramps is None:
-        least = max(_USUAL_RAMPS, schedule.min_ramps or 1)
         raise DoesNotFit(
             "a dither table is made for the length of a frame, and the schedule has no --ramps.",
-            {"ramps": 1 << (least - 1).bit_length()},
+            {"ramps": 1 << (least_ramps(schedule) - 1).bit_length()},  # the next power of two
         )
 
 

@@ -7,18 +7,19 @@ from designer.formats.c_header import c_header
 from designer.formats.csv_table import csv_text
 from designer.model.export_report import Export, tx_exports
 from designer.model.phase_tables import chosen_frames, phase_tables
+from designer.model.refusals import DoesNotFit, InvalidSchedule
 from designer.model.schedule import Frame, Schedule, given_schedule
 from designer.tasks.export_checks import (
-    InvalidSchedule,
     refuse_high_orders,
     refuse_invalid,
     refuse_undefined_dither,
     table_notes,
     usable_errors,
 )
-from designer.tasks.redesign import redesign_command
+from designer.tasks.redesign import Changes, redesign_command
 from designer.tasks.sent import shifter_bits
-from designer.ti.export import TI_BITS, TI_FORMATS, DoesNotFit, check_fit, dither_ramps, ti_text
+from designer.ti.chips import TI_BITS
+from designer.ti.export import TI_FORMATS, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import MAX_BITS, InputError, boolean, one_of, whole
@@ -143,14 +144,39 @@ def _export_or_redesign(schedule: Schedule, request: _Request, progress: Progres
         return _export(schedule, request, progress)
     except (DoesNotFit, InvalidSchedule) as error:
         options = error.options if isinstance(error, DoesNotFit) else ({},)
-        # Another schedule may have fewer frames, and other orders than the corrections cover.
-        again = replace(request, frame=None, corrections=None)
-        command = redesign_command(schedule, options, lambda new: _export(new, again, silent))
-        remedy = "No design was found that this export takes." if options else ""
-        if command is not None:
-            remedy = f"This makes a schedule that the export takes:\n  {command}"
+        remedy = _remedy(schedule, request, options) if options else ""
         kind = InvalidSchedule if isinstance(error, InvalidSchedule) else InputError
         raise kind(f"{error} {remedy}".strip()) from None
+
+
+def _remedy(refused: Schedule, request: _Request, options: Sequence[Changes]) -> str:
+    """The sentence that ends a refusal, with a command whose result this very request takes."""
+
+    def command_for(own: _Request) -> str | None:
+        return redesign_command(refused, options, lambda new: _try_each_frame(new, own))
+
+    if command := command_for(request):
+        return f"This makes a schedule that the export takes:\n  {command}"
+    if request.corrections is not None:
+        plain = replace(request, corrections=None)
+        if not _is_taken(refused, plain) and (command := command_for(plain)):
+            return f"Without --corrections, the export takes the schedule of:\n  {command}"
+    return "No design was found that this export takes."
+
+
+def _try_each_frame(schedule: Schedule, request: _Request) -> None:
+    """Export, and drop the result. The frames of another schedule have other numbers."""
+    for frame in [None] if request.frame is None else range(len(schedule.frames)):
+        _export(schedule, replace(request, frame=frame), silent)
+
+
+def _is_taken(schedule: Schedule, request: _Request) -> bool:
+    try:
+        refuse_invalid(schedule)
+        _export(schedule, request, silent)
+    except InputError:
+        return False
+    return True
 
 
 def _checked(request: _Request) -> _Request:
@@ -193,7 +219,7 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
 
     def lengths(frame: Frame) -> Sequence[int]:
         if for_ti:
-            return dither_ramps(schedule, frame, request.format, request.chip)
+            return dither_ramps(schedule, frame, request.format)
         return [table_length(frame.period, problem.ramps or 1, problem.table_ramps)] * problem.tx
 
     tables = phase_tables(
@@ -206,8 +232,11 @@ def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export
             "measure from an export without --dither."
         )
     if for_ti:
-        written = ti_text(tables, request.format, request.chip, request.cfg)
+        one_frame = request.frame is not None
+        written = ti_text(tables, request.format, request.chip, request.cfg, one_frame)
         text, notes = written.text, [*notes, *written.notes]
+        if written.lacks_operational:
+            tables = replace(tables, operational=None)
     else:
         text = _WRITERS[request.format](tables)
     every = (*tables.frames, tables.operational) if tables.operational else tables.frames

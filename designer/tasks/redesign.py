@@ -9,10 +9,10 @@ from typing import Any
 from designer.formats.profiles import builtin_profiles
 from designer.model.codes import format_code
 from designer.model.problem import Goal, Problem
+from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Remedy, Schedule
 from designer.tasks.code_design import design_code
 from designer.tasks.planning import design
-from designer.ti.export import DoesNotFit
 from simulator.base.validation import InputError
 
 Changes = Mapping[str, Any]

@@ -1,8 +1,9 @@
 """The phases as blocks of advanced chirp commands, one per frame, to put into a .cfg file."""
 
 from designer.model.phase_tables import FrameTable, PhaseTables
+from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Schedule
-from designer.ti.chips import TI_BITS, DoesNotFit
+from designer.ti.chips import TI_BITS
 from designer.ti.commands import FRAME_MARK
 from designer.ti.frames import OutputMode
 from designer.ti.limits import (

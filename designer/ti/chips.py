@@ -1,6 +1,5 @@
 """TI's chips and boards, and the limits of their tables."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from simulator.base.validation import InputError, one_of
@@ -9,24 +8,6 @@ TI_BITS = 6
 STATES = 1 << TI_BITS
 STEP_DEG = 360 / STATES
 TI_TX = 4  # of the largest single chip
-
-
-class DoesNotFit(InputError):
-    """A valid schedule that a TI format cannot hold.
-
-    Parameters
-    ----------
-    message : str
-        What does not fit. It names no `design` command, which the caller builds from `options`.
-    *options : mapping of str to int
-        Changes to the problem or the goal, the mildest first, under the keys `table_ramps`,
-        `ramps`, `bits` and `max_order`. A design with one of them may find no schedule. Without
-        any, no design helps, and the message has the remedy.
-    """
-
-    def __init__(self, message: str, *options: Mapping[str, int]) -> None:
-        super().__init__(message)
-        self.options = options
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
+from designer.ti.limits import SUB_FRAMES
 from simulator.base.files import PathLike, read_text
 from simulator.base.validation import InputError, number, shown, whole
 
 FRAME_MARK = "% ddmcal"
 """Begins the comment that names each exported block of phases, and its ramps if they are known."""
 
-SUB_FRAMES = 4
 ALL_SUB_FRAMES = -1
 
 _MAX_BYTES = 2**21

@@ -1,9 +1,10 @@
 """The one way into TI's formats for the rest of the package."""
 
 from designer.model.phase_tables import PhaseTables
+from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Frame, Schedule
 from designer.ti.cfg_blocks import blocks_text
-from designer.ti.chips import CHIPS, TI_BITS, Chip, DoesNotFit, chip_for
+from designer.ti.chips import CHIPS, TI_BITS, TI_TX, Chip, chip_for
 from designer.ti.commands import read_cfg_text
 from designer.ti.limits import (
     LINE_ENTRIES,
@@ -21,18 +22,6 @@ from designer.ti.whole_cfg import whole_text
 from designer.ti.written import TiText
 from simulator.base.files import PathLike, label
 from simulator.base.validation import MAX_RAMPS, InputError, naming
-
-__all__ = [
-    "CHIPS",
-    "TI_BITS",
-    "TI_FORMATS",
-    "DoesNotFit",
-    "TiText",
-    "check_fit",
-    "chip_for",
-    "dither_ramps",
-    "ti_text",
-]
 
 _CFG, _LUA = TI_FORMATS = ("ti-cfg", "ti-lua")
 
@@ -62,8 +51,8 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
     chosen = chip_for(problem.tx, chip)
     if format == _CFG and chosen.devices > 1:
         raise InputError(
-            f"a .cfg sets up one chip with at most {CHIPS['awr2944'].tx} Tx, and the schedule is "
-            f"for {problem.tx} Tx on the {chosen.title}. Export it as ti-lua."
+            f"a .cfg sets up one chip with at most {TI_TX} Tx, and the {chosen.title} has "
+            f"{chosen.devices} chips. Export as ti-lua."
         )
     if format == _CFG and not chosen.advanced_chirps:
         raise InputError(
@@ -72,10 +61,9 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
         )
     if bits not in (None, TI_BITS):
         options_for = cfg_options if format == _CFG else studio_options
-        options = options_for(schedule) if problem.bits else ()
-        remedy = "" if options else " Leave out --bits."
         raise DoesNotFit(
-            f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.{remedy}", *options
+            f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.",
+            *options_for(schedule),
         )
     if format == _CFG and problem.ramps is not None and not is_advanced_frame(problem.ramps):
         raise DoesNotFit(
@@ -85,9 +73,7 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
         )
 
 
-def dither_ramps(
-    schedule: Schedule, frame: Frame, format: str, chip: str | None = None
-) -> tuple[int, ...]:
+def dither_ramps(schedule: Schedule, frame: Frame, format: str) -> tuple[int, ...]:
     """The longest table of states per ramp that a format holds for each Tx of a frame.
 
     Parameters
@@ -98,8 +84,6 @@ def dither_ramps(
         One of its frames, or its operational code.
     format : str
         One of `TI_FORMATS`.
-    chip : str, optional
-        A key of `CHIPS`. All of them have tables of the same length.
 
     Returns
     -------
@@ -117,7 +101,11 @@ def dither_ramps(
 
 
 def ti_text(
-    tables: PhaseTables, format: str, chip: str | None = None, user_cfg: PathLike | None = None
+    tables: PhaseTables,
+    format: str,
+    chip: str | None = None,
+    user_cfg: PathLike | None = None,
+    may_run_alone: bool = False,
 ) -> TiText:
     """Phase tables as a file for a TI radar.
 
@@ -131,6 +119,9 @@ def ti_text(
         A key of `CHIPS`; by default the smallest that has the schedule's Tx.
     user_cfg : path, optional
         The .cfg that the radar is sent. With it, `ti-cfg` is a whole file instead of blocks.
+    may_run_alone : bool
+        Whether a whole file may leave out the operational frame, to make room for the one frame
+        that was asked for.
 
     Returns
     -------
@@ -140,7 +131,7 @@ def ti_text(
     Raises
     ------
     DoesNotFit
-        If a table or the frame is too long for the format.
+        If a table or the frame is too long for the format, or the frames do not fit in one file.
     InputError
         If the chip does not suit the schedule or the format, or `user_cfg` cannot be built upon.
     """
@@ -155,7 +146,7 @@ def ti_text(
     text = read_cfg_text(user_cfg)
     with naming(label(user_cfg)):
         user = parse_user_cfg(text, tables.schedule)
-    return whole_text(tables, user)
+    return whole_text(tables, user, may_run_alone)
 
 
 def _assumed(chip: Chip) -> tuple[str, ...]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from designer.ti.commands import SUB_FRAMES, Block, Command, Config
-from designer.ti.limits import TABLE_CHIRPS
+from designer.ti.commands import Block, Command, Config
+from designer.ti.limits import SUB_FRAMES, TABLE_CHIRPS
 from simulator.base.validation import MAX_RAMPS, InputError, whole
 
 LAST_PROFILE = 7  # of the chips with the most

@@ -11,6 +11,10 @@ from simulator.base.validation import MAX_RAMPS
 TABLE_CHIRPS = 512
 MAX_LOOPS = 255
 
+# The frames of any chip
+SUB_FRAMES = 4
+MAX_PERIOD_MS = 1342
+
 # The demo's command line
 LINE_WORDS = 40
 LINE_CHARACTERS = 253  # 255 with a CR and an LF
@@ -99,17 +103,29 @@ def cfg_options(schedule: Schedule) -> Options:
     return (short,)
 
 
-def sub_frame_table(schedule: Schedule, sub_frames: int) -> int | None:
-    """A `table_ramps` under which so many uncorrected frames always share one line; else None.
+def sub_frame_options(schedule: Schedule, users_ramps: int) -> Options:
+    """Changes, the mildest first, with which all frames may fit beside the operational one.
 
-    A table shorter than the frame makes every order divide the ramps, and beside a delta each
-    sub-frame then needs no more entries than the ramps' largest odd divisor.
+    A table shorter than the frame makes every order divide the ramps. Beside a delta, an
+    uncorrected sub-frame then needs no more entries than the ramps' largest odd divisor.
     """
-    ramps = schedule.problem.ramps
-    if ramps is None or ramps % _code_period(schedule):
-        return None
-    odd_divisor = ramps // gcd(ramps, 2 ** ramps.bit_length())
-    return min(TABLE_CHIRPS, ramps // 2) if sub_frames * odd_divisor <= LINE_ENTRIES else None
+    most = min(SUB_FRAMES - 1, schedule.goal.max_frames or SUB_FRAMES)
+    fewer_frames = [{"max_frames": count} for count in range(most, 0, -1)]
+    least = schedule.problem.ramps or users_ramps
+    step = lcm(_RAMP_MULTIPLE, *filter(None, schedule.problem.required_orders))
+    counts = range(least + -least % step, min(_MAX_STRETCH * least, MAX_RAMPS) + 1, step)
+    ramps = next((n for n in counts if SUB_FRAMES * _odd_divisor(n) <= LINE_ENTRIES), None)
+    if ramps is None:
+        return tuple(fewer_frames)
+    table = TABLE_CHIRPS if ramps > TABLE_CHIRPS else ramps // 2
+    table = min(table, schedule.problem.table_ramps or table)
+    dividing = {"ramps": ramps, "table_ramps": table, "max_frames": most}
+    return (dividing, *fewer_frames) if ramps == least else (*fewer_frames, dividing)
+
+
+def _odd_divisor(count: int) -> int:
+    """The largest odd divisor."""
+    return count // gcd(count, 2 ** count.bit_length())
 
 
 def _shifter_change(schedule: Schedule) -> dict[str, int]:

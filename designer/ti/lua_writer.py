@@ -5,10 +5,12 @@ from math import ceil, lcm
 from string import Template
 
 from designer.model.phase_tables import FrameTable, PhaseTables
+from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Schedule
-from designer.ti.chips import TI_BITS, Chip, DoesNotFit
+from designer.ti.chips import TI_BITS, Chip
 from designer.ti.limits import (
     MAX_LOOPS,
+    MAX_PERIOD_MS,
     TABLE_CHIRPS,
     studio_options,
     studio_ramps,
@@ -17,7 +19,6 @@ from designer.ti.limits import (
 from designer.ti.written import radar_line
 
 _PERIOD_MS, _RAMPS_PER_PERIOD = 100, 1024  # enough for ramps of up to 90 us
-_MAX_PERIOD_MS = 1300  # the chip counts up to 1,342
 _SOFTWARE_TRIGGER, _HARDWARE_TRIGGER = 1, 2
 _STATES_WIDTH = 84
 
@@ -105,7 +106,7 @@ def lua_text(tables: PhaseTables, chip: Chip) -> str:
         chip=chip.title,
         radar=radar_line(tables),
         numbering=numbering,
-        period_ms=min(_PERIOD_MS * ceil(ramps / _RAMPS_PER_PERIOD), _MAX_PERIOD_MS),
+        period_ms=min(_PERIOD_MS * ceil(ramps / _RAMPS_PER_PERIOD), MAX_PERIOD_MS),
         ramps=ramps,
         devices="\n".join(_device(chip, index) for index in reversed(range(chip.devices))),
         entries="\n".join(entries),

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 from math import ceil, lcm
 
 from designer.ti.chips import STATES, STEP_DEG
-from designer.ti.commands import SUB_FRAMES
-from designer.ti.limits import LINE_CHARACTERS, LINE_ENTRIES
+from designer.ti.limits import LINE_CHARACTERS, LINE_ENTRIES, SUB_FRAMES
 from designer.ti.patterns import VARIATIONS, Parameter, ResetMode
 
 Cycle = Sequence[int]

@@ -9,10 +9,14 @@ _NAME_CHARACTERS = 70
 
 @dataclass(frozen=True)
 class TiText:
-    """A file's text, and what its user should be told beside it."""
+    """A file's text, and what its user should be told beside it.
+
+    `lacks_operational` says that the operational frame had to be left out.
+    """
 
     text: str
     notes: tuple[str, ...] = ()
+    lacks_operational: bool = False
 
 
 def radar_line(tables: PhaseTables) -> str:

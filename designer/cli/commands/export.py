@@ -27,8 +27,8 @@ def command(path: str, kind: str, output: str | None, **flags: Any) -> int:
     not been tried on hardware.
     """
     from designer import export_report, load_schedule
+    from designer.model.refusals import InvalidSchedule
     from designer.report.text.exports import corrections_text, dither_text
-    from designer.tasks.export_checks import InvalidSchedule
 
     if output is not None:
         check_writable(output, path, flags["corrections"], flags["cfg"])

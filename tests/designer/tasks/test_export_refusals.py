@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import replace
+from math import pi, sin
 
 import pytest
 
@@ -13,16 +14,29 @@ from designer import (
     Schedule,
     design,
     export,
+    export_report,
     load_profile,
     load_schedule,
     save_schedule,
 )
 from designer.cli import run
+from designer.model.codes import parse_code
 from designer.tasks.firmware import FORMATS
 from tests.support.paths import SAMPLES
 from tests.support.schedules import PAPER, changed, lone
 
 AWR = load_profile("awr2944")
+AROUND = parse_code("1/4,0,1/3,2/3")
+ERRORS = "tx,state,error_deg\n" + "".join(
+    f"{tx},{state},{6 * sin(state * pi / 16 + tx)}\n" for tx in (0, 1) for state in range(64)
+)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own.cfg").write_bytes((SAMPLES / "ddm-demo.cfg").read_bytes())
+    (tmp_path / "errors.csv").write_text(ERRORS)
 
 
 def diverse(code, **rules):
@@ -36,8 +50,15 @@ STOCK = Schedule(
     radar=AWR.radar(),
     frames=[Frame((1, 4, 5, 3), (0, 1, 2, 2), (1, 3)), Frame((1, 2, 6, 5), (0, 1, 5, 1), (2,))],
 )
+FOUR = Schedule(
+    problem=Problem(tx=4),
+    frames=[Frame.from_code(AROUND[-k:] + AROUND[:-k], [k]) for k in range(4)],
+)
 REFUSED = {
     "table": (STOCK, "--format ti-lua", "design --profile awr2944 --table-ramps 512"),
+    "sub-frames": (STOCK, "--format ti-cfg --cfg own.cfg", "--table-ramps 512 --max-frames 3"),
+    "sub-frames' count": (FOUR, "--format ti-cfg --cfg own.cfg", "design --tx 4"),
+    "corrected": (STOCK, "--format ti-lua --corrections errors.csv", "--table-ramps 512"),
     "goal": (replace(STOCK, goal=Goal(max_frames=2), radar=None), "--format ti-lua", "--code"),
     "TI's bits": (changed(bits=7), "--format ti-cfg", "--bits 6"),
     "other bits": (changed(bits=6), "--format c --bits 7", "--bits 7"),
@@ -52,10 +73,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize(("schedule", "flags", "words"), REFUSED.values(), ids=REFUSED)
-def test_the_printed_command_makes_a_schedule_that_is_taken(
-    schedule, flags, words, tmp_path, monkeypatch, capsys
-):
-    monkeypatch.chdir(tmp_path)
+def test_the_printed_command_makes_a_schedule_that_is_taken(schedule, flags, words, capsys):
     save_schedule(schedule, "refused.json")
     assert run(["export", "refused.json", *flags.split()]) in (1, 2)
     printed = capsys.readouterr()
@@ -68,6 +86,27 @@ def test_the_printed_command_makes_a_schedule_that_is_taken(
     assert made.self_calibrating or made.problem.code == schedule.problem.code
 
 
+def test_no_command_is_printed_whose_result_the_corrections_would_spoil():
+    # Uncorrected, order 48 takes a delta and three entries; corrected, it takes 48.
+    schedule = design(Problem(tx=2, code="0,1/48", ramps=768, bits=6))
+    assert export(schedule, "ti-cfg")
+    with pytest.raises(InputError, match=r"ti-lua has a longer table\. No design was found"):
+        export(schedule, "ti-cfg", corrections="errors.csv")
+    odd_ramps = replace(schedule, problem=replace(schedule.problem, ramps=250))
+    with pytest.raises(InputError, match=r"Without --corrections.*\n.* --ramps 252"):
+        export(odd_ramps, "ti-cfg", corrections="errors.csv")
+
+
+def test_a_frame_that_runs_alone_is_all_that_is_reported():
+    # Beside the operational order 6, the order 7 would take 42 entries.
+    schedule = replace(
+        STOCK, frames=[STOCK.frames[0], Frame((1, 4, 7, 3), (0, 1, 1, 2), (1,)), STOCK.frames[1]]
+    )
+    report = export_report(schedule, "ti-cfg", frame=1, cfg="own.cfg")
+    assert "NO operational frame" in report.notes[0]
+    assert {row.frames for row in report.tx} == {(1,)}
+
+
 def test_no_command_is_printed_where_no_design_helps():
     schedule = design(Problem(tx=2, code="0,1/8"))
     with pytest.raises(InputError, match=r"No design was found that this export takes\.$"):
@@ -77,7 +116,7 @@ def test_no_command_is_printed_where_no_design_helps():
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("options", [{}, {"operational": True}, {"dither": True}])
 def test_a_self_calibrating_code_exports_in_every_format(form, options):
-    text = export(diverse("1/10,1/5,1/2,4/5", ramps=120, bits=6), form, **options)
+    text = export(diverse("1/10,1/5,1/2,4/5", ramps=20, bits=6), form, **options)
     marks = {"csv": ",10,1,", "c": ", 10, 1, "}  # Tx0's order and factor
     assert marks.get(form, "1/10,1/5,1/2,4/5") in text
 
@@ -99,11 +138,9 @@ def test_flags_that_do_not_go_together_are_refused(form, options, cause):
         export(PAPER, form, **options)
 
 
-def test_a_whole_cfg_is_written_but_never_over_the_users_own(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_a_whole_cfg_is_written_but_never_over_the_users_own(capsys):
     save_schedule(STOCK, "s.json")
-    (tmp_path / "mine.cfg").write_bytes((SAMPLES / "ddm-demo.cfg").read_bytes())
-    command = ["export", "s.json", "--format", "ti-cfg", "--cfg", "mine.cfg", "-o"]
-    assert run([*command, "mine.cfg"]) == 2 and "it is an input" in capsys.readouterr().err
+    command = ["export", "s.json", "--format", "ti-cfg", "--cfg", "own.cfg", "--frame", "1", "-o"]
+    assert run([*command, "own.cfg"]) == 2 and "it is an input" in capsys.readouterr().err
     assert run([*command, "new.cfg"]) == 0 and "sub-frames" in capsys.readouterr().err
     assert load_profile("new.cfg").modes[0].code == STOCK.problem.code

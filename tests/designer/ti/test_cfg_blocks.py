@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from designer import InputError, Problem
-from designer.ti.export import DoesNotFit, dither_ramps, ti_text
+from designer.model.refusals import DoesNotFit
+from designer.ti.export import dither_ramps, ti_text
 from tests.support.schedules import ERRORS, PAPER, changed, schedules
 from tests.support.studio import Refused
 from tests.support.ti_demo import play_block

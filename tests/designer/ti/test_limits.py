@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from designer import Frame, Goal, design
+from designer import Frame, design
 from designer.formats.profiles import load_profile
-from designer.ti.export import DoesNotFit, check_fit, ti_text
-from designer.ti.limits import studio_options, sub_frame_table
+from designer.model.refusals import DoesNotFit
+from designer.ti.export import check_fit, ti_text
+from designer.ti.limits import studio_options, sub_frame_options
 from designer.ti.parameter_lines import phases_for
 from tests.support.schedules import expected_states
 from tests.support.studio import play_lua
-from tests.support.ti_demo import play_cfg
-from tests.support.ti_files import DEMO, STOCK, nearest, of_codes, rough_errors, tables_of
+from tests.support.ti_files import STOCK, nearest, of_codes, rough_errors, tables_of
 
 
 @settings(max_examples=40)
@@ -52,24 +52,14 @@ def test_one_option_mends_every_fault():
 @settings(max_examples=30)
 @given(st.sampled_from([256, 384, 512, 768]), st.data())
 def test_orders_that_divide_such_ramps_share_a_line(ramps, data):
-    assert sub_frame_table(of_codes("0,1/2", ramps=ramps), 4) == ramps // 2
+    option = sub_frame_options(of_codes("0,1/2", ramps=ramps), 96)[0]
+    assert option["table_ramps"] < option["ramps"] == ramps
     orders = st.sampled_from([n for n in range(1, 65) if ramps % n == 0])
     shifts = st.builds(
         lambda factor, order: Fraction(factor, order) % 1, st.integers(0, 63), orders
     )
     frame = Frame.from_code(data.draw(st.tuples(*4 * [shifts])))
     assert phases_for(list(zip(*expected_states(frame, frame.period), strict=True))) is not None
-
-
-def test_the_design_that_a_partial_file_names_fits_in_one(tmp_path):
-    (tmp_path / "own.cfg").write_text(DEMO, encoding="utf-8")
-    problem = load_profile("awr2944").problem()
-    partial = ti_text(tables_of(design(problem)), "ti-cfg", user_cfg=tmp_path / "own.cfg")
-    assert any("--table-ramps 384 --max-frames 3" in note for note in partial.notes)
-    schedule = design(replace(problem, table_ramps=384), Goal(max_frames=3))
-    whole = ti_text(tables_of(schedule), "ti-cfg", user_cfg=tmp_path / "own.cfg")
-    codes = [STOCK, *(frame.shifts for frame in schedule.frames)]
-    assert [sent.states for sent in play_cfg(whole.text)] == [nearest(code, 768) for code in codes]
 
 
 def test_no_option_keeps_an_order_whose_table_is_too_long():

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from designer import InputError
-from designer.ti.export import DoesNotFit, dither_ramps, ti_text
+from designer.model.refusals import DoesNotFit
+from designer.ti.export import dither_ramps, ti_text
 from tests.support.schedules import ERRORS, PAPER, changed, lone, schedules
 from tests.support.studio import BOARDS, Refused, play_lua
 from tests.support.ti_files import (

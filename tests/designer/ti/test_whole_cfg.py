@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from math import lcm
 
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from designer import InputError
 from designer.model.codes import format_code
 from designer.model.problem import Radar
+from designer.model.refusals import DoesNotFit
 from designer.ti.export import ti_text
 from tests.support.schedules import NAMES
 from tests.support.ti_demo import play_cfg
@@ -43,7 +45,9 @@ def whole(folder):
     def write(schedule, own=OWN, tables=None, **options):
         (folder / "own.cfg").write_text(own, encoding="utf-8")
         tables = tables or tables_of(schedule, **options)
-        return ti_text(tables, "ti-cfg", user_cfg=folder / "own.cfg")
+        return ti_text(
+            tables, "ti-cfg", user_cfg=folder / "own.cfg", may_run_alone="frame" in options
+        )
 
     return write
 
@@ -83,21 +87,26 @@ def test_a_self_calibrating_code_needs_no_sub_frames(folder, whole):
     assert "dfeDataOutputMode 4" in written.text and "has the code 0,1/2,5/6" in written.notes[0]
 
 
-def test_frames_beyond_the_four_sub_frames_are_named(folder, whole):
-    codes = ["0,1/4,1/2,1/3", "1/4,0,1/2,1/3", "1/2,1/3,1/4,0", "0,1/2,1/3,1/4", "1/3,1/2,0,1/4"]
-    written = whole(of_codes(*codes, code=STOCK, ramps=96))
+def test_frames_beyond_the_four_sub_frames_are_refused(folder, whole):
+    codes = ["0,1/4,1/2,1/3", "1/4,0,1/2,1/3", "1/2,1/3,1/4,0", "0,1/2,1/3,1/4"]
+    written = whole(of_codes(*codes[:3], code=STOCK, ramps=96))
     assert_sends(folder, written.text, [STOCK, *codes[:3]])
-    assert "frames 3 to 4 are NOT in this file, as the chip runs 4" in written.notes[1]
-    assert "--frame 3" in written.notes[1] and "NOT in this file" in written.text
+    with pytest.raises(DoesNotFit, match=r"need 5 sub-frames, and the chip runs 4.* --frame 3"):
+        whole(of_codes(*codes, code=STOCK, ramps=96))
 
 
-def test_a_frame_too_long_for_a_sub_frame_runs_alone(folder, whole):
-    written = whole(of_codes("0,1/2,1/7,1/4", CODES[0], code=STOCK, ramps=96))
+def test_a_frame_too_long_for_a_sub_frame_runs_alone_only_if_it_is_asked_for(folder, whole):
+    schedule = of_codes("0,1/2,1/7,1/4", code=STOCK, ramps=96)
+    with pytest.raises(DoesNotFit, match="--frame 0 writes the calibration frame alone"):
+        whole(schedule)
+    written = whole(schedule, frame=0)
     assert_sends(folder, written.text, ["0,1/2,1/7,1/4"])
-    assert "No sub-frames" in written.notes[0] and "Frame 1 is NOT" in written.notes[1]
+    assert "NO operational frame" in written.notes[0] and "NO operational frame" in written.text
 
 
-SHIFTS = st.fractions(0, Fraction(11, 12), max_denominator=12)
+SHIFTS = st.fractions(0, Fraction(11, 12), max_denominator=12) | st.sampled_from(
+    [Fraction(k, 12) for k in (0, 2, 3, 4, 6, 8, 9, 10)]
+)
 
 
 @settings(max_examples=25)
@@ -105,16 +114,19 @@ SHIFTS = st.fractions(0, Fraction(11, 12), max_denominator=12)
     st.lists(st.lists(SHIFTS, min_size=4, max_size=4, unique=True), min_size=1, max_size=4),
     st.booleans(),
 )
-def test_what_a_file_holds_is_right_and_the_rest_is_named(folder, whole, codes, corrected):
+def test_a_file_holds_all_that_was_asked_for_or_is_refused(folder, whole, codes, corrected):
     schedule = of_codes(*codes, code=STOCK, ramps=96)
     tables = tables_of(schedule, corrections=rough_errors(4) if corrected else None)
-    written = whole(schedule, tables=tables)
-    sent = [own.states for own in play_cfg(written.text)]
-    frames = [tables.operational, *tables.frames] if len(sent) > 1 else list(tables.frames)
-    assert sent == [tabled(frame, 96) for frame in frames[: len(sent)]]
-    assert any("NOT in this file" in note for note in written.notes) == (len(sent) < len(frames))
+    frames = [tables.operational, *tables.frames]
+    try:
+        written = whole(schedule, tables=tables)
+    except DoesNotFit:
+        orders = zip(*([table.order for table in frame.tx] for frame in frames), strict=True)
+        assert len(frames) > 4 or any(len(frames) * lcm(*own) > 38 for own in orders)
+        return
+    assert [own.states for own in play_cfg(written.text)] == [tabled(own, 96) for own in frames]
     modes = read_back(folder, written.text).modes
-    assert [mode.code for mode in modes] == [frame.frame.shifts for frame in frames[: len(sent)]]
+    assert [mode.code for mode in modes] == [frame.frame.shifts for frame in frames]
 
 
 def test_a_dithered_operational_code(whole):
