@@ -72,15 +72,13 @@ def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]
     """
     simple = leakage.phase_error_prior(bins.own[0])
     prior, variance = _robust_fit(pool, simple, bins.own[:1])
-    found = _cross_fit(pool, prior, variance, bins.own[:1], bins)
+    found = _cross_fit(pool, prior, variance, bins)
     strength = np.log(_first_variance(pool) / pool.noise)
     misfit = (strength * (variance > pool.noise)).sum(axis=1) / strength.sum(axis=1)
     rotated = leakage.likeliest_origin(pool.moments(variance), bins.own) > 0
     if rotated or misfit.mean() > thresholds.SECOND_TARGET_SHARE:
         general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
-        found = _better(
-            found, _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins.own, bins)
-        )
+        found = _better(found, _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins))
     return found, 2 * misfit > 1
 
 
@@ -128,13 +126,13 @@ def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.P
 
 
 def _cross_fit(
-    pool: _Pool, prior: leakage.Prior, variance: Reals, own: Mask, bins: CodeBins
+    pool: _Pool, prior: leakage.Prior, variance: Reals, bins: CodeBins
 ) -> list[Predictor]:
     folds, held_out = _folds(pool)
-    sums = [pool.moments(np.where(cells, np.inf, variance)) for cells in (*held_out, False)]
-    # A target that hides a spur of the strongest range would narrow the prior, and so keep it.
-    priors = [prior.widened(leakage.likeliest_prior(sums[0], own, prior))] + [prior] * len(held_out)
-    fits = list(map(leakage.posterior, sums, priors))
+    fits = [
+        leakage.posterior(pool.moments(np.where(cells, np.inf, variance)), prior)
+        for cells in (*held_out, False)
+    ]
     lines = len(bins.lines)
     return [
         Predictor(

@@ -57,15 +57,6 @@ class Prior:
     channels: Integers
     spread: Reals
 
-    def widened(self, other: "Prior") -> "Prior":
-        """The larger of each variance."""
-        channels = np.where(other.spread > self.spread, other.channels, self.channels)
-        shared, spread = (
-            np.maximum(self.shared, other.shared),
-            np.maximum(self.spread, other.spread),
-        )
-        return Prior(shared, channels, spread)
-
 
 @dataclass(frozen=True)
 class Posterior:

@@ -108,6 +108,14 @@ def test_the_noise_floor_stays_under_any_window():
         assert abs(db(floors[0] / floors[1])) < 0.1
 
 
+def test_cells_that_are_cancelled_in_batches_give_the_same(monkeypatch):
+    rng = np.random.default_rng(19)
+    recorded = capture(STOCK, [errors(STOCK, rng)], rng)[0]
+    whole = clean(recorded, STOCK).samples
+    monkeypatch.setattr("simulator.receiver.canceller._BATCH_VALUES", 2000)
+    assert np.abs(clean(recorded, STOCK).samples - whole).max() < 1e-5
+
+
 def test_twelve_tx_in_64_slots_are_cleaned():
     rng = np.random.default_rng(2)
     frames = capture(TWELVE, [errors(TWELVE, rng)] * 6, rng, 7, True, (256, 1, 128))
@@ -126,6 +134,8 @@ def test_a_receiver_that_mirrors_the_phase_is_cleaned_too(text, given):
     if given and text != STOCK:
         strongest = scenes[0][0]
         assert done.sign == "-" and [spur.shift for spur in done.spurs] == empty_lines(text)
+        peaks = np.sort(np.argsort(done._comparison.cuts[0])[-4:])
+        assert (peaks / 96).tolist() == code_of(text)
         for spur in done.spurs:
             turns = strongest.doppler_turns + float(spur.shift)
             level_db = db(level_at(recorded[0], strongest.range_bin, turns))

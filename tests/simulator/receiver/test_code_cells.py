@@ -87,3 +87,21 @@ def test_a_lost_ramp_is_predicted_from_a_period_before_or_after():
     lost = np.isin(np.arange(96), [0, 1, 40, 46, 52, 95])
     assert filled(spectra * ~lost[:, None, None], lost, 6) == pytest.approx(spectra)
     assert can_fill(lost, 6) and not can_fill(np.arange(96) % 6 == 1, 6)
+
+
+def test_the_lines_of_a_very_long_period_are_read_within_an_eighth_of_a_bin():
+    code = code_of("1/7,3/11,5/9,1/13")
+    bins = code_bins(code, 128)
+    assert np.abs(bins.peaks / bins.length - np.array(code, float)).max() * 128 <= 1 / 8
+
+
+def test_a_symmetric_code_is_read_at_the_doppler_nearest_to_zero():
+    text = "0,1/8,1/2,5/8"
+    cells = training_cells(frame([Point(20, -10 / 96, 0.3)], text), code_bins(code_of(text), 96))
+    assert cells.targets.doppler_bins.tolist() == [86]
+
+
+def test_what_another_targets_side_lobes_could_be_is_no_target_and_does_not_teach():
+    scene = [Point(20.5, 0, 0.3), Point(26, 0, -0.2, db=-47)]
+    cells = training_cells(frame(scene, floor_dbc=-120), BINS)
+    assert len(cells.targets.level) == 1 and cells.range_bins.max() < 25
