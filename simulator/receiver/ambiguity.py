@@ -64,7 +64,7 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     echoes, peaks, noise = echoes[~stray], peaks[~stray], noise[~stray]
     others, left_by_fit = _others(scan, echoes)
     collided = left_by_fit > np.maximum(_COLLISION * top[~stray], np.sqrt(noise))
-    rivals = _rivals(scan, echoes, peaks, others, noise)
+    rivals = _rivals(scan, echoes, peaks, others, noise) | _entangled(scan, echoes)[:, None]
     return Judged(echoes, rivals, collided, lacking[~stray], clear[~stray], int(stray.sum()), fits)
 
 
@@ -119,6 +119,20 @@ def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Real
     least, own = _WEAKEST_TX * echoes.top[echo], peaks.min(axis=1)[echo]
     rivals[echo, rival] = (own < least) | (weakest > np.minimum(least, own / _PEAK_SCATTER))
     return np.asarray(rivals)
+
+
+def _entangled(scan: Scan, echoes: Echoes) -> Mask:
+    """The echoes that share half of their peaks with one of like size and another Doppler.
+
+    Shared peaks may add or cancel, so another pair of Dopplers could have made the same lines.
+    """
+    elsewhere = _apart_bins(echoes.doppler_bin, scan.spread.ramps) > thresholds.MOVER_BINS
+    alike = np.abs(np.log(echoes.top[:, None] / echoes.top)) < np.log(_PEAK_SCATTER)
+    direct, image = scan.spread.along_range(echoes.row, echoes.range_bin)
+    theirs = scan.spread.footprint((direct * elsewhere * alike, np.zeros_like(image)), echoes.peaks)
+    bins = scan.nearest(echoes.doppler_bin[:, None] + scan.pattern.peak_bins)
+    shared = _PEAK_SCATTER * np.take_along_axis(theirs, bins, axis=1) > echoes.top[:, None]
+    return np.asarray(2 * shared.sum(axis=1) >= max(scan.pattern.tx, 3))
 
 
 def _fits_code(

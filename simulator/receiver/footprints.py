@@ -29,8 +29,9 @@ def hann_envelope(
 ) -> Reals:
     """A bound on that response which only falls, around a circle of `size` bins."""
     apart = np.maximum(np.abs((offset_bins + size / 2) % size - size / 2) - slack_bins, 0)
-    far = np.maximum(apart, _FIRST_SIDE_LOBE_BINS)
-    envelope = 1 / (np.pi * far * (far**2 - 1))
+    # The side lobes come both ways round the circle.
+    far = np.maximum([apart, size - 2 * slack_bins - apart], _FIRST_SIDE_LOBE_BINS)
+    envelope = (1 / (np.pi * far * (far**2 - 1))).sum(axis=0)
     near = apart < _FIRST_SIDE_LOBE_BINS
     envelope[near] = hann_response(apart[near])
     return np.asarray(envelope)

@@ -178,6 +178,10 @@ def test_one_far_target_does_not_swap_i_and_q():
     assert_lists(found.targets, points)
 
 
+def test_leakage_at_range_0_does_not_hide_a_swap():
+    assert find_targets(cube_of(CTSAI, [Point(-0.2, 0.1, 60), *THREE]).conj(), CTSAI).iq_swapped
+
+
 def test_the_other_dopplers_follow_a_swap():
     cube = cube_of(STOCK, THREE[:1], gains=[0.12, 1, 1, 1]) + cube_of("1/3", THREE[:1]) * 0.08
     plain = find_targets(cube, STOCK, sign="+").targets[0]
@@ -237,6 +241,12 @@ def test_after_a_lost_frame_nothing_is_listed(schedule):
     assert found.withheld_frames == (5, 6, 7) and said(found, "Frame 5 has the code of another")
 
 
+def test_a_foreign_frame_in_a_schedule_is_no_lost_frame(schedule):
+    codes = [frame.shifts for frame in schedule.frames]
+    cubes = [cube_of("0" if k == 4 else codes[k % 2]) for k in range(7)]
+    assert find_targets(capture_of(cubes), schedule).withheld_frames == (4,)
+
+
 def test_frames_with_the_same_peaks_get_a_warning():
     permuting = design(Problem(tx=3, ramps=128))
     cubes = [cube_of(frame.shifts) for frame in permuting.frames]
@@ -277,6 +287,14 @@ def test_cleaning_finds_the_target_that_a_spur_hid(sign):
     assert (len(before.targets), len(hits(before)), before.cleaned) == (7, 0, False)
     assert (len(after.targets), len(hits(after)), after.cleaned) == (8, 1, True)
     assert not said(after, "no spur was cancelled")
+
+
+def test_cleaning_keeps_the_allowance_on_lines_that_it_cannot_cancel():
+    text, rng = "0,1/8,1/2,5/13", np.random.default_rng(0)  # some lines are 1.2 bins apart
+    strong = [Point(5.4 + 8 * k, rng.uniform(-0.5, 0.5), 70, rng.uniform(-1, 1)) for k in range(7)]
+    cube = cube_of(text, strong, errors_deg=random_errors_deg(code_of(text), rng, 3))
+    found = find_targets(cube, text, clean=True)
+    assert len(found.targets) == 7 and not said(found, "Not listed")
 
 
 def test_cleaning_that_learns_nothing_says_so_and_keeps_the_allowance():

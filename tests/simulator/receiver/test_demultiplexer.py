@@ -5,17 +5,23 @@ import pytest
 
 from simulator.base.validation import InputError
 from simulator.receiver.channels import matched_filter, tx_channels
-from simulator.receiver.demultiplexer import demultiplex
 from simulator.receiver.peak_pattern import peak_pattern
 from simulator.receiver.tone_overlaps import window_spectrum
-from tests.support.cubes import code_of, random_errors_deg
-from tests.support.points import Point, channels_of, frame_of, mismatch_db, turns_apart
+from tests.support.cubes import code_of
+from tests.support.points import Point, channels_of, mismatch_db, turns_apart
+from tests.support.searches import (
+    CTSAI,
+    EIGHT,
+    SHAPE,
+    STOCK,
+    TWELVE,
+    dopplers_of,
+    index_of,
+    only,
+    scene,
+    search,
+)
 
-EIGHT = "1/3,0,1/5,1/4,2/5,1/2,3/5,3/4"
-STOCK = "0,1/2,5/6,2/3"
-CTSAI = "0,1/8,1/2,3/4"
-TWELVE = ",".join(f"{slot}/16" for slot in (0, *range(5, 16)))
-SHAPE = (256, 4, 64)
 FIVE = [
     Point(10.3, 0.1234, 75, 0.2),
     Point(10.3, -0.3617, 45, -0.5),
@@ -23,37 +29,6 @@ FIVE = [
     Point(22.0, 0.0, 60, 0.0),
     Point(27.8, -0.0713, 52, -0.9),
 ]
-
-
-def scene(text, points, shape=SHAPE, *, rms_deg=0.0, seed=0, **options):
-    rng, code = np.random.default_rng(seed), code_of(text)
-    errors_deg = random_errors_deg(code, rng, rms_deg)
-    return frame_of(code, points, shape, rng, errors_deg=errors_deg, **options)
-
-
-def search(cube, text, rate=1e-8, spur_dbc=-15.0):
-    pattern = peak_pattern(tuple(code_of(text)), len(cube))
-    return demultiplex(cube, pattern, rate, lambda turns, _: np.full(len(turns), spur_dbc))
-
-
-def index_of(found, point, ramps=256, bins=0.1):
-    near = abs(found.range_bins - point.range_bin) < 0.3
-    (index,) = np.flatnonzero(
-        near & (turns_apart(found.doppler_turns, point.doppler_turns) * ramps < bins)
-    )
-    return index
-
-
-def only(found, points, ramps=256, bins=0.1):
-    """The index of each point, which must be all that was found."""
-    assert len(found.snr) == len(points)
-    return [index_of(found, point, ramps, bins) for point in points]
-
-
-def dopplers_of(found, index, text, ramps=256):
-    """The Doppler that is given, and those that are not ruled out."""
-    rivals = peak_pattern(tuple(code_of(text)), ramps).rival_bins[found.rivals[index]]
-    return found.doppler_turns[index] + np.append(0, rivals) / ramps
 
 
 def test_the_channels_are_the_least_squares_solution():
