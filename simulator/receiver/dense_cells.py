@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.model.phases import Complexes, Integers, Reals
+from simulator.model.phases import Complexes, Integers, Mask, Reals
 from simulator.receiver import thresholds
 from simulator.receiver.doppler import comb_score, top_turns
 from simulator.receiver.range_cells import Cells
@@ -22,12 +22,13 @@ class DenseCells:
     tapered: Complexes
 
 
-def dense_cells(cells: Cells, settled_bins: Reals, peaks_turns: Reals) -> DenseCells:
+def dense_cells(cells: Cells, dense: Mask, start_turns: Reals, peaks_turns: Reals) -> DenseCells:
     """The local maxima of the comb score, in range bins that no settled point target explains.
 
-    A maximum counts if no better one claims any of its peaks.
+    A maximum counts if no better one claims any of its peaks, and if it is not the same point
+    target as in the next range bin, or as in one of the `dense` cells, whose Doppler is given.
     """
-    bins = _unexplained_bins(cells, settled_bins)
+    bins = _unexplained_bins(cells, cells.range_bins[~dense])
     samples = cells.tapered_at(bins)
     if not len(bins):
         return DenseCells(np.empty(0), np.empty(0), samples)
@@ -46,7 +47,19 @@ def dense_cells(cells: Cells, settled_bins: Reals, peaks_turns: Reals) -> DenseC
     row, point = row[best], point[best]
     kept = np.argsort(-score[row, point], kind="stable")[: thresholds.MAX_DENSE_CELLS]
     row, point = row[kept], point[kept]
-    return DenseCells(bins[row].astype(float), top_turns(score, row, point) % 1, samples[row])
+    range_bins, doppler_turns = bins[row].astype(float), top_turns(score, row, point) % 1
+    every_bin = np.r_[cells.range_bins[dense], range_bins]
+    every_turn = np.r_[start_turns[dense], doppler_turns]
+    same = are_near(every_bin, every_turn, samples.shape[2], thresholds.SAME_DOPPLER_BINS)
+    new = ~same[:, dense.sum() :].any(axis=0)
+    return DenseCells(range_bins[new], doppler_turns[new], samples[row[new]])
+
+
+def are_near(range_bins: Reals, doppler_turns: Reals, ramps: int, doppler_bins: float) -> Mask:
+    """Whether two cells share a range cell, and a Doppler to so many bins. Axes: earlier, later."""
+    apart_bins = np.abs((doppler_turns[:, None] - doppler_turns + 0.5) % 1 - 0.5) * ramps
+    near = np.abs(range_bins[:, None] - range_bins) < thresholds.SHARED_BINS
+    return np.triu(near & (apart_bins < doppler_bins), 1)
 
 
 def _unexplained_bins(cells: Cells, settled_bins: Reals) -> Integers:

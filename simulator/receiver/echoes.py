@@ -4,14 +4,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from simulator.model.phases import Complexes, Integers, Mask, Reals
+from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.receiver import thresholds
-from simulator.receiver.dense_cells import dense_cells
+from simulator.receiver.dense_cells import are_near, dense_cells
 from simulator.receiver.doppler import coarse_doppler
 from simulator.receiver.line_fit import LineFit, fit_lines
 from simulator.receiver.line_noise import LineNoise, line_noise, noise_floor, shows_code
 from simulator.receiver.lines import Lines
 from simulator.receiver.range_cells import Cells
+from simulator.receiver.separation import separate, waveforms
 from simulator.receiver.windows import HANN_NOISE_BANDWIDTH_BINS
 
 _TAPER_COST = HANN_NOISE_BANDWIDTH_BINS**2  # the noise that windows on both axes add
@@ -63,7 +64,7 @@ def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
 
     Each range cell is first fitted without windows, which reaches the bound on a point target.
     Windows cost noise, so they are tried only where more than noise is left. There the other
-    echoes of the scene are searched for as well.
+    echoes of the scene are searched for as well, and point targets are cancelled from each other.
     """
     peaks_turns = lines.turns[lines.peaks]
     chosen = np.union1d(spurs, lines.peaks[lines.owners[spurs]]).astype(int)
@@ -82,7 +83,7 @@ def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
     dense |= (first.noise.excess > _TAPER_COST).any(axis=1)
     readings, found = [first], first.shown.copy()
 
-    more = dense_cells(cells, cells.range_bins[~dense], peaks_turns)
+    more = dense_cells(cells, dense, start, peaks_turns)
     if dense.any() or len(more.range_bins):
         bins = np.r_[cells.range_bins[dense], more.range_bins]
         readings.append(
@@ -95,6 +96,13 @@ def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
             )
         )
         found[dense] |= readings[1].shown[: dense.sum()]
+        if len(points := _crowded_echoes(readings[1], len(cells.usable))):
+            doppler_turns = readings[1].fit.doppler_turns[points]
+            sent = waveforms(readings[1].fit, lines, points, cells.usable)
+            apart = separate(cells, bins[points], doppler_turns, sent, cells.range_bins[~dense])
+            readings.append(
+                read(apart.unwindowed, apart.range_bins, doppler_turns, apart.thermal, taper=False)
+            )
 
     def joined(parts: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([part[own.shown] for part, own in zip(parts, readings, strict=True)])
@@ -109,27 +117,32 @@ def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
     )
     peak = amplitude[:, np.searchsorted(chosen, lines.peaks[lines.owners[chosen]])]
     quality = noise.inner(peak, peak, np.arange(len(chosen))).real
-    twins = _twins(
+    twins = are_near(
         joined([own.range_bins for own in readings]),
         joined([own.fit.doppler_turns for own in readings]),
         len(cells.usable),
+        thresholds.SHARED_BINS,
     )
     counts = resolved & _best_of_twins(quality, twins)
     places = cells.range_bins[found], first.fit.doppler_turns[found]
     return Echoes(lines, chosen, amplitude, noise, floor, resolved, counts, *places, start)
 
 
-def _twins(range_bins: Reals, doppler_turns: Reals, ramps: int) -> tuple[Integers, Integers]:
-    """The pairs of cells that hold one echo and one noise."""
-    doppler_bins = np.abs((doppler_turns[:, None] - doppler_turns + 0.5) % 1 - 0.5) * ramps
-    apart_bins = np.maximum(np.abs(range_bins[:, None] - range_bins), doppler_bins)
-    one, two = np.nonzero(np.triu(apart_bins < thresholds.SHARED_BINS, 1))
-    return one, two
+def _crowded_echoes(tapered: _Reading, ramps: int) -> Integers:
+    """The strongest distinct echoes of dense cells; none if they all have one Doppler."""
+    strength = power(tapered.fit.amplitude).sum(axis=(1, 2))
+    order = np.flatnonzero(tapered.shown)[np.argsort(-strength[tapered.shown], kind="stable")]
+    doppler_turns = tapered.fit.doppler_turns[order]
+    twins = are_near(tapered.range_bins[order], doppler_turns, ramps, thresholds.SHARED_BINS)
+    order = order[~twins.any(axis=0)][: thresholds.MAX_SEPARATED]
+    if len(order) < 2 or np.ptp((doppler_turns + 0.5) % 1) * ramps < thresholds.SAME_DOPPLER_BINS:
+        return order[:0]
+    return order
 
 
-def _best_of_twins(quality: Reals, twins: tuple[Integers, Integers]) -> Mask:
+def _best_of_twins(quality: Reals, twins: Mask) -> Mask:
     """Non-maximum suppression, line by line. Axes: cell, line."""
-    one, two = twins
+    one, two = np.nonzero(twins)
     best = np.ones(quality.shape, bool)
     pair, line = np.nonzero(quality[one] >= quality[two])
     best[two[pair], line] = False

@@ -8,7 +8,7 @@ from scipy import fft
 from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann, hann_offset_bins
 
 CUT_PAD = 4  # points of a drawn Doppler cut per bin
 _SAFE_SIZES = (1e-6, 1e9)  # of samples whose powers stay within single precision
@@ -19,12 +19,13 @@ _RIDGE = 1e-6  # two cells may lie within a bin of each other
 
 @dataclass(frozen=True)
 class RangeMap:
-    """All range bins of a frame, under a Hann window.
+    """A frame's `cube`, and all its range bins under a Hann window.
 
     `spectra` has the axes ramp, rx, range bin; divided by `gain` it holds amplitudes. `profile` is
     its mean power by range bin, in which noise has the level `floor` and stays below `threshold`.
     """
 
+    cube: Cube
     spectra: Complexes
     gain: float
     profile: Reals
@@ -37,6 +38,11 @@ class RangeMap:
     def thermal(self) -> float:
         """The noise power in an amplitude."""
         return self.floor / self.gain**2
+
+    def noise_after(self, filters: Complexes) -> Reals:
+        """The noise power that each of these filters passes. Axes in: filter, sample."""
+        window = hann(filters.shape[1])
+        return np.asarray(self.floor / float(window @ window) * power(filters).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,21 @@ class Cells:
         scale = (self.usable / self.whole.gain).astype(np.float32)
         cut = np.ascontiguousarray(self.whole.spectra[:, :, bins].T) * scale
         return np.asarray(cut.conj() if self.whole.mirrored else cut)
+
+    def matched_at(self, bins: Reals, nulled_bins: Reals) -> tuple[Complexes, Reals]:
+        """Cuts without a window that null only these other bins, and the noise in each.
+
+        Axes: bin, rx, ramp; bin.
+        """
+        ramps, rx, samples = self.whole.cube.shape
+        tones, nulled = _tones(bins, samples), _tones(nulled_bins, samples)
+        if self.whole.real:
+            nulled = np.hstack([nulled, nulled.conj(), tones.conj()])
+        tones -= nulled @ (_least_squares(nulled) @ tones)
+        filters = tones.conj().T / power(tones).sum(axis=0)[:, None]
+        cut = filtered(filters.astype(np.complex64), self.whole.cube.reshape(ramps * rx, samples))
+        cut = cut.reshape(ramps, rx, len(bins)).T * self.usable
+        return cut.conj() if self.whole.mirrored else cut, self.whole.noise_after(filters)
 
 
 def range_spectra(cube: Cube) -> Complexes:
@@ -106,10 +127,9 @@ def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
     bins = _peak_bins(whole)
 
     window = hann(samples)
-    tones = np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples))
+    tones = _tones(bins, samples)
     present = np.hstack([tones, tones.conj()]) if whole.real else tones
-    gram = present.conj().T @ present + _RIDGE * samples * np.eye(present.shape[1])
-    unwindowed = np.linalg.solve(gram, present.conj().T)[: len(bins)]
+    unwindowed = _least_squares(present)[: len(bins)]
     levels = whole.profile[np.rint(bins).astype(int) % len(whole.profile)]
     own = ~_are_images(bins, levels, samples)
     bins, tones, unwindowed = bins[own], tones[:, own], unwindowed[own]
@@ -117,7 +137,7 @@ def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
     cut = filtered(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
     cut = np.ascontiguousarray(cut.T, dtype=complex)
     cut[:, :, ~usable] = 0
-    thermal = whole.floor / float(window @ window) * power(unwindowed).sum(axis=1)
+    thermal = whole.noise_after(unwindowed)
     return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable, whole)
 
 
@@ -125,6 +145,17 @@ def safe_divisor(cube: Cube) -> float:
     """What to divide a cube by for its powers to stay within single precision; usually 1."""
     size = float(np.abs(cube[:: max(len(cube) // _PROBED_RAMPS, 1) | 1, 0]).max())
     return size if size and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1] else 1.0
+
+
+def _tones(bins: Reals, samples: int) -> Complexes:
+    """Axes: sample, bin."""
+    return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples)))
+
+
+def _least_squares(tones: Complexes) -> Complexes:
+    """The filters that give each tone's amplitude and null the others. Axes: tone, sample."""
+    gram = tones.conj().T @ tones + _RIDGE * len(tones) * np.eye(tones.shape[1])
+    return np.asarray(np.linalg.solve(gram, tones.conj().T), complex)
 
 
 def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:
@@ -151,7 +182,7 @@ def _range_map(cube: Cube, spoilt: Mask | None) -> tuple[RangeMap, Mask]:
     factor /= threshold_factor(looks, 1 - _FLOOR_QUANTILE)
     threshold = max(floor * float(factor), thresholds.PRECISION_FLOOR * float(profile.max()))
     gain, real = float(hann(cube.shape[2]).sum()), not np.iscomplexobj(cube)
-    return RangeMap(spectra, gain, profile, floor, threshold, real), usable
+    return RangeMap(cube, spectra, gain, profile, floor, threshold, real), usable
 
 
 def filtered(filters: Complexes, rows: Cube) -> Complexes:
@@ -182,10 +213,7 @@ def usable_ramps(by_ramp: Reals) -> Mask:
 
 
 def _peak_bins(whole: RangeMap) -> Reals:
-    """The fractional bins of the highest local maxima above the threshold.
-
-    Three magnitudes under a Hann window give the offset `2 (high - low) / (low + 2 mid + high)`.
-    """
+    """The fractional bins of the highest local maxima above the threshold."""
     profile = whole.profile
     below, above = np.roll(profile, 1), np.roll(profile, -1)
     found = (profile > below) & (profile >= above) & (profile > whole.threshold)
@@ -196,4 +224,4 @@ def _peak_bins(whole: RangeMap) -> Reals:
     low, mid, high = (
         np.sqrt(np.maximum(own[peaks] - whole.floor, 0)) for own in (below, profile, above)
     )
-    return np.asarray(peaks + np.clip(2 * (high - low) / (low + 2 * mid + high), -0.5, 0.5))
+    return np.asarray(peaks + np.clip(hann_offset_bins(low, mid, high), -0.5, 0.5))

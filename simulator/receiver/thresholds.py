@@ -64,6 +64,12 @@ ECHO_SPAN = 30.0
 ECHO_RISE = 5.0
 """An echo's comb score over the median Doppler. Below it no peak would pass its own test."""
 
+SAME_DOPPLER_BINS = 0.1
+"""A point target has one Doppler in all range bins, to within the coarse search's own error."""
+
+MAX_SEPARATED = 12
+"""The strongest targets of dense cells that are cancelled from each other; more gain little."""
+
 SHARED_BINS = 1.5
 """Cells nearer than this in range and in Doppler share most of their noise under a Hann window."""
 

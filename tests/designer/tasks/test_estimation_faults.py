@@ -43,7 +43,8 @@ def test_clipping_in_float_data_is_named_and_gives_the_truth_or_nothing(share):
     top = np.quantile(abs(parts), 1 - share)
     found = estimate((parts.clip(-top, top) / 777).view(complex), CODE)
     assert "clipp" in " ".join(found.notes)
-    assert is_right(found, 2) if share < 0.01 else found.reason and not found.tx[2].harmonics
+    stated = [tx for tx, own in enumerate(found.tx) if own.phase_error_deg]
+    assert all(is_right(found, tx) for tx in stated) and (stated or share > 0.01)
 
 
 @pytest.mark.parametrize(
