@@ -21,15 +21,24 @@ from designer.catalog.folder import (
 )
 from designer.catalog.summary import summary
 from designer.catalog.verify import CatalogCheck, verify_catalog
-from designer.catalog.workers import for_each
+from designer.catalog.workers import check_workers, for_each
 from designer.formats.profiles import load_profile
 from designer.formats.schedule_file import load_schedule
 from designer.model.codes import format_tx
 from designer.model.problem import Goal
 from designer.tasks.code_design import MAX_CODE_TX
 from simulator.base.files import PathLike, cause_of, label
-from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_TX, InputError, boolean, shown, typed, whole
+from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import (
+    MAX_TX,
+    InputError,
+    boolean,
+    items_of,
+    shown,
+    switch,
+    typed,
+    whole,
+)
 
 _LIBRARIES = ("ddmcal", "ortools", "networkx", "sympy", "numpy", "scipy")
 
@@ -80,9 +89,12 @@ def build_catalog(
     InputError
         If an argument is wrong, or the folder holds another catalog or an edited file.
     """
-    whole("jobs", jobs, 1, 1024)
-    wanted = "a profile's name or path, or Tx counts such as [4]"
-    typed("the subject", subject, os.PathLike | Iterable, wanted)
+    check_progress(progress)
+    check_workers(jobs, executor)
+    resume = switch("resume", resume)
+    if not isinstance(subject, str | os.PathLike):
+        wanted = "a profile's name or path, or Tx counts such as [4]"
+        subject = items_of("the subject", subject, wanted)
     typed("the folder", folder, str | os.PathLike, "its path")
     folder = Path(folder)
     index = _planned(subject, Goal(max_order=max_order), table_ramps, boolean("codes", codes))

@@ -10,13 +10,13 @@ from typing import Any
 
 from designer.catalog.cases import Case, confirmation, solve
 from designer.catalog.folder import INDEX, SUMMARY, Index, read_index, stored_digest
-from designer.catalog.workers import for_each
+from designer.catalog.workers import check_workers, for_each
 from designer.formats.json_text import loads
 from designer.formats.schedule_file import from_document
 from designer.model.schedule import Schedule
 from simulator.base.files import PathLike, label, read_text
-from simulator.base.progress import Progress, silent
-from simulator.base.validation import InputError, counted, printable, typed
+from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import InputError, counted, printable, switch, typed
 
 _Entries = tuple[Case, dict[str, Schedule]]
 
@@ -67,6 +67,9 @@ def verify_catalog(
     InputError
         If the folder has no readable index.
     """
+    check_progress(progress)
+    check_workers(jobs, executor)
+    deep = switch("deep", deep)
     typed("the folder", folder, str | os.PathLike, "its path")
     folder = Path(folder)
     if not (folder / INDEX).is_file():

@@ -10,10 +10,17 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
-from simulator.base.validation import InputError, whole
+from simulator.base.validation import InputError, shown, whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+def check_workers(jobs: object, executor: object) -> None:
+    """Refuse a caller's `jobs` or `executor` before any work is done."""
+    whole("jobs", jobs, 1, 1024)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"the executor is {shown(executor)}; give one of concurrent.futures.")
 
 
 def for_each(
@@ -24,7 +31,7 @@ def for_each(
     executor: Executor | None,
 ) -> None:
     """Hand each result to `take` as it comes: from `executor`, or else from `jobs` processes."""
-    jobs = min(whole("jobs", jobs, 1, 1024), len(items))
+    jobs = min(int(jobs), len(items))
     if executor is None and jobs <= 1:
         for item in items:
             take(item, work(item))

@@ -21,10 +21,10 @@ from simulator.base.files import PathLike, check_writable, label, read_text, wri
 from simulator.base.validation import (
     MAX_RAMPS,
     InputError,
-    boolean,
     naming,
     shown,
     suggestion,
+    switch,
     typed,
     whole,
 )
@@ -107,7 +107,7 @@ def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False
         If the first argument is no Schedule, or the file cannot be written.
     """
     loss = loss_warning(given_schedule(schedule), path)
-    if loss and not boolean("overwrite", overwrite):
+    if not switch("overwrite", overwrite) and loss:
         warnings.warn(f"{loss} overwrite=True replaces it.", stacklevel=2)
         return
     write_atomically(path, dumps(schedule.to_dict()) + "\n")

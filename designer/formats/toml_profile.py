@@ -8,9 +8,8 @@ from dataclasses import fields
 from typing import Any
 
 from designer.model.codes import Code, code_from_slots, parse_code
-from designer.model.profile import Mode, Profile, parse_sign
+from designer.model.profile import Mode, Profile
 from simulator.base.validation import (
-    MAX_BITS,
     MAX_RAMPS,
     MAX_RX,
     MAX_SAMPLES,
@@ -19,15 +18,15 @@ from simulator.base.validation import (
     boolean,
     counted,
     naming,
-    number,
     one_of,
+    optional,
     plain_minus,
     shown,
     suggestion,
     typed,
     whole,
 )
-from simulator.io.dca1000 import LAYOUTS, check_adc_bits
+from simulator.io.dca1000 import LAYOUTS
 from simulator.model.waveform import Waveform
 
 _KEYS = (
@@ -41,7 +40,6 @@ LONGEST_NAME = 200
 _LONGEST_TEXT = 2000
 _FEWEST_SAMPLES = 16  # as the simulated receiver needs
 _PLAIN_MARKS = str.maketrans("\u00a0\u202f\u201c\u201d\u201e\u2018\u2019", '  """\'\'')
-_FARTHEST_MM = 1e4  # from the array's origin
 
 
 def parse_toml(text: str, default_name: str) -> Profile:
@@ -60,16 +58,16 @@ def parse_toml(text: str, default_name: str) -> Profile:
         description=_text("description", table.get("description", ""), _LONGEST_TEXT),
         tx=tx,
         rx=rx,
-        bits=_optional(table, "bits", 1, MAX_BITS),
+        bits=table.get("bits"),
         samples=whole("samples", table["samples"], _FEWEST_SAMPLES, MAX_SAMPLES),
         real=real,
         modes=_modes(table["modes"], tx),
         notes=tuple(_text("a note", note, _LONGEST_TEXT) for note in notes),
         capture=capture,
-        adc_bits=check_adc_bits(table.get("adc_bits", 16)),
-        sample_swap=boolean("sample_swap", table.get("sample_swap", False)),
-        sign=parse_sign("sign", table.get("sign", "auto")),
-        table_ramps=_optional(table, "table_ramps", 1, MAX_RAMPS),
+        adc_bits=table.get("adc_bits", 16),
+        sample_swap=table.get("sample_swap", False),
+        sign=table.get("sign"),
+        table_ramps=table.get("table_ramps"),
         tx_positions_mm=_positions(table, "tx", tx),
         rx_positions_mm=_positions(table, "rx", rx),
     )
@@ -143,7 +141,7 @@ def _modes(tables: object, tx: int) -> tuple[Mode, ...]:
 def _mode(table: Mapping[str, Any], tx: int, default_name: str | None) -> Mode:
     needed = ("ramps",) if default_name else ("name", "ramps")
     _check_keys(table, _MODE_KEYS, needed, "above the first [[modes]] line")
-    samples = _optional(table, "samples", _FEWEST_SAMPLES, MAX_SAMPLES)
+    samples = optional(whole, "samples", table.get("samples"), _FEWEST_SAMPLES, MAX_SAMPLES)
     ramps = whole("ramps", table["ramps"], 1, MAX_RAMPS)
     name = _name(table.get("name", default_name))
     return Mode(name, _code(table, tx), ramps, samples, waveform=_waveform(table))
@@ -170,12 +168,7 @@ def _positions(table: Mapping[str, Any], side: str, count: int) -> tuple[float, 
             f"{side} is {count}, but {key} has {counted(len(table[key]), 'entry')}; give one per "
             f"{side.title()}, with a decimal point and not a comma."
         )
-    name = f"an entry of {key}"
-    return tuple(number(name, item, -_FARTHEST_MM, _FARTHEST_MM) for item in table[key])
-
-
-def _optional(table: Mapping[str, Any], key: str, low: int, high: int) -> int | None:
-    return whole(key, table[key], low, high) if key in table else None
+    return tuple(table[key])
 
 
 def _code(table: Mapping[str, Any], tx: int) -> Code:

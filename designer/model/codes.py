@@ -10,6 +10,7 @@ from simulator.base.validation import (
     MAX_ORDER,
     MAX_TX,
     InputError,
+    items_of,
     plain_typing,
     shown,
     typed,
@@ -59,8 +60,8 @@ def parse_code(code: str | Iterable[str | int | Fraction]) -> Code:
     >>> format_code(parse_code("0; 45deg; 0.25; -1/6"))
     '0,1/8,1/4,5/6'
     """
-    typed("the code", code, Iterable, "one shift per Tx, as in 0,1/8,1/4")
-    items = _shifts_in(code) if isinstance(code, str) else list(code)
+    wanted = "one shift per Tx, as in 0,1/8,1/4"
+    items = _shifts_in(code) if isinstance(code, str) else items_of("the code", code, wanted)
     whole("the number of shifts in the code", len(items), 1, MAX_TX)
     shifts = tuple(_shift(item) for item in items)
     first: dict[Fraction, int] = {}

@@ -16,6 +16,7 @@ from simulator.base.validation import (
     boolean,
     one_of,
     shown,
+    store,
     whole,
 )
 
@@ -71,8 +72,8 @@ class Problem:
         _settle(self, optional=True, calibrate_order=MAX_ORDER, ramps=MAX_RAMPS, bits=MAX_BITS)
         _settle(self, optional=True, table_ramps=MAX_RAMPS)
         criterion = one_of("criterion", self.criterion, ("relaxed", "exact", "diverse"))
-        object.__setattr__(self, "criterion", criterion)
-        if boolean("on_grid", self.on_grid) and self.bits is None:
+        store(self, criterion=criterion, on_grid=boolean("on_grid", self.on_grid))
+        if self.on_grid and self.bits is None:
             raise InputError("on_grid needs the grid of the phase shifter; give bits as well.")
         if self.code is not None:
             object.__setattr__(self, "code", code := parse_code(self.code))
@@ -148,7 +149,7 @@ class Goal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "minimize", one_of("minimize", self.minimize, ("order", "frames")))
         _settle(self, optional=True, max_order=MAX_ORDER, max_frames=MAX_RAMPS)
-        boolean("sequential", self.sequential)
+        store(self, sequential=boolean("sequential", self.sequential))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +186,7 @@ class Radar:
                 raise InputError(f"{field} is {shown(text)}; give text of at most 200 characters.")
         _settle(self, rx=MAX_RX)
         object.__setattr__(self, "samples", whole("samples", self.samples, 16, MAX_SAMPLES))
-        boolean("real", self.real)
+        store(self, real=boolean("real", self.real))
 
 
 def _settle(owner: object, optional: bool = False, **highest: int) -> None:

@@ -1,18 +1,37 @@
 """A radar and its modes: plain data, and the problems and layouts that follow from it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from designer.model.codes import Code, parse_code
 from designer.model.problem import Problem, Radar
 from simulator.base.jsonable import jsonable
-from simulator.base.validation import InputError, one_of, plain_minus, shown
-from simulator.io.dca1000 import Dca1000
+from simulator.base.validation import (
+    MAX_BITS,
+    MAX_RAMPS,
+    MAX_RX,
+    MAX_TX,
+    InputError,
+    boolean,
+    items_of,
+    number,
+    one_of,
+    optional,
+    plain_minus,
+    shown,
+    store,
+    suggestion,
+    typed,
+    whole,
+)
+from simulator.io.dca1000 import LAYOUTS, Dca1000, check_adc_bits
 from simulator.model.waveform import Waveform
 
 _SIGNS = {"auto": None, "+": "+", "+1": "+", "1": "+", "plus": "+"}
 _SIGNS |= {"-": "-", "-1": "-", "minus": "-"}
+_MOST_COUNT = 2**40  # a file may state more than ddmcal takes; that is refused where it matters
+_FARTHEST_MM = 1e4  # from the array's origin
 
 
 def parse_sign(name: str, value: object) -> str | None:
@@ -33,7 +52,7 @@ def parse_sign(name: str, value: object) -> str | None:
 class Mode:
     """An operational code and its frame.
 
-    Attributes
+    Parameters
     ----------
     name : str
     code : tuple of Fraction
@@ -49,6 +68,11 @@ class Mode:
         In a capture of sub-frames, the samples per Rx that the others add to each frame.
     waveform : Waveform or None
         The ramps' timing, which turns bins into metres and metres per second.
+
+    Raises
+    ------
+    InputError
+        If a value is of the wrong type, or the code cannot be read.
     """
 
     name: str
@@ -60,12 +84,41 @@ class Mode:
     samples_after: int = 0
     waveform: Waveform | None = None
 
+    def __post_init__(self) -> None:
+        typed("a mode's name", self.name, str, "text")
+        typed("the waveform", self.waveform, Waveform | None, "a Waveform")
+        store(
+            self,
+            code=parse_code(self.code),
+            ramps=optional(whole, "ramps", self.ramps, 1, _MOST_COUNT),
+            samples=optional(whole, "samples", self.samples, 1, _MOST_COUNT),
+            states=optional(_states, "states", self.states),
+            samples_before=whole("samples_before", self.samples_before, 0, _MOST_COUNT),
+            samples_after=whole("samples_after", self.samples_after, 0, _MOST_COUNT),
+        )
+
+
+def _states(name: str, value: object) -> tuple[tuple[float, ...], ...]:
+    wanted = "for each Tx a list with the state of each point"
+    rows = [items_of(name, row, wanted) for row in items_of(name, value, wanted)]
+    return tuple(tuple(map(_state, row)) for row in rows)
+
+
+def _state(value: object) -> float:
+    state = number("a state", value, -_MOST_COUNT, _MOST_COUNT)
+    return int(state) if state.is_integer() else state
+
+
+def _positions(name: str, value: object) -> tuple[float, ...]:
+    places = items_of(name, value, "a list of numbers, as in [0, 1.95, 3.9]")
+    return tuple(number(f"an entry of {name}", own, -_FARTHEST_MM, _FARTHEST_MM) for own in places)
+
 
 @dataclass(frozen=True)
 class Profile:
     """A radar, as `load_profile` gives it.
 
-    Attributes
+    Parameters
     ----------
     name, description : str
     tx, rx : int
@@ -91,6 +144,11 @@ class Profile:
         The most ramps in the one looped table that all Tx share.
     tx_positions_mm, rx_positions_mm : tuple of float, or None
         Of each antenna along the array's axis.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or of the wrong type.
     """
 
     name: str
@@ -110,6 +168,34 @@ class Profile:
     table_ramps: int | None = None
     tx_positions_mm: tuple[float, ...] | None = None
     rx_positions_mm: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        typed("the name", self.name, str, "text")
+        typed("the description", self.description, str, "text")
+        store(
+            self,
+            tx=whole("tx", self.tx, 1, MAX_TX),
+            rx=whole("rx", self.rx, 1, MAX_RX),
+            bits=optional(whole, "bits", self.bits, 1, MAX_BITS),
+            samples=whole("samples", self.samples, 1, _MOST_COUNT),
+            real=boolean("real", self.real),
+            modes=items_of("modes", self.modes, "a list of Modes"),
+            notes=items_of("notes", self.notes, "a list of texts"),
+            capture=None if self.capture is None else one_of("the layout", self.capture, LAYOUTS),
+            adc_bits=check_adc_bits(self.adc_bits),
+            sample_swap=boolean("sample_swap", self.sample_swap),
+            lvds_header=boolean("lvds_header", self.lvds_header),
+            sign=optional(parse_sign, "sign", self.sign),
+            table_ramps=optional(whole, "table_ramps", self.table_ramps, 1, MAX_RAMPS),
+            tx_positions_mm=optional(_positions, "tx_positions_mm", self.tx_positions_mm),
+            rx_positions_mm=optional(_positions, "rx_positions_mm", self.rx_positions_mm),
+        )
+        if not self.modes:
+            raise InputError("the profile has no mode; give at least one.")
+        for mode in self.modes:
+            typed("a mode", mode, Mode, "a Mode")
+        for note in self.notes:
+            typed("a note", note, str, "text")
 
     def mode(self, name: str | None = None) -> Mode:
         """Find a mode.
@@ -157,7 +243,9 @@ class Profile:
         >>> problem.required_orders, problem.ramps, problem.bits
         ((None, 2, 6, 3), 768, 6)
         """
-        chosen = self.mode(mode)
+        chosen, names = self.mode(mode), [field.name for field in fields(Problem)]
+        for name in overrides.keys() - names:
+            raise InputError(f"a Problem has no field {shown(name)}; {suggestion(name, names)}")
         given = overrides.pop("code", chosen.code)
         code = None if given is None else parse_code(given)
         own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
@@ -209,11 +297,13 @@ class Profile:
             If there is no such mode, or no run of sub-frames sends the codes.
         """
         chosen = self.mode(mode)
+        given = () if codes is None else items_of("codes", codes, "a list of codes")
+        sent = [parse_code(code) for code in given]
         if self.capture is None or chosen.ramps is None:
             return None
         run: tuple[Mode, ...] = (chosen,)
-        if codes and mode is None and (chosen.samples_before or chosen.samples_after):
-            run = self._sub_frames([parse_code(code) for code in codes])
+        if sent and mode is None and (chosen.samples_before or chosen.samples_after):
+            run = self._sub_frames(sent)
         return Dca1000(
             self.capture,
             run[0].ramps or chosen.ramps,

@@ -11,7 +11,18 @@ from typing import Any
 from designer.model.codes import Code
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.rounding import rounding_spur_dbc
-from simulator.base.validation import MAX_ORDER, MAX_TX, InputError, one_of, typed, whole
+from simulator.base.jsonable import jsonable
+from simulator.base.validation import (
+    MAX_ORDER,
+    MAX_TX,
+    InputError,
+    items_of,
+    one_of,
+    shown,
+    store,
+    typed,
+    whole,
+)
 
 FORMAT = "ddmcal-schedule"
 VERSION = 1
@@ -50,8 +61,8 @@ class Frame:
 
     def __post_init__(self) -> None:
         for name in FRAME_KEYS:
-            typed(name, getattr(self, name), Iterable, "a tuple of whole numbers, such as (3,)")
-            object.__setattr__(self, name, tuple(getattr(self, name)))
+            given = items_of(name, getattr(self, name), "a tuple of whole numbers, such as (3,)")
+            object.__setattr__(self, name, given)
         tx = whole("the number of orders", len(self.orders), 1, MAX_TX)
         for name, item, low, high in (
             ("orders", "an order", 1, MAX_ORDER),
@@ -73,9 +84,31 @@ class Frame:
 
     @classmethod
     def from_code(cls, code: Code, calibrates: Iterable[int] = ()) -> "Frame":
-        """The frame with these shifts, in lowest terms."""
+        """Make the frame of a code, in lowest terms.
+
+        Parameters
+        ----------
+        code : sequence of Fraction
+            One shift per Tx.
+        calibrates : sequence of int
+            The Tx that the frame is meant to calibrate.
+
+        Returns
+        -------
+        Frame
+
+        Raises
+        ------
+        InputError
+            If a shift is no fraction, or a number is out of range.
+        """
+        wanted = "fractions, as parse_code gives them"
+        code = items_of("the code", code, wanted)
+        if not all(hasattr(shift, "denominator") for shift in code):
+            raise InputError(f"the code is {shown(code)}; give {wanted}.")
         orders = tuple(shift.denominator for shift in code)
-        return cls(orders, tuple(shift.numerator for shift in code), tuple(calibrates))
+        factors = tuple(shift.numerator for shift in code)
+        return cls(orders, factors, items_of("calibrates", calibrates, "Tx, such as (0,)"))
 
     @cached_property
     def shifts(self) -> Code:
@@ -185,8 +218,17 @@ class Schedule:
         typed("the problem", self.problem, Problem, "a Problem, or a profile's problem()")
         typed("the goal", self.goal, Goal, "a Goal")
         typed("the radar", self.radar, Radar | None, "a Radar")
-        typed("frames", self.frames, Iterable, "a list of Frames")
-        object.__setattr__(self, "frames", tuple(self.frames))
+        typed("bounds", self.bounds, Mapping | None, 'a dict, such as {"frames": 2}')
+        typed("the reason", self.reason, str | None, "text")
+        typed("the simulation", self.simulation, Mapping | None, "a run's to_dict()")
+        store(
+            self,
+            frames=items_of("frames", self.frames, "a list of Frames"),
+            remedies=items_of("remedies", self.remedies, "those of another schedule"),
+            bounds=self.bounds and jsonable(self.bounds),
+        )
+        for remedy in self.remedies:
+            typed("a remedy", remedy, Remedy, "one of another schedule")
         if self.status is not None:
             object.__setattr__(self, "status", one_of("status", self.status, STATUSES))
         for index, frame in enumerate(self.frames):

@@ -12,7 +12,7 @@ from designer.tasks.sent import SentSource, as_sent
 from designer.tasks.spurs import found_codes, strong_spur_notes
 from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.captures.npy_writer import check_npy_path, npy_writer, sample_type
@@ -107,6 +107,7 @@ def clean(
         If the capture cannot be read, an argument is of the wrong kind, or `output` cannot be
         written or is the capture's file.
     """
+    check_progress(progress)
     sign = one_of("sign", sign, SIGNS)
     sent = None if code is None else as_sent(code, first_frame)
     capture = as_capture(capture)

@@ -13,7 +13,7 @@ from designer.model.criteria import hidden_harmonics
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Frame, Remedy, Schedule
 from designer.tasks.searching import audited, start_solver
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import InputError, whole
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ def design_code(
     >>> design_code(4, ramps=16).remedies[0].flags
     ('--ramps', '18')
     """
+    check_progress(progress)
     problem = Problem(
         tx=tx, criterion="diverse", ramps=ramps, guard=guard, bits=bits, on_grid=on_grid,
         table_ramps=table_ramps,

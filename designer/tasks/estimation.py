@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.tasks.sent import SentSource, as_sent, shifter_bits
 from simulator.base.files import PathLike
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress, check_progress, silent
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.error_tables.table_file import read_errors
 from simulator.measure.estimates import estimate_errors
@@ -67,6 +67,7 @@ def estimate(
     >>> found.to_dict()["tx"][0]["phase_error_deg"]
     [2.0, 0.0, -2.0, 0.0]
     """
+    check_progress(progress)
     sent = as_sent(code, first_frame)
     bits = shifter_bits(sent.plan.bits, bits)
     if not isinstance(corrections, ErrorTable | None):

@@ -21,8 +21,8 @@ from designer.tasks.sent import shifter_bits
 from designer.ti.chips import TI_BITS
 from designer.ti.export import TI_FORMATS, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
-from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_BITS, InputError, boolean, one_of, whole
+from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import MAX_BITS, InputError, one_of, switch, whole
 from simulator.model.dither import table_length
 from simulator.model.error_table import ErrorTable
 
@@ -132,6 +132,7 @@ def export_report(
     InputError
         As for `export`.
     """
+    check_progress(progress)
     request = _Request(format, frame, corrections, operational, bits, dither, chip, cfg)
     return _export_or_redesign(schedule, request, progress)
 
@@ -181,7 +182,10 @@ def _is_taken(schedule: Schedule, request: _Request) -> bool:
 
 def _checked(request: _Request) -> _Request:
     format = one_of("the format", request.format, FORMATS)
-    boolean("dither", request.dither)
+    dither, operational = (
+        switch("dither", request.dither),
+        switch("operational", request.operational),
+    )
     if request.chip is not None and format not in TI_FORMATS:
         raise InputError(f"--chip is for ti-cfg and ti-lua; leave it out for {format}.")
     if request.cfg is not None and format != "ti-cfg":
@@ -191,7 +195,7 @@ def _checked(request: _Request) -> _Request:
         raise InputError(
             f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}. Leave out --bits."
         )
-    return replace(request, format=format, bits=bits)
+    return replace(request, format=format, bits=bits, dither=dither, operational=operational)
 
 
 def _export(schedule: Schedule, request: _Request, progress: Progress) -> Export:

@@ -12,8 +12,8 @@ from designer.model.problem import Goal, Problem, Radar
 from designer.model.schedule import Remedy, Schedule
 from designer.tasks.code_design import self_calibrating
 from designer.tasks.searching import audited, start_solver
-from simulator.base.progress import Progress, silent
-from simulator.base.validation import MAX_TX, InputError, typed, whole
+from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import MAX_TX, InputError, items_of, whole
 
 if TYPE_CHECKING:
     from designer.search.optimise import Search
@@ -89,7 +89,8 @@ def design(
     >>> design(Problem(tx=6), Goal(max_order=4)).remedies[0].flags
     ('--max-order', '5')
     """
-    blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    check_progress(progress)
+    blank = Schedule(problem=problem, goal=Goal() if goal is None else goal, radar=radar)
     if problem.criterion == "diverse":
         return self_calibrating(blank, time_limit_s, progress)
     search = _start(blank, time_limit_s, progress)
@@ -136,7 +137,8 @@ def tradeoff(
     >>> [(s.max_order, len(s.frames)) for s in tradeoff(Problem(tx=4)).schedules]
     [(4, 4), (5, 2), (7, 1)]
     """
-    blank = Schedule(problem=problem, goal=goal or Goal(), radar=radar)
+    check_progress(progress)
+    blank = Schedule(problem=problem, goal=Goal() if goal is None else goal, radar=radar)
     if problem.criterion == "diverse":
         raise InputError(
             "the criterion diverse has no calibration frames, so there is nothing to trade. "
@@ -194,7 +196,8 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
     >>> row.strict, row.relaxed, row.not_minimal
     (128, 4, ('strict', 'relaxed'))
     """
-    typed("tx", tx, Iterable, "several Tx counts, such as range(2, 17)")
+    check_progress(progress)
+    tx = items_of("tx", tx, "several Tx counts, such as range(2, 17)")
     counts = sorted({whole("a Tx count", count, 2, MAX_TX) for count in tx})
     if not counts:
         raise InputError("there is no Tx count; give at least one, or a rising range such as 2-16.")

@@ -6,8 +6,8 @@ from designer.model.codes import format_tx
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Schedule, given_schedule
 from designer.tasks.simulated_world import recording_notes, synthetic
-from simulator.base.progress import Progress, silent
-from simulator.base.validation import InputError, boolean, counted, typed, whole
+from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import InputError, counted, switch, typed, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.outlook import ample_snr_db, outlook_of
@@ -94,10 +94,11 @@ def simulate(
     >>> run.confirmed, round(run.tx[0].initial_deg, 1), run.tx[0].residual_deg < 0.1
     (True, 3.0, True)
     """
+    check_progress(progress)
     deadline = Deadline(time_limit_s)
     typed("errors", errors, Errors | None, "Errors, such as Errors(rms_deg=3)")
     typed("impairments", impairments, Impairments | None, "Impairments")
-    typed("resolution", resolution, bool, "True or False")
+    resolution, dither = switch("resolution", resolution), switch("dither", dither)
     typed("scene", scene, Scene | None, "a Scene")
     typed("radar", radar, Radar | None, "a Radar")
     problem, errors = given_schedule(schedule).problem, errors or Errors()
@@ -106,7 +107,7 @@ def simulate(
             f"the schedule's status is {schedule.status!r}, so it has no frames to simulate. "
             "Design one that has."
         )
-    if boolean("dither", dither):
+    if dither:
         _check_dither(problem, learning_rate)
     source: CubeSource
     source_notes = []

@@ -8,7 +8,7 @@ from typing import Any
 from designer.model.codes import Code, format_code, parse_code
 from designer.model.inspection import check_code
 from simulator.base.jsonable import jsonable
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.measure.levels import FrameMap, Levels, line_levels
@@ -109,6 +109,7 @@ def find_spurs(
     InputError
         If the capture cannot be read, or an argument is of the wrong kind.
     """
+    check_progress(progress)
     capture = as_capture(capture)
     sign = one_of("sign", sign, SIGNS)
     found = code is None

@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.model.profile import Mode
 from designer.tasks.sent import SentSource, as_sent
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import InputError, boolean, number, one_of, typed
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.measure.survey import SIGNS
@@ -83,6 +83,7 @@ def find_targets(
     >>> np.allclose(target.channels[:, 0], [1, 1j, -1], atol=1e-3)
     True
     """
+    check_progress(progress)
     sent = as_sent(code, first_frame)
     codes = tuple(tuple(step.code) for step in sent.plan.steps)
     search = Search(

@@ -5,9 +5,10 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import UnionType
+from typing import Any, TypeVar
 
 MAX_TX = 1024
 MAX_ORDER = 4096
@@ -17,6 +18,7 @@ MAX_RX = 256
 MAX_SAMPLES = 16384
 MAX_CUBE = 2**25  # samples in one frame: 256 MB as complex64
 
+_Value = TypeVar("_Value")
 _FULL_WIDTH = dict(zip(range(0xFF01, 0xFF5F), range(0x21, 0x7F), strict=True))
 _LONGEST = 60  # characters of a user's value in a message
 _LEAST_LIKENESS = 0.5  # half the letters; low enough for a swap in a word of two or three
@@ -98,10 +100,40 @@ def number(name: str, value: object, low: float, high: float) -> float:
 
 
 def boolean(name: str, value: object) -> bool:
-    """The value, if it is true or false."""
+    """The value, if it is true or false. numpy's booleans count."""
     if isinstance(value, bool):
         return value
+    if getattr(value, "shape", None) == () and str(getattr(value, "dtype", "")) == "bool":
+        return bool(value)
     raise InputError(f"{name} is {shown(value)}; give true or false.")
+
+
+def switch(name: str, value: object) -> bool:
+    """An option that is on or off. Programs also give those as whole numbers or None."""
+    if value is None or isinstance(value, numbers.Integral):
+        return bool(value)
+    return boolean(name, value)
+
+
+def items_of(name: str, value: object, wanted: str) -> tuple[Any, ...]:
+    """The items of a list, an array or any other iterable but text."""
+    scalar = isinstance(value, str | bytes) or getattr(value, "shape", None) == ()
+    if scalar or not isinstance(value, Iterable):
+        raise InputError(f"{name} is {shown(value)}; give {wanted}.")
+    return tuple(value)
+
+
+def optional(
+    check: Callable[..., _Value], name: str, value: object, *limits: float
+) -> _Value | None:
+    """None, or else what a check such as `whole` makes of the value."""
+    return None if value is None else check(name, value, *limits)
+
+
+def store(frozen: object, **checked: object) -> None:
+    """Put checked values into a frozen dataclass, which so holds Python's numbers, not numpy's."""
+    for name, value in checked.items():
+        object.__setattr__(frozen, name, value)
 
 
 def typed(name: str, value: object, kind: type | UnionType, wanted: str) -> None:

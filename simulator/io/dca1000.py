@@ -12,6 +12,7 @@ from simulator.base.validation import (
     boolean,
     one_of,
     shown,
+    store,
     whole,
 )
 
@@ -75,9 +76,13 @@ class Dca1000:
     sub_frames: int = 1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", one_of("the layout", self.kind, LAYOUTS))
-        boolean("lvds_header", self.lvds_header)
-        boolean("sample_swap", self.sample_swap)
+        store(
+            self,
+            kind=one_of("the layout", self.kind, LAYOUTS),
+            adc_bits=check_adc_bits(self.adc_bits),
+            sample_swap=boolean("sample_swap", self.sample_swap),
+            lvds_header=boolean("lvds_header", self.lvds_header),
+        )
         for name, low, high in (
             ("ramps", MIN_RAMPS, MAX_RAMPS),
             ("rx", 1, MAX_RX),
@@ -87,7 +92,6 @@ class Dca1000:
             ("sub_frames", 1, MAX_RAMPS),
         ):
             object.__setattr__(self, name, whole(name, getattr(self, name), low, high))
-        object.__setattr__(self, "adc_bits", check_adc_bits(self.adc_bits))
         if self.ramps * self.rx * self.samples > MAX_CUBE:
             raise InputError(
                 f"a frame of {self.ramps} ramps x {self.rx} Rx x {self.samples} samples is above "

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import number, whole
+from simulator.base.validation import number, optional, whole
 from simulator.loop.bench import Bench
 from simulator.loop.deadline import Deadline
 from simulator.loop.imaging import with_resolution
@@ -40,10 +40,8 @@ def run_loop(
     resolution: bool = False,
 ) -> Simulation:
     """Calibrate a radar in closed loop, `trials` times over with new errors and scenes."""
-    if passes is not None:
-        passes = whole("passes", passes, 1, 10**5)
-    if learning_rate is not None:
-        number("learning_rate", learning_rate, 0.001, 1)
+    passes = optional(whole, "passes", passes, 1, 10**5)
+    learning_rate = optional(number, "learning_rate", learning_rate, 0.001, 1)
     trials = whole("trials", trials, 1, 10**5)
     seed = whole("seed", seed, 0, MAX_SEED)
 

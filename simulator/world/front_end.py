@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.base.validation import number, whole
+from simulator.base.validation import number, optional, store, whole
 from simulator.model.phases import Complexes, Cube
 
 _MOST_ADC_BITS = 24  # single precision holds no more
@@ -39,14 +39,13 @@ class Impairments:
     clip_db: float | None = None
 
     def __post_init__(self) -> None:
-        if self.coupling_dbc is not None:
-            number("coupling_dbc", self.coupling_dbc, -200, -20)
-        number("phase_noise_deg", self.phase_noise_deg, 0, 30)
-        if self.quantise_bits is not None:
-            bits = whole("quantise_bits", self.quantise_bits, 2, _MOST_ADC_BITS)
-            object.__setattr__(self, "quantise_bits", bits)
-        if self.clip_db is not None:
-            number("clip_db", self.clip_db, -20, 100)
+        store(
+            self,
+            coupling_dbc=optional(number, "coupling_dbc", self.coupling_dbc, -200, -20),
+            phase_noise_deg=number("phase_noise_deg", self.phase_noise_deg, 0, 30),
+            quantise_bits=optional(whole, "quantise_bits", self.quantise_bits, 2, _MOST_ADC_BITS),
+            clip_db=optional(number, "clip_db", self.clip_db, -20, 100),
+        )
 
 
 class FrontEnd:

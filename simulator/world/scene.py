@@ -5,7 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.base.validation import MAX_RAMPS, MAX_SAMPLES, InputError, number, shown, whole
+from simulator.base.validation import (
+    MAX_RAMPS,
+    MAX_SAMPLES,
+    InputError,
+    number,
+    optional,
+    shown,
+    store,
+    whole,
+)
 from simulator.model.phases import Complexes, Reals
 
 MOST_TARGETS = 256
@@ -52,11 +61,14 @@ class Target:
     spread_bins: float = 0.0
 
     def __post_init__(self) -> None:
-        number("range_bin", self.range_bin, 0, MAX_SAMPLES)
-        number("doppler_bin", self.doppler_bin, -MAX_RAMPS, MAX_RAMPS)
-        number("angle_deg", self.angle_deg, -90, 90)
-        number("strength_db", self.strength_db, -200, 60)
-        number("spread_bins", self.spread_bins, 0, MAX_RAMPS)
+        store(
+            self,
+            range_bin=number("range_bin", self.range_bin, 0, MAX_SAMPLES),
+            doppler_bin=number("doppler_bin", self.doppler_bin, -MAX_RAMPS, MAX_RAMPS),
+            angle_deg=number("angle_deg", self.angle_deg, -90, 90),
+            strength_db=number("strength_db", self.strength_db, -200, 60),
+            spread_bins=number("spread_bins", self.spread_bins, 0, MAX_RAMPS),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,20 +105,23 @@ class Scene:
         if isinstance(self.targets, Sequence):
             if not all(isinstance(target, Target) for target in self.targets):
                 raise InputError(f"targets is {shown(self.targets)}; give a count or Targets.")
-            object.__setattr__(self, "targets", tuple(self.targets))
+            store(self, targets=tuple(self.targets))
         else:
             drawn = whole("targets", self.targets, 0, MOST_TARGETS)
-        whole(f"shared, with {drawn} drawn targets,", self.shared, 0, max(drawn - 1, 0))
-        whole(f"spread, with {drawn} drawn targets,", self.spread, 0, drawn)
-        if self.clutter_db is not None:
-            number("clutter_db", self.clutter_db, -200, 60)
-        number("empty", self.empty, 0, 1)
-        number("bursts", self.bursts, 0, 1)
+            store(self, targets=drawn)
+        store(
+            self,
+            shared=whole(f"shared, with {drawn} drawn targets,", self.shared, 0, max(drawn - 1, 0)),
+            spread=whole(f"spread, with {drawn} drawn targets,", self.spread, 0, drawn),
+            clutter_db=optional(number, "clutter_db", self.clutter_db, -200, 60),
+            empty=number("empty", self.empty, 0, 1),
+            bursts=number("bursts", self.bursts, 0, 1),
+        )
 
     @property
     def count(self) -> int:
         """The targets in a frame that is not empty."""
-        return len(self.targets) if isinstance(self.targets, Sequence) else int(self.targets)
+        return len(self.targets) if isinstance(self.targets, Sequence) else self.targets
 
 
 @dataclass(frozen=True)

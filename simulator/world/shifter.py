@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.base.validation import number, one_of, typed
+from simulator.base.validation import number, one_of, store, typed
 from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Complexes, Integers, Reals, centred, points_deg, rms, states_of
 
@@ -47,10 +47,13 @@ class Errors:
     drift_deg: float = 0.0
 
     def __post_init__(self) -> None:
-        number("the rms error in degrees", self.rms_deg, 0, 30)
-        object.__setattr__(self, "model", one_of("the error model", self.model, MODELS))
-        number("ripple_db", self.ripple_db, 0, 6)
-        number("drift_deg", self.drift_deg, 0, 10)
+        store(
+            self,
+            rms_deg=number("the rms error in degrees", self.rms_deg, 0, 30),
+            model=one_of("the error model", self.model, MODELS),
+            ripple_db=number("ripple_db", self.ripple_db, 0, 6),
+            drift_deg=number("drift_deg", self.drift_deg, 0, 10),
+        )
         typed("table", self.table, ErrorTable | None, "what read_errors returns")
 
 

@@ -144,6 +144,7 @@ def open_capture(
     ([3.0, -1.0, -3.0, 1.0], ('the samples are unsigned 16-bit words; they were read as signed',))
     """
     typed("axes", axes, str | None, 'text such as "ramp,rx,sample"')
+    typed("variable", variable, str | None, "the array's name")
     typed("layout", layout, Dca1000 | None, "a Dca1000, or a profile's layout()")
     if isinstance(source, np.ndarray):
         frames = _Frames("the capture", partial(_open_array, np.asarray(source), axes))
