@@ -146,6 +146,10 @@ def ti_text(
     text = read_cfg_text(user_cfg)
     with naming(label(user_cfg)):
         user = parse_user_cfg(text, tables.schedule)
+        if chip is not None and user.tx[-1] >= (named := chip_for(len(user.tx), chip)).tx:
+            raise InputError(
+                f"it uses Tx{user.tx[-1]}, which the {named.title} does not have. Leave out --chip."
+            )
     return whole_text(tables, user, may_run_alone)
 
 

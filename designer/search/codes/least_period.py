@@ -58,7 +58,7 @@ class PeriodSearch:
     @property
     def bound(self) -> int:
         """No code has a shorter period than this."""
-        return self.open[0] if self.open else self.period
+        return max(self.open[0], self.problem.tx) if self.open else self.period
 
     def slots(self, period: int) -> Slots:
         """The slots of a period that the phase shifter can make."""

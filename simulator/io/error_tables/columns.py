@@ -94,6 +94,11 @@ class Column:
         return any(re.fullmatch(f"{_COMMANDED}|set|target", word) for word in self.words)
 
     @property
+    def measured(self) -> bool:
+        """Whether its name says that it holds an error or what was measured."""
+        return self.role is Role.ERROR or any(re.fullmatch(_MEASURED, w) for w in self.words)
+
+    @property
     def sign(self) -> int:
         """-1 if its name says that it is the commanded minus the measured phase."""
         return -1 if self.role is Role.ERROR and re.search(_REVERSED, self.name) else 1

@@ -16,7 +16,7 @@ from simulator.io.error_tables.cells import (
     unit_of,
     whole_numbers,
 )
-from simulator.io.error_tables.columns import VALUE_ROLES, Role
+from simulator.io.error_tables.columns import VALUE_ROLES, Column, Role
 from simulator.io.error_tables.commanded import commanded_phases
 from simulator.io.error_tables.layout import Block, find_blocks, holds_table
 from simulator.io.error_tables.sheets import SheetRow, parse_number, split_rows
@@ -24,9 +24,10 @@ from simulator.io.error_tables.units import split_unit
 from simulator.io.error_tables.winding import errors_by_winding, refuse_phases_in_other_units
 from simulator.io.error_tables.workbooks import is_workbook, workbook_sheets
 from simulator.model.error_table import ErrorTable, TxErrors, averaged
-from simulator.model.phases import Mask, Reals
+from simulator.model.phases import Mask, Reals, wrap_deg
 
 _MAX_TEXT_BYTES = 16 * 2**20
+_TENTHS_DEG, _WHOLE_DEG = 0.051, 0.51  # how far printing with one decimal, or none, moves a phase
 
 
 def read_errors(path: PathLike, bits: int | None = None) -> ErrorTable:
@@ -90,6 +91,8 @@ def _table(blocks: list[Block], bits: int | None) -> ErrorTable:
         notes += assumed
         if block.unit not in (None, "deg") and block.columns[role].angle_unit() is None:
             notes.append(f"the table's values were read in {block.unit}, as its title says")
+        if not block.columns[role].measured:
+            _refuse_copied_commands(block.columns[role], phase_deg, value_deg)
         _refuse_conflicts(block, tx, np.stack([phase_deg, value_deg, gain_db], axis=1))
         sigma_deg = _sigmas_deg(block, role, bits)
         since: Reals = np.ones(rows)
@@ -117,6 +120,16 @@ def _table(blocks: list[Block], bits: int | None) -> ErrorTable:
 def _value_role(block: Block) -> Role:
     present = [role for role in VALUE_ROLES if role in block.columns]
     return next((role for role in present if filled(block, role)), present[0])
+
+
+def _refuse_copied_commands(column: Column, phase_deg: Reals, value_deg: Reals) -> None:
+    """Refuse values that repeat the commanded phases, as the errors then lie in another column."""
+    rounding_deg = _TENTHS_DEG if (value_deg % 1).any() else _WHOLE_DEG
+    if phase_deg.any() and np.abs(wrap_deg(value_deg - phase_deg)).max() <= rounding_deg:
+        raise InputError(
+            f"column {column.index + 1} only repeats the commanded phases, and no other is named "
+            "as a result. Name the column of your results error_deg or measured_deg."
+        )
 
 
 def _sigmas_deg(block: Block, value: Role, bits: int | None) -> Reals:

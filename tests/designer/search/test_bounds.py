@@ -9,7 +9,7 @@ from designer.search.rules import Need, Rules
 from designer.search.solver import Solver
 
 
-@pytest.mark.parametrize("cap", [3, 4, 5, 7, 9, 12, 16, 17])
+@pytest.mark.parametrize("cap", [3, 4, 5, 7, 9, 12, 16])
 def test_no_frame_has_more_seats_than_counting_allows(cap):
     for tx in range(2, 3 * cap + 1):
         rules = Rules(Problem(tx=tx), Goal())

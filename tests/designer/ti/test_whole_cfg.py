@@ -239,3 +239,10 @@ def test_a_file_that_cannot_be_built_upon_is_refused(whole, old, new, cause):
 def test_a_script_takes_no_cfg():
     with pytest.raises(InputError, match="--format ti-cfg"):
         ti_text(tables_of(TWO), "ti-lua", user_cfg="own.cfg")
+
+
+def test_a_chip_that_lacks_a_tx_of_the_file_is_refused(folder):
+    own = edited(OWN, ("channelCfg 15 15", "channelCfg 15 13"), ("frameCfg 0 5", "frameCfg 0 3"))
+    (folder / "own.cfg").write_text(own, encoding="utf-8")
+    with pytest.raises(InputError, match="uses Tx3, which the AWR2243 does not have"):
+        ti_text(tables_of(of_codes("0,1/4,1/3")), "ti-cfg", "awr2243", folder / "own.cfg")

@@ -179,3 +179,15 @@ def test_another_archive_is_refused(tmp_path):
 def test_a_row_of_units_does_not_hide_the_columns_that_estimate_wrote(tmp_path):
     text = "tx,order,point,phase,error\n-,-,-,deg,deg\n0,2,0,10,1\n0,2,1,170,2"
     assert read(tmp_path, text).tx[0].order == 2
+
+
+@pytest.mark.parametrize("header", ["tx,state,phase_deg,delta", "tx,state,angle,Fehler", ""])
+@pytest.mark.parametrize("decimals", [0, 1, 3])
+def test_the_commanded_phase_is_not_taken_for_a_faultless_measurement(tmp_path, header, decimals):
+    with pytest.raises(InputError, match="column 3 only repeats the commanded phases"):
+        read(tmp_path, long(header, lambda k, p, e: f"{k},{p:.{decimals}f},{e}"))
+
+
+def test_a_faultless_shifter_is_read_if_its_column_says_measured(tmp_path):
+    table = read(tmp_path, long("tx,state,measured_deg", lambda k, p, e: f"{k},{p}"))
+    assert table.tx[1].error_deg == pytest.approx(0 * PHASE, abs=1e-9)
