@@ -23,6 +23,12 @@ def test_the_rate_holds_in_range_bins_whose_noise_is_raised():
     assert 1e-4 < np.mean(summed > 4 * found.threshold) < 3e-3
 
 
+def test_a_map_without_noise_gets_a_floor():
+    level = np.zeros((32, 64))
+    level[8, 3] = 1
+    assert cfar(level, 1, peak_pattern(tuple(code_of(CTSAI)), 64), 1e-8).noise.min() > 0
+
+
 def test_peaks_that_fill_a_block_do_not_pass_for_its_noise():
     text, point = ",".join(f"{slot}/96" for slot in range(24)), Point(10.3, 0.1017, 25)
     found = search(scene(text, [point], (256, 4, 32)), text)
@@ -45,6 +51,21 @@ def test_a_footprint_bounds_a_tone_and_its_image(real, image, text, placed_bin):
     profile = spread.profiles(np.array([[placed_bin]]), np.array([[1.25 * top]]))
     bound = spread.footprint(spread.along_range(np.arange(len(seen)), np.array([2.4])), profile)
     assert (seen <= bound + 1e-6 * top).all() and bound.max() < 1.7 * seen.max()
+
+
+def test_the_flat_spectrum_of_one_lost_ramp_adds_in_power_over_the_peaks():
+    pattern, usable = peak_pattern(tuple(code_of(EIGHT)), 256), np.arange(256) != 128
+    profile = spread_of(32, False, usable, pattern).profiles(
+        pattern.peak_bins[None], np.ones((1, 8))
+    )
+    assert profile.min() == pytest.approx(np.sqrt(8) / 127, rel=0.05)
+
+
+def test_range_wraps_around_in_complex_samples():
+    point = Point(-0.3, 0.1, 50)
+    only(search(scene(CTSAI, [point], SMALL), CTSAI), [point], 128)
+    found = search(scene(CTSAI, [Point(31.3, 0.1, 50)], SMALL), CTSAI)
+    assert found.range_bins == pytest.approx([31.3], abs=0.01)
 
 
 def on_lines(offset_turns, weak_db, shape=SMALL, seed=0):
@@ -102,6 +123,27 @@ def test_a_weak_target_with_a_peak_on_a_strong_flank(apart_bins):
     found = search(scene(text, points, (512, 2, 32)), text)
     _, weak = only(found, points, 512)
     assert found.range_bins[weak] == pytest.approx(10.6, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "turns", "doppler_bins", "range_bins", "weak_db", "noise"),
+    [
+        (STOCK, 1 / 6, 1.58, 0.9, 53, 1),
+        (STOCK, 1 / 6, -1.69, -0.8, 62, 1),
+        (STOCK, -1 / 3, -1.82, 0, 65, 1),
+        (EIGHT, -1 / 4, 0.02, 0, 59, 0),
+        (EIGHT, -4 / 15, 0.13, 0, 51, 1),
+    ],
+)
+def test_a_weak_target_with_several_peaks_in_a_strong_ones_main_lobes(
+    text, turns, doppler_bins, range_bins, weak_db, noise
+):
+    weak = Point(10.3 + range_bins, 0.1137 + turns + doppler_bins / 128, weak_db, -0.4)
+    points = [Point(10.3, 0.1137, 75), weak]
+    found = search(scene(text, points, SMALL, noise=noise), text)
+    _, index = only(found, points, 128)
+    true = channels_of(weak, len(code_of(text)), SMALL)
+    assert mismatch_db(found.channels[index], true) < -35 and not found.rivals.any()
 
 
 def test_the_true_doppler_is_never_ruled_out_among_many_collisions():
@@ -181,6 +223,7 @@ def test_a_faint_tone_beside_a_target_with_a_dead_tx_is_no_other_code():
     assert found.fits_code and found.strays == 1
 
 
-def test_false_alarms_lack_no_tx():
-    found = [search(scene("0,1/3", [], (128, 1, 512), seed=k), "0,1/3", 1e-3) for k in range(8)]
-    assert sum(own.lacking.sum() for own in found) == 0 < sum(len(own.snr) for own in found)
+def test_a_false_alarm_does_not_count_as_a_target_that_lacks_a_tx():
+    line = scene("0", [Point(10, 0.125, 14)], (128, 1, 32), noise=0)  # as a noise spike is
+    found = search(line + scene("0,1/3", [], (128, 1, 32)), "0,1/3", 1e-5)
+    assert len(found.snr) == 1 and not found.lacking.any()
