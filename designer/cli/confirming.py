@@ -19,18 +19,13 @@ _LONG_FRAMES = 128
 _LONE_TARGET_SAMPLES = 16  # the fewest that a Radar takes; one target needs no more
 
 
-def confirming_run(
-    schedule: "Schedule", resolution: bool = False, **settings: Any
-) -> "Simulation | None":
-    """The run; None, with a note, if a frame is beyond the simulator's limits.
-
-    `resolution` and the `settings` go to `simulate`.
-    """
+def confirming_run(schedule: "Schedule", **settings: Any) -> "Simulation | None":
+    """`simulate` with these settings; None, with a note, if a frame is beyond its limits."""
     from designer import simulate
 
     try:
         with progress_bar() as progress:
-            return simulate(schedule, progress=progress, resolution=resolution, **settings)
+            return simulate(schedule, progress=progress, **settings)
     except InputError as error:
         warn([f"the schedule is not simulated: {error}"])
         return None
@@ -70,7 +65,9 @@ def _designs_run(schedule: "Schedule", limit_s: float | None) -> "Simulation | N
     from simulator import Scene
 
     radar = schedule.radar or Radar(samples=_LONE_TARGET_SAMPLES)
-    run = confirming_run(schedule, time_limit_s=limit_s, scene=Scene(targets=1), radar=radar)
+    run = confirming_run(
+        schedule, time_limit_s=limit_s, scene=Scene(targets=1), radar=radar, resolution=False
+    )
     note = (
         f"To save time on so many frames, the scene had one target, in {radar.samples} samples a "
         "ramp. `ddmcal simulate` runs the full scene."
@@ -96,6 +93,6 @@ def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
         if run is not None:
             from designer.report.text.runs import run_text
 
-            parts.append(run_text(run, corrections=False, full=full))
+            parts.append(run_text(replace(run, resolution=None), corrections=False, full=full))
         parts += map(paragraph, scope_notes(schedule.problem))
     return blocks(*parts)

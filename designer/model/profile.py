@@ -244,8 +244,8 @@ class Profile:
         ((None, 2, 6, 3), 768, 6)
         """
         chosen, names = self.mode(mode), [field.name for field in fields(Problem)]
-        for name in overrides.keys() - names:
-            raise InputError(f"a Problem has no field {shown(name)}; {suggestion(name, names)}")
+        if unknown := next((name for name in overrides if name not in names), None):
+            raise InputError(f"a Problem has no {shown(unknown)}; {suggestion(unknown, names)}")
         given = overrides.pop("code", chosen.code)
         code = None if given is None else parse_code(given)
         own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}

@@ -35,7 +35,7 @@ def command(
         with progress_bar() as progress:
             run = simulate(schedule, progress=progress, dither=dither, time_limit_s=time_limit)
     else:
-        run = confirming_run(schedule, resolution=True)
+        run = confirming_run(schedule)
     write_atomically(output, render_report(schedule, run))
     refuted = run is not None and not run.confirmed and not run.cut_short
     if schedule.failed or refuted or not check_schedule(schedule).valid:

@@ -9,6 +9,7 @@ from designer.cli.console import NO, OUT_OF_TIME, YES, answer, example, progress
 from designer.cli.flags.basic import FULL, JSON, PLOT, count, given, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import PROFILE, profile_of
+from simulator.base.files import check_writable
 from simulator.base.validation import InputError
 
 
@@ -22,7 +23,7 @@ from simulator.base.validation import InputError
 @click.option("--errors", metavar="FILE", help="A table of measured errors instead.")
 @real("--ripple-db", "RMS", "Amplitude error of each Tx.")
 @real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
-@count("--bits", "B", "Bits of the phase shifter, if the schedule names none.")
+@count("--bits", "B", "Bits of the phase shifter (default: the schedule's).")
 @real("--coupling-dbc", "DBC", "Each Tx pulls each other's phase, with lines this high.")
 @real("--phase-noise-deg", "RMS", "Of the oscillator, from ramp to ramp.")
 @count("--quantise-bits", "B", "Bits of the simulated ADC.")
@@ -56,15 +57,14 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer import load_schedule, save_plot, simulate
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
-    from designer.tasks.sent import shifter_bits
     from designer.tasks.simulated_world import usual_radar, usual_scene
     from simulator import Errors, Impairments, read_errors
 
     if plot is not None:
+        check_writable(plot, path, flags["errors"], flags["recording"], flags["profile"])
         picture_kind(plot)
     schedule, profile = load_schedule(path), profile_of(flags)
-    bits = shifter_bits(schedule.problem.bits, flags["bits"])
-    schedule = replace(schedule, problem=replace(schedule.problem, bits=bits))
+    schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "bits")))
     errors = given({**flags, "rms_deg": flags["error_deg"]}, "rms_deg", "model")
     if flags["errors"] is not None:
         if errors:

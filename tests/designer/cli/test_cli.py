@@ -43,7 +43,7 @@ def test_design_prints_what_it_writes_and_the_other_commands_take_it(cli):
     document = cli("design --profile paper -o s.json --json")
     assert document == json.loads(Path("s.json").read_text())
     assert (document["status"], document["max_order"], len(document["frames"])) == ("optimal", 8, 2)
-    assert document["simulation"] == {**cli("simulate s.json --json"), "resolution": None}
+    assert document["simulation"] == cli("simulate s.json --json")
     assert document["simulation"]["confirmed"]
     assert document["simulation"]["initial_deg"] == [None, 3, 3, 3]
     assert cli("check s.json --json")["valid"]
@@ -192,7 +192,7 @@ def test_a_run_is_drawn_whatever_its_outcome(cli, flags, status):
         ("simulate s.json --trials 0", "trials is 0"),
         ("estimate c.npy", "--schedule"),
         ("estimate c.npy --schedule s.json --first-frame 1", "from 0 to 0"),
-        ("estimate c.npy --code 0,1/4 --sign minus", "auto, +, -"),
+        ("estimate c.npy --code 0,1/4 --sign negative", "auto, +, -"),
         ("spurs c.npy --layout real --rx 4", "--ramps, --samples"),
         ("spurs c.npy --ramps 32", "array has 16"),
         ("export s.json --format pdf", "ti-cfg"),

@@ -3,6 +3,7 @@
 import itertools
 import json
 
+import numpy as np
 import pytest
 
 from designer import Frame, InputError, Problem, Schedule, save_schedule, simulate
@@ -52,8 +53,10 @@ def test_an_order_above_the_number_of_states_is_refused(problem):
         simulate(figure(**problem))
 
 
-def test_bits_that_contradict_the_schedule_are_refused(tmp_path, capsys):
+def test_a_schedule_may_be_tried_on_another_shifter_that_has_its_points(tmp_path, capsys):
     save_schedule(figure(bits=6), path := tmp_path / "s.json")
-    assert command(["simulate", str(path), "--bits", "8"]) == 2
-    assert "designed for 6" in capsys.readouterr().err
-    assert command(["simulate", str(path), "--bits", "6"]) == 0
+    assert command(["simulate", str(path), "--bits", "8", "--json"]) == 0
+    states = json.loads(capsys.readouterr().out)["states"][0]
+    assert states == pytest.approx(np.arange(len(states)) * 256 / len(states), abs=8)
+    assert command(["simulate", str(path), "--bits", "1"]) == 2
+    assert "only 2 states" in capsys.readouterr().err
