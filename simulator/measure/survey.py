@@ -14,16 +14,13 @@ from simulator.io.captures.capture import Capture
 from simulator.receiver import thresholds
 from simulator.receiver.cell_spectra import (
     Spectra,
-    peaks_above,
     share_showing,
-    showing,
     spectra_of,
 )
+from simulator.receiver.code_check import has_more_tx, weak_tx
 from simulator.receiver.discovery import discover
-from simulator.receiver.folding import period_of
 from simulator.receiver.range_cells import Cells, range_cells
-from simulator.receiver.spread_peaks import directions_differ
-from simulator.receiver.weak_lines import Verdict, further_peaks, judge
+from simulator.receiver.weak_lines import Verdict
 
 SIGNS = ("auto", "+", "-")
 NO_TARGET = (
@@ -170,8 +167,8 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
     if sign == "auto":
         chosen = "-" if tells and sum(shares(first, "-")) > sum(shares(first, "+")) else "+"
     frames = received(first, chosen)
-    more = all(_has_more(own, code) for own, code in frames)
-    weak = [_weak_tx(own, code) for own, code in frames] if holds(first, chosen) else []
+    more = all(has_more_tx(own, code) for own, code in frames)
+    weak = [weak_tx(own, code) for own, code in frames] if holds(first, chosen) else []
     silent = _in_most(weak, Verdict.SPUR)
     if weak and not more and not silent:
         notes = _sign_notes(chosen, sign, tells) + _weak_notes(_in_most(weak, Verdict.UNKNOWN))
@@ -196,41 +193,6 @@ def match(capture: Capture, codes: Sequence[_Code], first: int, sign: str) -> Ma
             f"{thresholds.FAINTEST_PEAK_DB} dB below the strongest."
         )
     return Match(None, reason=reason, notes=symmetry_note(found))
-
-
-def _has_more(spectra: Spectra, code: _Code) -> bool:
-    """Whether a frame shows a Tx that the code lacks."""
-    least = np.maximum(spectra.chance, thresholds.SURE_PEAK).tolist()
-    peaks = list(map(peaks_above, spectra.level, least))
-    one_range = len(set(np.rint(spectra.range_bins).tolist())) == 1
-    if one_range and directions_differ(spectra.only(np.arange(len(peaks)) == 0), peaks[0]):
-        return False
-    if further_peaks(spectra, code, least_ranges=2):
-        return True
-    # Several further Tx may together pass for a second target.
-    if np.median([len(own) for own in peaks]) < len(code) + 2:
-        return False
-    found = discover(spectra)[0]
-    # At one range, two targets of any speeds make a code of some long period.
-    simple = period_of(found) <= max(period_of(code), 2 * len(found))
-    return len(found) >= len(code) + 2 and (simple or not one_range)
-
-
-def _weak_tx(spectra: Spectra, code: _Code) -> dict[int, Verdict]:
-    """The Tx whose peaks are weak enough to be spurs, and what each of them proves to be."""
-    turns = np.array(code, float)
-    shown, doppler_turns = showing(spectra, turns)
-    if not shown.any():
-        return {}
-    cells, doppler_turns = spectra.only(shown), doppler_turns[shown]
-    weak = (
-        np.median(cells.level_at(doppler_turns[:, None] + turns), axis=0) < thresholds.STRONG_PEAK
-    )
-    strong = [shift for shift, own in zip(code, weak, strict=True) if not own]
-    return {
-        tx: judge(cells, doppler_turns, strong, turns[tx], [Fraction(0)])
-        for tx in np.flatnonzero(weak).tolist()
-    }
 
 
 def _in_most(frames: Sequence[dict[int, Verdict]], verdict: Verdict) -> str:

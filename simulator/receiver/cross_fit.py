@@ -21,9 +21,8 @@ _OWN_FOLDS = 8  # for the strongest ranges, which need every other cell
 _SHARED_FOLDS = 4  # for the rest, in zones of range
 MOST_FOLDS = _OWN_FOLDS + _SHARED_FOLDS
 _RANGE_CORRELATION = 35 / 18  # N sum(w^4) / sum(w^2)^2 of Hann: so many range bins count as one
-_CONVEX_ROUNDS = 6  # of least absolute deviations, which has no false minimum
 _SPLITS = 2  # enough for one odd frame among others; each doubles the time of the fit at worst
-_ROUNDS = (3, 2)  # of reweighting, before each choice of the prior; it converges quadratically
+_ROUNDS = (6, 2)  # of reweighting, before each choice of the prior; it converges quadratically
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,7 @@ def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]
     found = _cross_fit(pool, prior, variance, bins)
     strength = np.log(_first_variance(pool) / pool.noise)
     misfit = (strength * (variance > pool.noise)).sum(axis=1) / strength.sum(axis=1)
-    rotated = leakage.likeliest_origin(pool.moments(variance), bins.own) > 0
-    if rotated or misfit.mean() > thresholds.SECOND_TARGET_SHARE:
+    if misfit.mean() > thresholds.SECOND_TARGET_SHARE:
         general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
         found = _better(found, _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins))
     return found, 2 * misfit > 1
@@ -109,18 +107,12 @@ def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.P
     """
     _, rx, _, lines = pool.lines.shape
     chance = threshold_factor(rx, thresholds.MISFIT_CELL_RATE / lines) * pool.noise
-
-    def excess(variance: Reals, prior: leakage.Prior) -> Reals:
-        fitted = pool.peaks @ leakage.posterior(pool.moments(variance), prior).mean
-        residual = power(pool.lines - fitted).mean(axis=1).max(axis=2)
-        return np.asarray(rx * np.maximum(residual - chance, 0))
-
-    variance = first = _first_variance(pool)
-    for _ in range(_CONVEX_ROUNDS):
-        variance = np.sqrt(first * (pool.noise + excess(variance, prior)))
+    variance = _first_variance(pool)
     for rounds in _ROUNDS:
         for _ in range(rounds):
-            variance = pool.noise + excess(variance, prior)
+            fitted = pool.peaks @ leakage.posterior(pool.moments(variance), prior).mean
+            residual = power(pool.lines - fitted).mean(axis=1).max(axis=2)
+            variance = pool.noise + rx * np.maximum(residual - chance, 0)
         prior = leakage.likeliest_prior(pool.moments(variance), own, prior)
     return prior, variance
 

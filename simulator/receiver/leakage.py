@@ -89,7 +89,7 @@ def likeliest_prior(sums: Moments, own: Mask, start: Prior) -> Prior:
     options = [(Channels.POOLED, 0.0)]
     options += product(filter(distinct.get, distinct), _VARIANCES.tolist())
     levels = [_Level.of(sums, *option) for option in options]
-    pattern = own[likeliest_origin(sums, own)]
+    pattern = own[_likeliest_origin(sums, own)]
     pairs = [(high, low) for high, low in product(_VARIANCES, repeat=2) if high >= low]
     choices = np.array([np.where(pattern, high, low) for high, low in pairs])
 
@@ -168,7 +168,7 @@ def _evidence(gram: Complexes, cross: Complexes, variances: Reals) -> Reals:
     return np.asarray(fitted - np.linalg.slogdet(precision)[1] - np.log(variances).sum(axis=-1))
 
 
-def likeliest_origin(sums: Moments, own: Mask) -> int:
+def _likeliest_origin(sums: Moments, own: Mask) -> int:
     """Where shift 0 lies, by the lines that own errors reach. A code may be rotated or mirrored."""
     variances = np.where(own, thresholds.OWN_LEAKAGE, thresholds.OTHER_LEAKAGE)
     gram, cross = sums.gram.sum(axis=(0, 1)), sums.cross.sum(axis=(0, 1)).T
