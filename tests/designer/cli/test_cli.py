@@ -192,7 +192,7 @@ def test_a_run_is_drawn_whatever_its_outcome(cli, flags, status):
         ("simulate s.json --trials 0", "trials is 0"),
         ("estimate c.npy", "--schedule"),
         ("estimate c.npy --schedule s.json --first-frame 1", "from 0 to 0"),
-        ("estimate c.npy --code 0,1/4 --sign negative", "auto, +, -"),
+        ("estimate c.npy --code 0,1/4 --sign negative", "mirrors the phase"),
         ("spurs c.npy --layout real --rx 4", "--ramps, --samples"),
         ("spurs c.npy --ramps 32", "array has 16"),
         ("export s.json --format pdf", "ti-cfg"),

@@ -57,6 +57,7 @@ def test_a_schedule_may_be_tried_on_another_shifter_that_has_its_points(tmp_path
     save_schedule(figure(bits=6), path := tmp_path / "s.json")
     assert command(["simulate", str(path), "--bits", "8", "--json"]) == 0
     states = json.loads(capsys.readouterr().out)["states"][0]
-    assert states == pytest.approx(np.arange(len(states)) * 256 / len(states), abs=8)
+    off = (np.array(states) - np.arange(len(states)) * 256 / len(states) + 128) % 256 - 128
+    assert abs(off).max() < 8
     assert command(["simulate", str(path), "--bits", "1"]) == 2
     assert "only 2 states" in capsys.readouterr().err
