@@ -95,6 +95,8 @@ class TargetList:
         The false targets that noise makes per range-Doppler cell.
     sign : str or None
         The receiver's, + or -; None if the capture does not fit the code.
+    sign_known : bool
+        False if the sign was assumed. With the other one, each Doppler and channel may differ.
     iq_swapped : bool
         Whether the samples were read as their conjugates.
     cleaned : bool
@@ -110,6 +112,7 @@ class TargetList:
     withheld_frames: tuple[int, ...] = ()
     false_alarm_rate: float
     sign: str | None = None
+    sign_known: bool = False
     iq_swapped: bool = False
     cleaned: bool = False
     reason: str | None = None

@@ -78,7 +78,10 @@ def scan_capture(
         in_order = search.codes[-first:] + search.codes[:-first] if first else search.codes
         fit = match(capture, in_order, first, sign)
         chosen, known, notes = fit.sign, fit.sign_known, fit.notes
+        if sign == "auto" and chosen == "-":  # the survey's first note speaks of phase errors
+            notes = ("The receiver mirrors the code: a shift s appears at -s.", *notes[1:])
         if fit.reason == NO_TARGET:
+            known = sign != "auto"
             chosen = _sign_of_weak_scene(capture, search) if sign == "auto" else sign
             notes = (f"No echo is strong enough to confirm the code and the sign {chosen}.",)
         if chosen is None:

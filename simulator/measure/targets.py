@@ -60,6 +60,7 @@ def list_targets(
         withheld_frames=scanned.withheld,
         false_alarm_rate=search.false_alarm_rate,
         sign=scanned.sign,
+        sign_known=scanned.sign_known,
         iq_swapped=swapped,
         cleaned=search.clean,
         reason=scanned.reason or (None if targets else "No target stands out of the noise."),

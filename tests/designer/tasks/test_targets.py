@@ -174,7 +174,8 @@ def test_swapped_i_and_q_are_undone_and_can_be_stated():
 def test_one_far_target_does_not_swap_i_and_q():
     points = [THREE[2], Point(50.2, 0.1, 58)]
     found = find_targets(cube_of([-shift % 1 for shift in code_of(CTSAI)], points), CTSAI)
-    assert found.sign == "-"
+    assert found.sign == "-" and found.sign_known
+    assert found.notes == ("The receiver mirrors the code: a shift s appears at -s.",)
     assert_lists(found.targets, points)
 
 
@@ -194,6 +195,7 @@ def test_a_code_that_cannot_tell_the_sign_points_to_the_one_that_makes_the_scene
     still = [Point(point.range_bin, 0, point.snr_db) for point in THREE]
     cube = cube_of([-shift % 1 for shift in code_of(STOCK)], still)
     assert said(find_targets(cube, STOCK), "With --sign - instead, 3 targets would be static")
+    assert not find_targets(cube, STOCK).sign_known
     assert_lists(find_targets(cube, STOCK, sign="-").targets, still)
     assert not said(find_targets(cube, STOCK, sign="+"), "would be static")
     assert not said(find_targets(cube_of(STOCK, still), STOCK), "would be static")
