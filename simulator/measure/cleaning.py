@@ -10,7 +10,7 @@ from scipy import fft
 from simulator.base.validation import counted, some
 from simulator.measure.cancellation import MOST_TX, CleanedFrame
 from simulator.measure.levels import FrameMap
-from simulator.model.phases import SPUR_FLOOR_DBC, Complexes, Cube, Reals, power
+from simulator.model.phases import SPUR_FLOOR_DBC, Complexes, Cube, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
 from simulator.receiver.code_cells import CodeBins
@@ -80,6 +80,14 @@ class _Sums:
     noise: float = 0.0
     looks: int = 0
 
+    def detected(self) -> Mask:
+        """The lines that noise and the peaks' side lobes do not explain, before or after."""
+        peaks = self.cuts[0, self.bins.peaks]
+        chance = self.noise * threshold_factor(self.looks, thresholds.SPUR_RATE)
+        side_lobes = peaks @ self.bins.side_lobes[: len(peaks)]
+        highest = np.maximum(self.cuts[:, self.bins.lines].max(axis=0), self.held_out)
+        return np.asarray(highest > chance + side_lobes)
+
     def levels_dbc(self) -> Reals:
         """Axes: before, held out, in the output and noise; line."""
         before, output = self.cuts[:, self.bins.lines]
@@ -137,13 +145,15 @@ class Tally:
         """The lines that stand out of the noise, before or after, by code and rising shift."""
         found = []
         for code, sums in self._sums.items():
-            chance_db = 10 * np.log10(threshold_factor(sums.looks, thresholds.SPUR_RATE))
             own = []
-            for shift, levels_dbc, kinds in zip(
-                self._commanded(sums.bins), sums.levels_dbc().T.tolist(), sums.channels, strict=True
+            for shift, (before, after, output, noise), shown, kinds in zip(
+                self._commanded(sums.bins),
+                sums.levels_dbc().T.tolist(),
+                sums.detected(),
+                sums.channels,
+                strict=True,
             ):
-                before, after, output, noise = levels_dbc
-                if max(before, after, output) > noise + chance_db:
+                if shown:
                     learnt = Channels(kinds.most_common(1)[0][0]).label if kinds else None
                     own.append(CleanedSpur(code, shift, before, after, output, noise, learnt))
             found += sorted(own, key=lambda spur: spur.shift)

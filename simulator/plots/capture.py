@@ -11,7 +11,7 @@ from simulator.measure.levels import FrameMap, Levels
 from simulator.plots.canvas import label_points, new_figure
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, in_db, mark_lines, on_axis
 
-MOST_LABELS = 16
+_MOST_LABELS = 16
 _ECHO_DB = 15.0  # over the median; noise on one Rx reaches it once in 3e9 bins
 _RANGE_MARGIN = 1.25  # shown beyond the farthest echo
 _LEAST_RANGE_BINS = 32
@@ -36,7 +36,7 @@ def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
     axes.set_title("Strongest target of each frame, summed")
     spurs = np.setdiff1d(np.flatnonzero(levels.detected), lines.peaks)
     labels = []
-    for line in spurs[np.argsort(-levels.level_dbc[spurs])][:MOST_LABELS]:
+    for line in spurs[np.argsort(-levels.level_dbc[spurs])][:_MOST_LABELS]:
         turns = float(lines.turns[line])
         shift = Fraction(turns).limit_denominator(max(lines.orders))
         height_db = float(spectrum_db[round(turns * len(spectrum_db)) % len(spectrum_db)])

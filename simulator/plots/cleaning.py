@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 from simulator.measure.cleaning import CleanedSpur, Comparison
 from simulator.plots.canvas import add_legend, colour, label_points, new_figure
-from simulator.plots.capture import MOST_LABELS, draw_maps
+from simulator.plots.capture import draw_maps
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, on_axis
+
+_MOST_LABELS = 6  # of three lines each; more would cover the curves
 
 
 def draw_cleaning(comparison: Comparison, spurs: Sequence[CleanedSpur]) -> Figure:
@@ -37,7 +39,7 @@ def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur])
     draw_spectrum(axes, after_db, colour(0), "cleaned")
     axes.set_title("Strongest target of each frame, summed")
     labels, held_out = [], []
-    for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:MOST_LABELS]:
+    for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:_MOST_LABELS]:
         before, after = f"{spur.before_dbc:.0f}", f"{spur.after_dbc:.0f}"
         text = f"{spur.shift}\n{before} dBc" + ("" if after == before else f"\nto {after}")
         if after != before:
