@@ -158,10 +158,12 @@ def _remedy(refused: Schedule, request: _Request, options: Sequence[Changes]) ->
 
     if command := command_for(request):
         return f"This makes a schedule that the export takes:\n  {command}"
-    if request.corrections is not None:
-        plain = replace(request, corrections=None)
-        if not _is_taken(refused, plain) and (command := command_for(plain)):
-            return f"Without --corrections, the export takes the schedule of:\n  {command}"
+    milder = {"Without --corrections": replace(request, corrections=None)}
+    if request.cfg is not None and not request.operational:
+        milder["With --frame"] = replace(request, frame=request.frame or 0)
+    for condition, own in milder.items():
+        if own != request and not _is_taken(refused, own) and (command := command_for(own)):
+            return f"{condition}, the export takes the schedule of:\n  {command}"
     return "No design was found that this export takes."
 
 

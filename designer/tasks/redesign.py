@@ -43,7 +43,9 @@ def redesign_command(
             if schedule.status in ("optimal", "feasible"):
                 attempt(schedule)
                 return _command(schedule)
-            more = [remedy.changes for remedy in schedule.remedies]
+            # A remedy must not loosen a limit that the export asked for.
+            limits = changes.keys() - {"ramps"}
+            more = [own.changes for own in schedule.remedies if limits.isdisjoint(own.changes)]
         except DoesNotFit as error:
             more = error.options
         except InputError:

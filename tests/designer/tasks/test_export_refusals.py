@@ -97,6 +97,13 @@ def test_no_command_is_printed_whose_result_the_corrections_would_spoil():
         export(odd_ramps, "ti-cfg", corrections="errors.csv")
 
 
+def test_a_command_is_printed_where_only_single_frames_can_fit():
+    # Four Tx of one order take four frames, and the operational one is a fifth.
+    schedule = design(Problem(tx=4, code="1/5,2/5,3/5,4/5", bits=7))
+    with pytest.raises(InputError, match=r"With --frame, .*\n.* --bits 6"):
+        export(schedule, "ti-cfg", cfg="own.cfg")
+
+
 def test_a_frame_that_runs_alone_is_all_that_is_reported():
     # Beside the operational order 6, the order 7 would take 42 entries.
     schedule = replace(
