@@ -12,7 +12,10 @@ from designer.model.problem import Goal, Problem
 from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Remedy, Schedule
 from designer.tasks.code_design import design_code
+from designer.tasks.export_checks import refuse_invalid
+from designer.tasks.export_steps import Request, run_export
 from designer.tasks.planning import design
+from simulator.base.progress import silent
 from simulator.base.validation import InputError
 
 Changes = Mapping[str, Any]
@@ -23,7 +26,39 @@ _OUTPUT = "redesigned.json"
 _CODE_RULES = ("ramps", "guard", "bits", "on_grid", "table_ramps")
 
 
-def redesign_command(
+def remedy_text(refused: Schedule, request: Request, options: Sequence[Changes]) -> str:
+    """The sentence that ends a refusal, with a command whose result this very request takes."""
+
+    def command_for(own: Request) -> str | None:
+        return _redesign_command(refused, options, lambda new: _try_each_frame(new, own))
+
+    if command := command_for(request):
+        return f"This makes a schedule that the export takes:\n  {command}"
+    milder = {"Without --corrections": replace(request, corrections=None)}
+    if request.cfg is not None and not request.operational:
+        milder["With --frame"] = replace(request, frame=request.frame or 0)
+    for condition, own in milder.items():
+        if own != request and not _is_taken(refused, own) and (command := command_for(own)):
+            return f"{condition}, the export takes the schedule of:\n  {command}"
+    return "No design was found that this export takes."
+
+
+def _try_each_frame(schedule: Schedule, request: Request) -> None:
+    """Export, and drop the result. The frames of another schedule have other numbers."""
+    for frame in [None] if request.frame is None else range(len(schedule.frames)):
+        run_export(schedule, replace(request, frame=frame), silent)
+
+
+def _is_taken(schedule: Schedule, request: Request) -> bool:
+    try:
+        refuse_invalid(schedule)
+        run_export(schedule, request, silent)
+    except InputError:
+        return False
+    return True
+
+
+def _redesign_command(
     refused: Schedule, options: Sequence[Changes], attempt: Callable[[Schedule], object]
 ) -> str | None:
     """The command for the first of the options that gives a schedule which `attempt` accepts.

@@ -21,7 +21,7 @@ from designer import (
 )
 from designer.cli import run
 from designer.model.codes import parse_code
-from designer.tasks.firmware import FORMATS
+from designer.tasks.export_steps import FORMATS
 from tests.support.paths import SAMPLES
 from tests.support.schedules import PAPER, changed, lone
 

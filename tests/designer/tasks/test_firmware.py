@@ -9,8 +9,10 @@ import pytest
 from hypothesis import given
 
 from designer.model.problem import Problem, Radar
+from designer.model.refusals import InvalidSchedule
 from designer.model.schedule import Frame, Schedule
-from designer.tasks.firmware import FORMATS, InvalidSchedule, export
+from designer.tasks.export_steps import FORMATS
+from designer.tasks.firmware import export
 from simulator.base.validation import InputError
 from simulator.io.error_tables.corrections_file import write_corrections
 from simulator.model.rounds import Measurement
