@@ -62,7 +62,7 @@ def export(
 
     Examples
     --------
-    >>> from designer.model.problem import Problem
+    >>> from designer import Frame, Problem
     >>> schedule = Schedule(problem=Problem(tx=1), frames=[Frame((3,), (1,), (0,))])
     >>> [row.split(",")[9] for row in export(schedule, "csv", bits=6).splitlines()]
     ['state', '0', '21', '43']
