@@ -8,7 +8,7 @@ from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, SIGN, count, given
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import profile_of, sign_of
-from designer.cli.flags.sent import SENT, sent_of
+from designer.cli.flags.sent import SENT, refuse_unknown_corrections, sent_of
 from simulator.base.files import check_writable
 
 
@@ -33,6 +33,8 @@ def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
         check_writable(output, path, flags["schedule"], flags["profile"])
     profile = profile_of(flags)
     sent = sent_of(flags, profile)
+    if output is not None and flags["corrections"] is None:
+        refuse_unknown_corrections(sent, profile)
     settings: dict[str, Any] = {"bits": profile.bits if profile else None}
     settings |= given(flags, "first_frame", "bits", "corrections")
     capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)

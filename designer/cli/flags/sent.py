@@ -6,7 +6,7 @@ import click
 
 from designer.cli.flags.basic import Flags, count, group
 from designer.cli.flags.code import CODE, code_of, typed_code
-from simulator.base.validation import InputError
+from simulator.base.validation import InputError, shown
 
 if TYPE_CHECKING:
     from designer.model.profile import Profile
@@ -33,3 +33,22 @@ def sent_of(flags: Flags, profile: "Profile | None") -> "SentSource":
     if profile and typed is None:
         return profile.mode(flags["mode"])
     return code
+
+
+def refuse_unknown_corrections(sent: "SentSource", profile: "Profile | None") -> None:
+    """Refuse a schedule whose frames the profile sends with other states than the nearest.
+
+    A table that took them for the nearest would undo the corrections that they hold.
+    """
+    from designer.model.schedule import Schedule
+
+    if not (profile and isinstance(sent, Schedule)):
+        return
+    codes = {tuple(frame.shifts) for frame in sent.frames}
+    for mode in profile.modes:
+        if mode.states is not None and tuple(mode.code) in codes:
+            raise InputError(
+                f"the profile's mode {shown(mode.name)} sends other states than the nearest, so "
+                "the table would be wrong. Give the table that they came from with --corrections, "
+                "or leave out --schedule and give that --mode."
+            )
