@@ -15,10 +15,10 @@ def test_a_table_is_not_made_without_the_corrections_that_the_cfg_sends(
     Path("errors.csv").write_text("\n".join(["tx,state,error_deg", *rows]))
     for line in (
         "design --profile own.cfg --table-ramps 96 --no-simulate -o s.json",
-        "export s.json --format ti-cfg --cfg own.cfg --corrections errors.csv -o online.cfg",
+        "export s.json --format ti-cfg --cfg own.cfg --frame 1 --corrections errors.csv -o on.cfg",
     ):
         assert run(line.split()) == 0
-    estimate = "estimate none.bin --profile online.cfg --schedule s.json -o errors2.csv"
+    estimate = "estimate none.bin --profile on.cfg --schedule s.json -o errors2.csv"
     for more, cause in (
         ("", "other states than the nearest"),
         (" --corrections errors.csv", "none"),
