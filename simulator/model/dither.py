@@ -10,11 +10,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from simulator.model.dither_order import flattest_order, hann_weights
 from simulator.model.phases import (
     SPUR_FLOOR_DBC,
     Complexes,
     Integers,
-    Mask,
     Reals,
     points_deg,
     power,
@@ -23,15 +23,6 @@ from simulator.model.phases import (
 from simulator.model.states import nearest_state
 
 _JUDGED_PADDING = 16  # the top of a Hann lobe is then missed by less than 0.01 dB
-_SEARCH_PADDING = 4  # and here by less than 0.1 dB
-# The settings of the descent were found by trial, on ideal and on smooth shifters of 6 bits.
-_STEPS = 1000
-_MOST_WORK = 2**22  # steps times ramps; a table so long that this binds has low lines anyway
-_STEP_SIZE, _MOMENTUM = 0.015, 0.75  # a step of 0.1 is unstable
-_PUSH = (0.7, 3.0)  # from less than the pull of a flat spectrum, to leaving no ramp between states
-_EDGE_WEIGHT = 0.05  # keeps the steps finite where the window is near zero
-_JUDGED_EVERY = 8  # steps, in the second half
-_SHORT, _TRIES = 64, 2**13  # the best of so many random orders beats the descent on a short table
 
 
 @dataclass(frozen=True)
@@ -67,8 +58,7 @@ def dither_states(
     states, error_deg = _brackets(shift.denominator, bits, true_deg)
     share = error_deg[0] / np.minimum(error_deg[0] - error_deg[1], -1e-9)
     phasors = np.exp(1j * np.radians(error_deg))[:, point]
-    steps = min(_STEPS, _MOST_WORK // ramps)
-    upper = _flattest(phasors, share, point, looped, steps if shaped else 0)
+    upper = flattest_order(phasors, share, point, looped=looped, shaped=shaped)
     return np.asarray(states[upper.astype(int), point])
 
 
@@ -101,7 +91,7 @@ def dither_spectrum(
     ramps = ramps or len(sent)
     ideal_deg = points_deg(shift.denominator)[_points(shift, ramps)]
     sent = np.resize(sent, ramps) * np.exp(-1j * np.radians(ideal_deg))
-    window = _hann(ramps)
+    window = hann_weights(ramps)
     for harmonic in {*hidden, *(shift.denominator - h for h in hidden)}:
         line = np.exp(1j * harmonic * np.radians(ideal_deg))
         sent = sent - np.average(sent / line, weights=window) * line
@@ -142,63 +132,3 @@ def _brackets(order: int, bits: int, true_deg: Reals) -> tuple[Integers, Reals]:
     half_step_deg = 180 / len(true_deg)
     turns_deg = np.unique(np.clip(wrap_deg(around(0.0)[1]), -half_step_deg, half_step_deg))
     return around(min(sorted(turns_deg, key=abs), key=variance))
-
-
-def _flattest(phasors: Complexes, share: Reals, point: Integers, looped: bool, steps: int) -> Mask:
-    """Which ramps take the upper of their two `phasors` (axes: side, ramp). Axis: ramp.
-
-    Graduated non-convexity: each ramp starts at its point's `share`, which has no error at all.
-    Gradient descent with momentum then lowers the 8-norm of the error's spectrum, a smooth stand-in
-    for its maximum, while a growing force pushes each ramp to one of its states.
-    """
-    ramps = len(point)
-    count = np.bincount(point, minlength=len(share))
-    first = np.cumsum(count) - count
-    uppers = np.rint(share * count)
-    # A looped table has lines on its own bins alone, whatever the window.
-    window, size = (np.ones(ramps), ramps) if looped else (_hann(ramps), _SEARCH_PADDING * ramps)
-    lower, rise = phasors[0], phasors[1] - phasors[0]
-    free = (uppers[point] > 0) & (uppers[point] < count[point])
-    peak = np.mean(lower + share[point] * rise)
-
-    def spectrum(mix: Reals | Mask) -> Complexes:
-        return np.fft.fft(window * (lower + mix * rise - peak), size)
-
-    def settled(mix: Reals) -> Mask:
-        """Each point's share of its ramps: those with the highest mix. Last axis: ramp."""
-        rank = np.argsort(np.lexsort((-mix, np.broadcast_to(point, mix.shape))), axis=-1)
-        return np.asarray(rank - first[point] < uppers[point])
-
-    generator = np.random.RandomState(0)  # unlike default_rng, it promises the same stream for ever
-    scatter = generator.random(ramps) - 0.5
-    mix = np.where(free, share[point] + _STEP_SIZE * scatter, uppers[point] > 0)
-    best, speed = settled(mix), np.zeros(ramps)
-    if not (steps and free.any()):
-        return best
-    scale = np.conj(window * rise) / np.maximum((window**2 + _EDGE_WEIGHT) * power(rise), 1e-30)
-    if ramps <= _SHORT:
-        tables = settled(generator.random((_TRIES, ramps)))
-        best = tables[np.round(power(spectrum(tables)).max(axis=1), 9).argmin()]
-    least = power(spectrum(best)).max()
-    for step, push in enumerate(np.linspace(*_PUSH, steps)):
-        lines = spectrum(mix)
-        level = power(lines)
-        level /= max(level.max(), 1e-30)
-        weight = level * level * level
-        weight /= max(float(np.mean(weight * level)), 1e-30) ** 0.75
-        gradient = (np.fft.ifft(weight * lines)[:ramps] * scale).real
-        speed = _MOMENTUM * speed + _STEP_SIZE * (push * (mix - 0.5) - gradient) * free
-        excess = (np.bincount(point, mix + speed, len(share)) - uppers) / np.maximum(count, 1)
-        moved = mix + speed - excess[point] * free
-        mix = np.clip(moved, 0, 1)
-        speed[moved != mix] = 0
-        if 2 * step > steps and step % _JUDGED_EVERY == 0:
-            table = settled(moved)
-            if (worst := power(spectrum(table)).max()) < least:
-                best, least = table, worst
-    return best
-
-
-def _hann(length: int) -> Reals:
-    """The periodic Hann window, sampled between its zeros as the receiver's is."""
-    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2

@@ -106,8 +106,8 @@ def test_what_cannot_be_dithered_is_refused(problem, settings, remedy):
 
 
 def test_the_command_gives_the_tables_and_their_price(tmp_path, capsys):
-    save_schedule(thirds(), path := str(tmp_path / "s.json"))
+    save_schedule(thirds(ramps=96), path := str(tmp_path / "s.json"))
     assert command(["simulate", path, "--dither"]) == 0
     assert "The price of dither" in capsys.readouterr().out
     assert command(["simulate", path, "--dither", "--json"]) == 0
-    assert len(json.loads(capsys.readouterr().out)["table"][0]) == 192
+    assert len(json.loads(capsys.readouterr().out)["table"][0]) == 96

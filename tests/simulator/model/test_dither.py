@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from simulator.model import dither_order
 from simulator.model.dither import dither_spectrum, dither_states, table_length
 from tests.support.shifters import GRID_DEG, hann_lines_dbc, smooth_shifter, spur_dbc
 
@@ -27,6 +28,19 @@ def test_the_stock_code_keeps_no_line_above_49_dbc(shift, seed):
         assert [told.worst_line_dbc, told.floor_dbc] == pytest.approx(
             [worst_dbc, floor_dbc], abs=0.3
         )
+
+
+def test_on_rough_shifters_the_swaps_gain_on_the_descent_and_keep_each_share(monkeypatch):
+    shift, shifters = Fraction(2, 3), GRID_DEG + np.random.default_rng(0).normal(0, 3, (4, 64))
+    tables = [dither_states(shift, 384, 6, true_deg) for true_deg in shifters]
+    monkeypatch.setattr(dither_order, "_swapped", lambda table, upper, swaps: upper)
+    gains_db = []
+    for true_deg, swapped in zip(shifters, tables, strict=True):
+        plain = dither_states(shift, 384, 6, true_deg)
+        assert (np.sort(plain.reshape(-1, 3), 0) == np.sort(swapped.reshape(-1, 3), 0)).all()
+        before, after = (hann_lines_dbc(true_deg[own], shift)[0] for own in (plain, swapped))
+        gains_db.append(before - after)
+    assert min(gains_db) > -0.1 and np.mean(gains_db) > 0.5
 
 
 def test_the_floor_is_the_variance_of_rounding_over_the_windows_gain():
