@@ -128,6 +128,11 @@ def simulate(
         return not_started(problem.tx, source, whole("seed", seed, 0, MAX_SEED))
 
     notes = _table_notes(errors, problem.tx)
+    if errors.drift_deg:
+        notes.append(
+            "The errors and spurs are those right after each correction. A frame is sent with the "
+            "drift since then on top, which is what its estimate shows."
+        )
     left_out = [tx for tx, n in enumerate(plan.required) if n == 1 and tx not in plan.calibrated]
     if left_out and plan.calibrated:
         notes.append(f"No frame calibrates {format_tx(left_out)}; the verdict is on the others.")

@@ -38,6 +38,7 @@ class StateSurvey:
         self.resting_deg = commanded_deg(order, bits)
         self._nearest = self._sent = states_of(self.resting_deg, bits)
         self._last_look = np.zeros(self._map.count, int)
+        self._tables: dict[tuple[Fraction, int, bool, bool], Integers] = {}  # each takes a search
         self.believed_deg: Reals = np.zeros(order)
         self.sigma_deg, self.settled = np.inf, False
 
@@ -48,6 +49,11 @@ class StateSurvey:
 
     def table(self, shift: Fraction, ramps: int, *, looped: bool, shaped: bool) -> Integers:
         """The dithered table from the states seen so far; before any, the rounded one."""
+        if (key := (shift, ramps, looped, shaped)) not in self._tables:
+            self._tables[key] = self._new_table(*key)
+        return self._tables[key]
+
+    def _new_table(self, shift: Fraction, ramps: int, looped: bool, shaped: bool) -> Integers:
         seen, count = np.flatnonzero(self._map.seen), self._map.count
         if not len(seen):
             states = states_of(commanded_deg(shift.denominator, self._bits), self._bits)
@@ -77,6 +83,7 @@ class StateSurvey:
         if estimate.hidden:
             return
         self._map.learn(self._sent, estimate)
+        self._tables.clear()
         self._last_look[self._sent] = self._last_look.max() + 1
         self.believed_deg = centred(self._misses_deg())
         states, bracket, wanted = self._neighbourhood()
