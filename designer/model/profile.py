@@ -109,7 +109,8 @@ def _state(value: object) -> float:
     return int(state) if state.is_integer() else state
 
 
-def _positions(name: str, value: object) -> tuple[float, ...]:
+def parse_positions(name: str, value: object) -> tuple[float, ...]:
+    """The places of antennas along the array, in millimetres."""
     places = items_of(name, value, "a list of numbers, as in [0, 1.95, 3.9]")
     return tuple(number(f"an entry of {name}", own, -_FARTHEST_MM, _FARTHEST_MM) for own in places)
 
@@ -187,8 +188,8 @@ class Profile:
             lvds_header=boolean("lvds_header", self.lvds_header),
             sign=optional(parse_sign, "sign", self.sign),
             table_ramps=optional(whole, "table_ramps", self.table_ramps, 1, MAX_RAMPS),
-            tx_positions_mm=optional(_positions, "tx_positions_mm", self.tx_positions_mm),
-            rx_positions_mm=optional(_positions, "rx_positions_mm", self.rx_positions_mm),
+            tx_positions_mm=optional(parse_positions, "tx_positions_mm", self.tx_positions_mm),
+            rx_positions_mm=optional(parse_positions, "rx_positions_mm", self.rx_positions_mm),
         )
         if not self.modes:
             raise InputError("the profile has no mode; give at least one.")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from designer.model.schedule import Frame, Schedule
 from designer.report.maps import MapRow, frame_map
+from designer.report.text.audits import audit_sentence
 from designer.report.text.layout import big, shortened
 from designer.report.text.schedules import (
-    audit_sentence,
     claim_sentence,
     frame_rows,
     problem_sentence,

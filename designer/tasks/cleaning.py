@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from designer.model.codes import Code
+from designer.tasks.code_finding import found_codes, strong_spur_notes
 from designer.tasks.sent import SentSource, as_sent
-from designer.tasks.spurs import found_codes, strong_spur_notes
 from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent

@@ -1,23 +1,19 @@
 """The code of a user's capture, its spurs, and the Tx that could cause each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from designer.model.codes import Code, format_code, parse_code
 from designer.model.inspection import check_code
+from designer.tasks.code_finding import found_codes, strong_spur_notes
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.measure.levels import FrameMap, Levels, line_levels
-from simulator.measure.survey import NO_TARGET, SIGNS, match, survey, symmetry_note
+from simulator.measure.survey import NO_TARGET, SIGNS, match, symmetry_note
 from simulator.receiver.range_cells import range_doppler_power
-
-_STRONG_SPUR_DBC = -15.0  # as a phase error it takes 20 deg, which no working shifter has
-_WEAK_TX_DBC = -22.0  # a Tx that is 20 dB down passes for a spur in a scene of one direction
-_ROTATION = "Data fix a code only up to a rotation, and do not say which Tx is which. "
 
 
 @dataclass(frozen=True)
@@ -150,47 +146,6 @@ def find_spurs(
         _map=frame,
         _levels=levels,
     )
-
-
-def strong_spur_notes(dbc_by_shift: Mapping[Fraction, float], found: bool) -> tuple[str, ...]:
-    """A warning for lines too strong to pass for spurs, in a code that was `found` or given."""
-    notes = []
-    if strong := [shift for shift, dbc in dbc_by_shift.items() if dbc > _STRONG_SPUR_DBC]:
-        notes.append(
-            f"A spur above {_STRONG_SPUR_DBC:.0f} dBc may be a Tx, or a second target: see "
-            f"{some(strong)}. If a Tx has that shift, give the whole code."
-        )
-    weak = [shift for shift, dbc in dbc_by_shift.items() if _WEAK_TX_DBC < dbc <= _STRONG_SPUR_DBC]
-    if weak and found:
-        notes.append(
-            f"The level at {some(weak)} would also suit a weak transmitter, which only targets in "
-            "several directions tell from a spur. If there is one, give the whole code."
-        )
-    return tuple(notes)
-
-
-def found_codes(capture: Capture, sign: str) -> tuple[list[Code], str | None, tuple[str, ...]]:
-    """The codes that the frames show in turn, or the reason why they show none; and notes."""
-    found = survey(capture)
-    if len(found.code) < 2:
-        no_ddm = (
-            "The capture shows no DDM: its targets have no pattern of peaks in common. If it has "
-            "a code that you know, give it."
-        )
-        return [], no_ddm if found.code else NO_TARGET, ()
-    codes = list(found.cycle or [found.code])
-    if sign == "-":
-        codes = [tuple(sorted(-shift % 1 for shift in code)) for code in codes]
-    if found.cycle:
-        note = f"The frames have different codes, which were found to repeat every {len(codes)}"
-    elif found.static:
-        note = "The strongest scene that can be static is taken as static"
-    else:
-        note = "No strong target is static, so the rotation with the lowest orders is taken"
-    note += ", and the Tx are numbered by rising shift."
-    if sign == "auto":
-        note += " If the receiver mirrors the phase, give --sign -."
-    return codes, None, (_ROTATION + note,)
 
 
 def _different_codes(codes: list[Code]) -> str:

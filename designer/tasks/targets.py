@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from designer.model.profile import Mode
+from designer.model.profile import Mode, parse_positions
 from designer.tasks.sent import SentSource, as_sent
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import InputError, boolean, number, one_of, typed
@@ -15,8 +13,6 @@ from simulator.measure.target_list import TargetList
 from simulator.measure.target_scan import Search
 from simulator.measure.targets import IQ_ORDERS, list_targets
 from simulator.model.waveform import Waveform
-
-_MOST_MM = 1e4
 
 
 def find_targets(
@@ -74,6 +70,7 @@ def find_targets(
 
     Examples
     --------
+    >>> import numpy as np
     >>> ramp, sample = np.arange(96)[:, None], np.arange(32)
     >>> sent = 1 + 1j * np.exp(2j * np.pi * ramp / 5) - np.exp(2j * np.pi * ramp / 2)
     >>> echo = sent * np.exp(2j * np.pi * (0.4 * ramp + 7.5 * sample / 32))
@@ -112,13 +109,9 @@ def find_targets(
 def _positions_mm(
     tx_mm: Sequence[float] | None, rx_mm: Sequence[float] | None
 ) -> tuple[list[float], list[float]] | None:
-    def checked(name: str, given: Sequence[float]) -> list[float]:
-        values = given.tolist() if isinstance(given, np.ndarray) else given
-        typed(name, values, list | tuple, "a list of numbers")
-        return [number(f"an entry of {name}", value, -_MOST_MM, _MOST_MM) for value in values]
-
     if tx_mm is None and rx_mm is None:
         return None
     if tx_mm is None or rx_mm is None:
         raise InputError("angles need both tx_positions_mm and rx_positions_mm; give both or none.")
-    return checked("tx_positions_mm", tx_mm), checked("rx_positions_mm", rx_mm)
+    tx_mm = parse_positions("tx_positions_mm", tx_mm)
+    return list(tx_mm), list(parse_positions("rx_positions_mm", rx_mm))

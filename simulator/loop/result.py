@@ -77,7 +77,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    """What the plots draw: the first and last frames of one step, and each Tx over time.
+    """What the plots draw: the first frame of one step, and each Tx over time.
 
     `before` and `after` hold what is truly sent for the operational code or, without one, for
     that step. Axes: Tx, ramp.
@@ -85,7 +85,7 @@ class Trace:
 
     source: CubeSource
     step: Step | None
-    shots: Sequence[Shot]
+    shot: Shot | None
     readings: Mapping[int, Sequence[Reading]]
     operational: Sequence[Fraction] | None
     before: Complexes | None

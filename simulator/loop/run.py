@@ -106,7 +106,7 @@ def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
         seed=seed,
         cut_short=True,
         tx=(TxResult(),) * tx,
-        _trace=Trace(source, None, (), {}, None, None, None),
+        _trace=Trace(source, None, None, {}, None, None, None),
     )
 
 

@@ -51,7 +51,7 @@ def summarise(trial: Trial) -> Simulation:
         directions=_directions(trial) if plan.self_calibrating else None,
         tx=tuple(results),
         _trace=Trace(
-            bench.source, trial.pictured, trial.shots, trial.readings,
+            bench.source, trial.pictured, trial.shot, trial.readings,
             plan.operational, trial.before, after,
         ),
     )  # fmt: skip

@@ -37,7 +37,7 @@ class Trial:
         self.energies: list[float] = []
         self.directions: list[int] = []
         self.pictured = next((step for step in self.plan.steps if step.calibrates), None)
-        self.shots: list[Shot] = []  # the first and the last of that step
+        self.shot: Shot | None = None  # the first of that step with a target
         self.frames = self.passes = 0
         self.cut_short = False
         self.before = self.pictured_frame()
@@ -69,8 +69,8 @@ class Trial:
             self.energies.append(shot.energy)
         if shot.reception.directions:
             self.directions.append(shot.reception.directions)
-        if step is self.pictured and len(shot.reception.range_bins):
-            self.shots[1:] = [shot]
+        if self.shot is None and step is self.pictured and len(shot.reception.range_bins):
+            self.shot = shot
         for tx in step.calibrates:
             self._note_tx(tx, shot.reception.estimates.get(tx))
 

@@ -33,18 +33,18 @@ def run_panels(run: Simulation) -> list[Panel]:
 
 
 def _first_frame_panels(run: Simulation) -> list[Panel]:
-    step, shots = run._trace.step, run._trace.shots
-    if step is None or not shots:
+    step, shot = run._trace.step, run._trace.shot
+    if step is None or shot is None:
         cause = "The first calibration frame never had a target."
         if run.cut_short:
             cause = "The time limit came before a frame with a target."
         elif step is None:
             cause = "No frame calibrates a Tx."
         return [Panel(cause, partial(say, text=cause))] * 2
-    cut = Panel("The Doppler cut of the first frame", partial(draw_cut, shot=shots[0], step=step))
+    cut = Panel("The Doppler cut of the first frame", partial(draw_cut, shot=shot, step=step))
     if run.self_calibrating:  # its lines are shared, so it has no super-constellation
-        return [cut, Panel("Estimated against true errors", partial(draw_estimates, shot=shots[0]))]
-    constellation = partial(draw_constellation, shot=shots[0], step=step)
+        return [cut, Panel("Estimated against true errors", partial(draw_estimates, shot=shot))]
+    constellation = partial(draw_constellation, shot=shot, step=step)
     return [cut, Panel("The super-constellation of the first calibrated Tx", constellation)]
 
 

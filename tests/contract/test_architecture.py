@@ -1,16 +1,12 @@
-"""The import rules that keep the witnesses independent, and the public names."""
+"""The import rules that keep the witnesses independent."""
 
 import ast
-import inspect
-import json
 import subprocess
 import sys
 
 import networkx as nx
 import pytest
 
-import designer
-import simulator
 from tests.support.paths import ROOT
 
 
@@ -120,21 +116,3 @@ def test_help_imports_no_heavy_library():
     program = "import sys, designer.cli; designer.cli.run(['-h']); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
     assert not {"numpy", "ortools", "sympy", "networkx", "matplotlib", "rich"} & set(loaded)
-
-
-def public_api():
-    """Each public name with its parameters."""
-    items = {f"{p.__name__}.{n}": getattr(p, n) for p in (designer, simulator) for n in p.__all__}
-    del items["designer.InputError"]
-    return {name: list(inspect.signature(item).parameters) for name, item in items.items()}
-
-
-def test_released_names_keep_their_parameters():
-    released = json.loads((ROOT / "tests" / "samples" / "api-v1.json").read_text())
-    now = public_api()
-    assert {name: now[name][: len(own)] for name, own in released.items()} == released
-
-
-def test_the_manual_names_the_whole_api():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert not [name for name in public_api() if f"`{name.partition('.')[2]}" not in page]

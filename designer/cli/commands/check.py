@@ -45,7 +45,7 @@ def command(path: str | None, as_json: bool, **flags: Any) -> int:
     stored = load_schedule(path)
     schedule = replace(stored, problem=replace(stored.problem, **rules))
     from designer import check_schedule
-    from designer.report.text.schedules import audit_text
+    from designer.report.text.audits import audit_text
 
     audit = check_schedule(schedule)
     answer(audit, as_json, lambda: audit_text(schedule, audit))

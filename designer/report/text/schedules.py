@@ -1,20 +1,15 @@
-"""Schedules, audits and fronts as text."""
+"""A schedule, and the problem that it answers, as text."""
 
 from collections.abc import Iterable
 from math import lcm
-from typing import TYPE_CHECKING
 
 from designer.model.codes import format_code, format_tx
 from designer.model.problem import Problem
 from designer.model.rounding import rounding_spur_dbc
 from designer.model.schedule import Frame, Remedy, Schedule
-from designer.report.text.layout import big, blocks, bullets, compared, figure, paragraph, table
+from designer.report.text.layout import big, blocks, figure, paragraph, table
 from designer.report.text.self_calibrating import code_claim_sentence, code_text, rounding_text
-from designer.tasks.planning import Front
 from simulator.base.validation import counted, some
-
-if TYPE_CHECKING:
-    from designer.audit import Audit
 
 _MOST_COLUMNS = 16
 _MOST_ROWS = 64
@@ -150,60 +145,3 @@ def frame_rows(
             row.append(rounding_text(spur_dbc))
         rows.append(row)
     return names, rows
-
-
-def audit_sentence(audit: "Audit") -> str:
-    """The audit's verdict."""
-    if audit.faults:
-        return f"The audit fails, with {counted(len(audit.faults), 'fault')}."
-    return (
-        "Audit passed: the criterion, the lines and the gaps hold in each frame, and every "
-        "required constellation is covered."
-    )
-
-
-def audit_text(schedule: Schedule, audit: "Audit") -> str:
-    """The numbers behind each calibration, and the faults."""
-    rows = [
-        [
-            proof.frame,
-            f"Tx{proof.tx}",
-            compared(proof.order, proof.threshold),
-            f"{proof.order - len(proof.dirty_lines)} of {proof.order}",
-            schedule.problem.guard * proof.line_spacing,
-        ]
-        for proof in audit.proofs[:_MOST_ROWS]
-    ]
-    names = ["Frame", "Tx", "Order > threshold", "Clean lines", "Ramps needed"]
-    if schedule.problem.criterion == "diverse":
-        names[2:4] = ["Order", "Lines under no other peak"]
-    return blocks(
-        paragraph(problem_sentence(schedule)),
-        table(names, rows) if rows else None,
-        f"and {len(audit.proofs) - len(rows)} more" if audit.proofs[len(rows) :] else None,
-        paragraph(audit_sentence(audit)),
-        bullets(audit.faults),
-    )
-
-
-def front_text(front: Front, asked: Schedule) -> str:
-    """The points of a front. `asked` holds the problem and the goal."""
-    head = paragraph(problem_sentence(asked))
-    if not front.schedules:
-        reason = paragraph(f"{front.status.capitalize()}. {front.reason}")
-        return blocks(head, reason, remedies_text(front.remedies))
-    rows = [
-        [s.max_order, len(s.frames), s.min_ramps, s.status, f"--max-frames {len(s.frames) or 1}"]
-        for s in front.schedules
-    ]
-    last = len(front.schedules[-1].frames)
-    end = "The time limit came first, so the front may go on."
-    if front.complete:
-        end = "The front is complete" + (" up to the limit on the order." if last > 1 else ".")
-    names = ["Highest order", "Frames", "Least ramps", "Status", "Flag for design"]
-    return blocks(
-        head,
-        table(names, rows),
-        paragraph(f"Each schedule passed the audit. {end}"),
-        *map(paragraph, scope_notes(asked.problem)),
-    )
