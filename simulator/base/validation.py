@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from types import UnionType
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ MAX_CUBE = 2**25  # samples in one frame: 256 MB as complex64
 
 _Value = TypeVar("_Value")
 _FULL_WIDTH = dict(zip(range(0xFF01, 0xFF5F), range(0x21, 0x7F), strict=True))
+_MOST_ITEMS = 2**20  # beyond any limit above, and still quick to list; an iterable may be endless
 _LONGEST = 60  # characters of a user's value in a message
 _LEAST_LIKENESS = 0.5  # half the letters; low enough for a swap in a word of two or three
 
@@ -120,7 +122,10 @@ def items_of(name: str, value: object, wanted: str) -> tuple[Any, ...]:
     scalar = isinstance(value, str | bytes) or getattr(value, "shape", None) == ()
     if scalar or not isinstance(value, Iterable):
         raise InputError(f"{name} is {shown(value)}; give {wanted}.")
-    return tuple(value)
+    items = tuple(islice(value, _MOST_ITEMS + 1))
+    if len(items) > _MOST_ITEMS:
+        raise InputError(f"{name} has more than {_MOST_ITEMS:,} items; give {wanted}.")
+    return items
 
 
 def optional(

@@ -1,7 +1,7 @@
 """The paper's two tables, and where their printed values are not minimal."""
 
 import json
-from itertools import combinations
+from itertools import combinations, count
 from math import prod
 
 import pytest
@@ -65,7 +65,7 @@ def test_the_largest_count_survives_json():
     assert row["strict"] > 10**2000 and len(row["examples"]["strict"]) == 1024
 
 
-@pytest.mark.parametrize("counts", [[], [1], [1025], range(2, 10**12), [2.5]])
+@pytest.mark.parametrize("counts", [[], [1], [1025], range(2, 10**12), count(2), [2.5]])
 def test_bad_counts_are_refused(counts):
     with pytest.raises(InputError, match="Tx count"):
         minimum_orders(counts)
