@@ -154,7 +154,7 @@ def _scan_frames(
         else:
             foreign.append(index)
     for spoilt, fault in (
-        (lost, "most ramps are lost or jammed, so nothing is listed"),
+        (lost, "too many ramps are lost or jammed, so nothing is listed"),
         (foreign, "the strong echoes do not show the code, so nothing is listed"),
         (clipped, "the ADC clipped, which makes false targets at multiples of a strong range"),
         (uncleaned, "no spur was cancelled; `ddmcal clean` tells why"),

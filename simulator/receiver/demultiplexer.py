@@ -15,7 +15,7 @@ from simulator.receiver.peak_pattern import PeakPattern
 from simulator.receiver.range_cells import range_spectra, safe_divisor, usable_ramps
 from simulator.receiver.scan import Scan, SpurLimit
 from simulator.receiver.target_fit import fit_targets
-from simulator.receiver.windows import hann
+from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class FrameTargets:
     `channels` (Tx, rx) holds amplitudes at ramp 0 and sample 0. `rivals` (the pattern's rival)
     marks other Dopplers that fit too, `collided` (Tx) the peaks on which another echo may lie, and
     `lacking` (Tx) those that are missing. `strays` counts clear echoes without the code. A frame
-    that is not `readable` has lost most of its ramps.
+    that is not `readable` has lost most of its ramps, or many in a pattern.
     """
 
     range_bins: Reals = field(default_factory=lambda: np.empty(0))
@@ -56,7 +56,7 @@ def demultiplex(
     spectra = range_spectra(cube)
     usable = usable_ramps(_summed_power(spectra))
     window = hann(ramps) * usable
-    if window.sum() < thresholds.LEAST_USABLE_RAMPS * ramps / 2:
+    if not usable.all() and _gaps_rival_the_peaks(window):
         return FrameTargets(readable=False)
     # With this scale a tone of amplitude 1 has the power 1 in each Rx.
     spectra *= (window / window.sum() / (samples / 2)).astype(np.float32)[:, None, None]
@@ -91,6 +91,15 @@ def demultiplex(
         unusable,
         judged.fits_code,
     )
+
+
+def _gaps_rival_the_peaks(window: Reals) -> bool:
+    """Whether a Doppler window has lost too much of its weight, or has lost it in a pattern."""
+    if window.sum() < thresholds.LEAST_USABLE_RAMPS * len(window) / 2:
+        return True
+    spectrum = power(fft.rfft(window))
+    copies = spectrum[HANN_MAIN_LOBE_BINS:].max(initial=0)
+    return bool(copies > thresholds.STRONGEST_COPY * spectrum[0])
 
 
 def _summed_power(spectra: Complexes) -> Reals:

@@ -67,13 +67,17 @@ def _pattern_score(scan: Scan, rows: Integers, excess: Reals) -> Reals:
     """How well each Doppler matches the code: `sum_k log(1 + excess[f + s_k])`.
 
     With logarithms one missing peak outweighs any number of strong ones. A peak that another echo
-    covers counts as just detected, which puts it before an empty line. All bins of a row are held
-    against the same noise, or a spur in a quiet block could outweigh a peak in a loud one.
+    covers counts as just detected, and as the weakest Tx that the row's top line could have. That
+    puts it before an empty line and before a spur. All bins of a row are held against the same
+    noise, or a spur in a quiet block could outweigh a peak in a loud one.
     """
     noise = scan.cfar.noise[rows]
     quietest = noise.min(axis=1, keepdims=True)
-    covered = np.minimum(scan.amplitude[rows] ** 2, scan.cfar.threshold * quietest)
-    return _over_peaks(np.log(1 + np.maximum(excess * noise, covered) / quietest), scan.pattern)
+    unexplained = excess * noise
+    weakest_tx = thresholds.WEAKEST_TX * unexplained.max(axis=1, keepdims=True)
+    least = np.maximum(scan.cfar.threshold * quietest, weakest_tx)
+    covered = np.minimum(scan.amplitude[rows] ** 2, least)
+    return _over_peaks(np.log(1 + np.maximum(unexplained, covered) / quietest), scan.pattern)
 
 
 def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) -> Mask:

@@ -200,6 +200,9 @@ LEFT_BY_FIT = 1e-3
 LEAST_USABLE_RAMPS = 0.5
 """Of the Doppler window's weight. With less, the side lobes of the gaps rival the peaks."""
 
+STRONGEST_COPY = 1 / 16
+"""Against its peak, of the copies that gaps make. Those of four Tx can then add up to a peak."""
+
 # Targets: the fit
 
 NEGLIGIBLE_LEAK = 0.0025
@@ -254,6 +257,10 @@ FAINTEST_FOREIGN = 1e-7
 
 LEAST_VISITS = 0.25
 """The share of its ramps that each point must keep. With fewer, sigma is not even among points."""
+
+LARGEST_ERROR_IN_GAPS_DEG = 25.0
+"""Rms, in a frame that lacks ramps. Gaps that repeat with the code copy each peak onto other lines,
+and more than this is likelier a copy taken for a peak than a shifter's error."""
 
 WORST_RIPPLE_DB = 2.0
 """Amplitude errors above this rms are no shifter's: data sheets allow about a quarter of it."""

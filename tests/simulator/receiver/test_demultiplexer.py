@@ -277,9 +277,10 @@ def test_a_burst_is_left_out():
     assert mismatch_db(found.channels[only(found, [point])], channels_of(point, 4, SHAPE)) < -15
 
 
-def test_a_frame_that_lost_its_middle_is_not_read():
+@pytest.mark.parametrize("lost", [np.s_[80:176], np.s_[::2], np.s_[1::4]], ids=str)
+def test_a_frame_whose_gaps_copy_the_peaks_is_not_read(lost):
     cube = scene(STOCK, FIVE)
-    cube[80:176] = 0
+    cube[lost] = 0
     assert not search(cube, STOCK).readable
 
 

@@ -7,8 +7,8 @@ from simulator.receiver.cfar import cfar
 from simulator.receiver.footprints import spread_of
 from simulator.receiver.peak_pattern import peak_pattern
 from simulator.receiver.range_cells import range_doppler_power
-from tests.support.cubes import code_of
-from tests.support.points import Point, channels_of, mismatch_db, turns_apart
+from tests.support.cubes import code_of, random_errors_deg
+from tests.support.points import Point, channels_of, frame_of, mismatch_db, turns_apart
 from tests.support.searches import CTSAI, EIGHT, STOCK, dopplers_of, index_of, only, scene, search
 
 SMALL = (128, 4, 32)
@@ -77,6 +77,17 @@ def test_a_covered_line_is_likelier_to_hold_a_peak_than_an_empty_one():
     for seed in range(5):
         points, found = on_lines(1 / 6, 40, (192, 4, 32), seed)
         only(found, points, 192)
+
+
+def test_a_covered_line_is_likelier_to_hold_a_peak_than_a_spur():
+    code, shape, right = code_of("0,1/8,1/4,3/8"), (240, 2, 32), 0
+    points = [Point(7.3, 0.04, 80), Point(8, 0.04 + 3 / 8 + 0.5 / 240, 74, -0.4)]
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        cube = frame_of(code, points, shape, rng, errors_deg=random_errors_deg(code, rng))
+        found = search(cube, "0,1/8,1/4,3/8").doppler_turns
+        right += all(turns_apart(found, own.doppler_turns).min() < 0.5 / 240 for own in points)
+    assert right >= 18
 
 
 def test_a_target_whose_other_peaks_are_covered_is_in_doubt_but_the_strong_one_is_not():
