@@ -200,11 +200,11 @@ def test_of_many_frames_the_text_lists_the_worst():
     assert resolution_text(seen, full=True).count(", nearest bins") == 14
 
 
-def test_simulate_prints_the_spectra_and_design_stores_none(tmp_path, capsys):
+def test_simulate_prints_the_spectra_and_design_only_stores_them(tmp_path, capsys):
     path = tmp_path / "s.json"
     assert command(["design", "--profile", "paper", "-o", str(path)]) == 0
     assert "Angle" not in capsys.readouterr().out
-    assert not json.loads(path.read_text())["simulation"].get("resolution")
+    assert json.loads(path.read_text())["simulation"]["resolution"]["elements"] == 16
     assert command(["simulate", str(path), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)["resolution"]
     assert len(printed["frames"]) == 2 and "_channels" not in printed
