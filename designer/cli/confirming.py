@@ -60,7 +60,7 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
 def _designs_run(schedule: "Schedule", limit_s: float | None) -> "Simulation | None":
     """The default run or, for a long schedule, one in the least scene that its rule speaks of."""
     if len(schedule.frames) <= _LONG_FRAMES:
-        return confirming_run(schedule, time_limit_s=limit_s, resolution=False)
+        return confirming_run(schedule, time_limit_s=limit_s)
     from designer import Radar
     from simulator import Scene
 
@@ -93,6 +93,6 @@ def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
         if run is not None:
             from designer.report.text.runs import run_text
 
-            parts.append(run_text(run, corrections=False, full=full))
+            parts.append(run_text(replace(run, resolution=None), corrections=False, full=full))
         parts += map(paragraph, scope_notes(schedule.problem))
     return blocks(*parts)

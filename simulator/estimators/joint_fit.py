@@ -55,20 +55,24 @@ def fit_jointly(model: LeakageModel, seen: Projections, least_slack: float = 0.0
     flat = np.maximum(_FLAT * prior, thresholds.ROUNDING_NOISE * information.max(initial=0))
     alone = np.linalg.inv(information + np.diag(flat)).diagonal()
     shown = (alone * prior < thresholds.KNOWN_SHARE) & (alone * flat < thresholds.UNRESOLVED_SHARE)
-    freedom = np.count_nonzero(seen.precision) - float((1 - alone * flat).sum()) / 2
+    least_freedom = _freedom(seen, alone * flat)
 
     if not shown.all():
         least_slack = max(least_slack, _THIRD_ORDER)
-    slack, misfit = max(_FIRST_SLACK, least_slack), 0.0
+    slack, held = max(_FIRST_SLACK, least_slack), np.maximum(prior, flat)
     for _ in range(_MOST_STEPS):
         weight = seen.precision / (1 + slack * seen.precision)
         information, gradient = model.normal_equations(point, seen, weight)
-        information += np.diag(np.maximum(prior, flat))
+        information += np.diag(held)
         gradient -= prior * unknowns
         step = np.linalg.solve(information, gradient)
         unknowns = unknowns + step
         point = model.at(unknowns)
-        misfit = _slack(power(seen.value - seen.of(point.rows)), seen.precision, freedom)
+        squares = power(seen.value - seen.of(point.rows))
+        if misfit := _slack(squares, seen.precision, least_freedom):
+            # What the prior holds back is no misfit. Else slack and prior would feed each other.
+            freedom = _freedom(seen, np.linalg.inv(information).diagonal() * held)
+            misfit = _slack(squares, seen.precision, freedom)
         before, slack = slack, max(misfit, least_slack, _SLACK_STEP * slack)
         steady = abs(slack - before) <= before / 10 or before * seen.precision.max() < _SETTLED
         if steady and step @ gradient < _SETTLED:
@@ -84,9 +88,14 @@ def fit_jointly(model: LeakageModel, seen: Projections, least_slack: float = 0.0
     }
     estimates = {tx: own for tx, own in estimates.items() if own.sigma_deg}
     directions = int(np.count_nonzero(seen.precision, axis=1).max(initial=0))
-    chi_square = float((power(seen.value - seen.of(point.rows)) * seen.precision).sum())
-    mean_square = max(chi_square, freedom, 1) / (float(seen.precision.sum()) + TINY)
+    chi_square = float((squares * seen.precision).sum())
+    mean_square = max(chi_square, least_freedom, 1) / (float(seen.precision.sum()) + TINY)
     return JointFit(estimates, directions, misfit, mean_square, left, left_variance)
+
+
+def _freedom(seen: Projections, prior_share: Reals) -> float:
+    """The complex values less the unknowns, each as far as the data and not the prior set it."""
+    return int(np.count_nonzero(seen.precision)) - float((1 - prior_share).sum()) / 2
 
 
 def _detected() -> float:

@@ -10,7 +10,7 @@ from simulator.estimators.interface import Estimate
 from simulator.io.captures.capture import Capture
 from simulator.measure import explanations
 from simulator.measure.estimation import Estimation, TxEstimate, harmonics_of
-from simulator.measure.findings import Finding, StepFindings, findings_of
+from simulator.measure.findings import Finding, StepFindings, findings_of, usual_ripple
 from simulator.measure.frame_reading import CaptureLog, StepLog, read_capture
 from simulator.measure.survey import Match, match
 from simulator.model.phases import Reals
@@ -39,7 +39,8 @@ def estimate_errors(
         if fit.sign and not fit.sign_known and len(plan.steps) == 1:
             fit = _sign_by_spurs(capture, plan) or fit
         log = read_capture(capture, plan, first, fit.sign, progress) if fit.sign else CaptureLog()
-        steps = {at: findings_of(step) for at, step in log.steps.items()}
+        ripple = usual_ripple(log.steps.values())
+        steps = {at: findings_of(step, ripple) for at, step in log.steps.items()}
     reason = fit.reason
     if log.slip and not log.keeps_frames:
         reason = explanations.slip_text(log)

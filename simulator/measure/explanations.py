@@ -98,7 +98,7 @@ def caveats_for(found: Finding, step: Step, plan: Plan, sign_known: bool) -> tup
         caveats.append(
             "Some harmonics show on one line only, the other being dirty. There an amplitude error "
             f"passes for a phase error: {_QUOTED_RIPPLE_DB} dB for up to {worst_deg:.2f} deg. "
-            "Sigma holds that only as far as the other harmonics show amplitude errors."
+            "Sigma holds that only as far as other harmonics or Tx show amplitude errors."
         )
     return tuple(caveats)
 
@@ -138,8 +138,8 @@ def finding_notes(found: Mapping[int, Finding], steps: Sequence[StepFindings]) -
         levels = [f"{line} at {10 * np.log10(foreign[line]):.0f} dBc" for line in listed]
         notes.append(
             f"There are lines that no Tx's own errors can cause: {some(levels)}. Coupling between "
-            "Tx or a receiver in compression makes such lines. On a Tx's own lines they pass for "
-            "phase errors, so sigma is widened for them."
+            "Tx or a receiver in compression makes such lines, and rarely a second target. On a "
+            "Tx's own lines they pass for phase errors, so sigma is widened for them."
         )
     return notes
 

@@ -1,6 +1,6 @@
 """From all that the frames of one step showed to each Tx's errors, or the cause why not."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from statistics import median
@@ -68,13 +68,27 @@ class StepFindings:
     joint: JointFit | None = None
 
 
-def findings_of(log: StepLog) -> StepFindings:
-    """Pool the frames, test the fits, and take for each Tx the estimator that knows more."""
+def usual_ripple(logs: Iterable[StepLog]) -> float:
+    """The mean square of the amplitude errors, in neper, of the median Tx that can show them."""
+    each = [
+        ripple * (log.step.code[tx].denominator - 1)
+        for log in logs
+        for tx in log.estimates
+        if (ripple := _ripple_by_harmonic(log, tx)) is not None
+    ]
+    return median(each) if each else 0.0
+
+
+def findings_of(log: StepLog, ripple: float = 0.0) -> StepFindings:
+    """Pool the frames, test the fits, and take for each Tx the estimator that knows more.
+
+    `ripple` is the `usual_ripple` of the radar.
+    """
     foreign = foreign_lines(log.products)
     # As much may lie on the code's own lines, where it cannot be seen.
     pollution = max(foreign.values(), default=0.0)
     pooled = {tx: pool_frames(list(own.values())) for tx, own in log.estimates.items()}
-    found = {tx: _from_clean_lines(log, tx, own, pollution) for tx, own in pooled.items()}
+    found = {tx: _from_clean_lines(log, tx, own, pollution, ripple) for tx, own in pooled.items()}
     if not (log.joint and log.batches):
         return StepFindings(found, foreign, pooled)
 
@@ -91,7 +105,16 @@ def _is_better(joint: Estimate | None, clean: Estimate | None) -> bool:
     return joint.sigma_deg < clean.sigma_deg
 
 
-def _from_clean_lines(log: StepLog, tx: int, pooled: Pooled, pollution: float) -> Finding:
+def _ripple_by_harmonic(log: StepLog, tx: int) -> float | None:
+    """The mean square of the amplitude error in each harmonic that has two clean lines, if any."""
+    pairs = int((clean_counts(log.clean.clean[tx]) == 2).sum())
+    ripple_db = median(own.ripple_db for own in log.estimates[tx].values())
+    return (ripple_db / DB_PER_NEPER) ** 2 / pairs if pairs else None
+
+
+def _from_clean_lines(
+    log: StepLog, tx: int, pooled: Pooled, pollution: float, ripple: float
+) -> Finding:
     frames, each = list(log.estimates[tx]), list(log.estimates[tx].values())
     if pollution > thresholds.WORST_MISFIT:
         level_db = 10 * np.log10(pollution)
@@ -103,11 +126,11 @@ def _from_clean_lines(log: StepLog, tx: int, pooled: Pooled, pollution: float) -
     if ripple_db > thresholds.WORST_RIPPLE_DB:
         return Finding(fault=_MISFIT.format(f"it takes amplitude errors of {ripple_db:.1f} dB rms"))
 
-    clean = log.clean.clean[tx]
-    sides = clean_counts(clean)
+    sides = clean_counts(log.clean.clean[tx])
     shares = np.mean([own.variance_deg2 / own.sigma_deg**2 for own in each], axis=0)
-    # A harmonic with one line is taken to have the amplitude error that the others show.
-    ripple = (ripple_db / DB_PER_NEPER) ** 2 / max(int((sides == 2).sum()), 1)
+    # A harmonic with one line is taken to have the amplitude error that the others show, or
+    # that the other Tx show, whose shifters are built alike.
+    ripple = max(_ripple_by_harmonic(log, tx) or 0.0, ripple / len(sides))
     bias: Reals = np.r_[0, pollution / sides + ripple * (sides == 1)]
     variance_deg2 = shares * pooled.sigma_deg**2 + bias * _DEG2
     estimate = replace(

@@ -12,7 +12,7 @@ from simulator.estimators.interface import Estimate
 from simulator.estimators.joint import Joint
 from simulator.io.captures.capture import Capture
 from simulator.io.captures.clipping import clipped_ramps
-from simulator.model.phases import Mask
+from simulator.model.phases import Mask, rms
 from simulator.model.plan import Plan, Step
 from simulator.receiver import thresholds
 from simulator.receiver.echoes import find_echoes
@@ -64,6 +64,10 @@ class StepLog:
         self.starved |= starved
         if slip.ramp is not None or not len(echoes.amplitude):
             return slip
+        estimates = self.clean.read(echoes).estimates
+        largest_deg = max((rms(own.error_deg) for own in estimates.values()), default=0)
+        if largest_deg > thresholds.LARGEST_ERROR_IN_GAPS_DEG and not cells.usable.all():
+            return slip
 
         self.frames += 1
         if len(self.products) < _PRODUCT_FRAMES:
@@ -71,7 +75,7 @@ class StepLog:
             doppler_turns = echoes.doppler_turns[strongest]
             if levels := product_levels(shown, cells.usable, doppler_turns, self.lines):
                 self.products.append(levels)
-        for tx, estimate in self.clean.read(echoes).estimates.items():
+        for tx, estimate in estimates.items():
             if tx not in starved:
                 self.estimates[tx][index] = estimate
         if self.joint and not starved and (leakage := self.joint.read(echoes).leakage):
@@ -111,6 +115,8 @@ def read_capture(
             log.steps[at] = StepLog(plan.steps[at], capture.ramps)
         cube = capture.frame(index)
         clipped = clipped_ramps(cube)
+        if 1 - clipped.mean() < thresholds.LEAST_USABLE_RAMPS:
+            clipped[:] = True  # the few others were spared by their code's phases, not by chance
         cells = _in_commanded_sense(range_cells(cube, clipped), sign)
         log.ramps_left_out[CLIPPING] += int(clipped.sum())
         log.ramps_left_out[INTERFERENCE] += int((~cells.usable & ~clipped).sum())

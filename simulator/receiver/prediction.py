@@ -8,6 +8,7 @@ from simulator.model.statistics import median_over_mean, most_agree, threshold_f
 from simulator.receiver import thresholds
 
 _GLITCH = 3  # values in a row that may be wrong or lost without any jump, as under a short burst
+_SLOWEST_SETTLING = 1.2  # the factor from value to value of a time constant of five values
 
 
 def with_history(known: Mask, taps: int) -> Mask:
@@ -25,6 +26,7 @@ class Prediction:
 
     def __init__(self, values: Complexes, taps: int, known: Mask) -> None:
         self._values, self._taps = values.astype(complex), taps
+        self._given = values
         self._level = power(values).mean(axis=(1, 2))[:, None] + TINY
         whole = with_history(known, taps)
         rows = self._rows() * whole[:, None]
@@ -68,6 +70,23 @@ class Prediction:
             if _stands_out(error[:, start : start + self._taps], limit):
                 return time
         return None
+
+    def settles(self, start: int, least: float) -> bool:
+        """Whether from `start` on all sources differ from their prediction by one growing gain.
+
+        So does a radar that settles, seen backwards. After a slip each echo has a gain of its own.
+        """
+        unit, miss = np.sqrt(np.maximum(self.limit, least) * self._level), 0.0
+        for time in range(start, self._given.shape[2]):
+            self._bridge(time)
+            predicted, given = self._values[:, :, time] / unit, self._given[:, :, time] / unit
+            gain = np.vdot(predicted, given) / (power(predicted).sum() + TINY)
+            before, miss = miss, abs(gain - 1)
+            if miss > 1 or miss < _SLOWEST_SETTLING * before:
+                return False
+            if power(given - gain * predicted).mean() > 1:
+                return False
+        return True
 
     def _bridge(self, time: int) -> None:
         past = self._values[:, :, time - self._taps : time]

@@ -24,6 +24,7 @@ _VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of f
 _REAL_TONE_TAPS = 2
 _ROWS_A_TAP = 4  # the least that lost ramps may leave of them
 _ENOUGH_VALUES = 256  # of a cell, over Rx and ramps; a slip shows in each Rx
+_SETTLING_RAMPS = 4  # at the start of a frame, in which the synthesiser may still settle
 _RINGING_SHARE = 1 / 16  # of a ramp's samples at either end, which the window hides anyway
 
 
@@ -58,7 +59,11 @@ def _slip_by_prediction(samples: Complexes, usable: Mask, tx: int) -> SlipTest:
     prediction = Prediction(samples[:, :, ::-1], taps, usable[::-1])
     time = prediction.jump(thresholds.LEAST_BREAK, least_at_end=thresholds.LEAST_SLIP)
     could_show = bool(prediction.complete and prediction.limit.min() < thresholds.SMALL_SLIP)
-    return SlipTest(None if time is None else len(usable) - time, could_show)
+    if time is None:
+        return SlipTest(None, could_show)
+    ramp = len(usable) - time
+    settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, thresholds.LEAST_BREAK)
+    return SlipTest(None if settles else ramp, could_show)
 
 
 def _slip_by_blocks(
@@ -86,12 +91,16 @@ def _slip_by_blocks(
     blocks = still[:, :, ramp[sound]].transpose(0, 2, 3, 1)  # axes: cell, block, ramp, rx
     channels = np.linalg.solve(gram[sound], tones[sound].conj().mT) @ blocks
     left = power(blocks - tones[sound] @ channels).sum(axis=(2, 3))
-    misfit = left / (power(blocks).sum(axis=(2, 3)) + TINY)
+    level = power(blocks).sum(axis=(2, 3))
+    # A fade turns the phases as abruptly as a slip does, so a weak block counts for less.
+    strength = np.minimum(level / (level.mean(axis=1, keepdims=True) + TINY), 1)
+    misfit = strength * left / (level + TINY)
     unit = channels.reshape(*misfit.shape, -1)
     unit = unit / (np.linalg.norm(unit, axis=2, keepdims=True) + TINY)
     index = np.arange(misfit.shape[1])
     before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
-    misfit += 1 - power(np.vecdot(unit[:, before], unit[:, after]))
+    coherence = power(np.vecdot(unit[:, before], unit[:, after]))
+    misfit += (1 - coherence) * np.minimum(strength[:, before], strength[:, after])
 
     usual = np.quantile(misfit, 0.5, axis=1, keepdims=True, method="lower")
     limit = np.maximum(thresholds.SLIP_RISE * usual, thresholds.LEAST_SLIP / length)

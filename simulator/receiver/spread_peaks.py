@@ -68,7 +68,7 @@ def directions_differ(cell: Spectra, turns: Reals) -> bool:
     vectors = (cell.samples * hann(cell.ramps) @ _tones(cell, turns[None]).conj())[0]
     vectors /= np.linalg.norm(vectors, axis=0) + TINY
     alike = (power(vectors.conj().T @ vectors) > thresholds.SAME_DIRECTION).sum(axis=1)
-    return bool(alike.max() > 1 and alike.min() < len(turns))
+    return bool((alike > 1).any() and (alike < len(turns)).any())
 
 
 def are_tx(spectra: Spectra, turns: Reals) -> Mask:

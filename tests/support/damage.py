@@ -19,6 +19,13 @@ def lose_every_nth_ramp(frames, rng):
     return frames
 
 
+def lose_ramps_in_a_pattern(frames, rng):
+    """As clipping does, since the sum of the Tx repeats with the code."""
+    lost = rng.random(rng.choice([6, 8, 12, 30])) < rng.uniform(0.1, 0.55)
+    frames[:, np.resize(lost, frames.shape[1])] = 0
+    return frames
+
+
 def lose_packets(frames, rng):
     stream = frames.reshape(-1)
     for start in rng.integers(len(stream), size=rng.integers(1, 30)):
@@ -129,7 +136,7 @@ def swap_i_and_q(frames, rng):
 
 
 DAMAGES = [
-    lose_ramps, lose_every_nth_ramp, lose_packets, lose_a_frame,
+    lose_ramps, lose_every_nth_ramp, lose_ramps_in_a_pattern, lose_packets, lose_a_frame,
     shift_samples, shift_rows, shift_ramps, shift_between_frames,
     clip, jam_ramps, jam_every_nth_ramp, jam_with_a_tone,
     swap_ramps, swap_rx, swap_frames, swap_i_and_q,

@@ -1,11 +1,15 @@
 """However a capture is damaged, each Tx is withheld or right."""
 
+import json
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from designer import Frame, InputError, Problem, Schedule, estimate
+from designer import Frame, InputError, Problem, Schedule, clean, estimate, find_spurs, find_targets
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 from tests.support.damage import DAMAGES
 
@@ -75,6 +79,17 @@ def test_each_tx_of_a_damaged_capture_is_withheld_or_right_within_four_sigma(dam
     rng = np.random.default_rng(seed)
     frames, sent, truth = good_capture(rng)
     assert max(misses_in_sigmas(damage(frames, rng), sent, truth), default=0) < 4
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_the_other_commands_answer_or_refuse_a_damaged_capture(damage):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        frames, sent, _ = good_capture(rng)
+        frames = damage(frames, rng)[:3]
+        for call in (find_spurs, clean, partial(find_targets, code=sent)):
+            with suppress(InputError):
+                json.dumps(call(frames).to_dict(), allow_nan=False)
 
 
 def test_sound_captures_are_not_withheld_and_their_sigma_is_true():

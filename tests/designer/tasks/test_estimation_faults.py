@@ -47,6 +47,16 @@ def test_clipping_in_float_data_is_named_and_gives_the_truth_or_nothing(share):
     assert all(is_right(found, tx) for tx in stated) and (stated or share > 0.01)
 
 
+@pytest.mark.parametrize(("share", "seed"), [(0.03, 8), (0.1, 19)])
+def test_gaps_that_repeat_with_the_code_make_no_copy_a_peak(share, seed):
+    """These two scenes can pass for errors of 40 deg at a sigma of 1."""
+    rng, code, shape = np.random.default_rng(seed), code_of("1/3,0,1/4,1/2"), (240, 2, 64)
+    cube = sum(echo(code, smooth(code), rng, shape=shape) for _ in range(2)) + noise(shape, 30, rng)
+    top = np.quantile(abs(cube.view(float)), 1 - share)
+    found = estimate(cube.view(float).clip(-top, top).view(complex), code)
+    assert found.tx[0].phase_error_deg is None and "clipping" in found.tx[0].reason
+
+
 @pytest.mark.parametrize(
     ("start", "count", "place"),
     [(0, 100, "sample 28 "), (128 * 40, 128, "ramp 40"), (128 * 6, 384, "ramp 6")],
