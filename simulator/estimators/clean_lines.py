@@ -13,10 +13,10 @@ from simulator.estimators.harmonic_fit import fit_errors
 from simulator.estimators.interface import Estimate, Reception, receive_with
 from simulator.estimators.pooling import dissent, pool
 from simulator.model.phases import Cube, Integers
-from simulator.receiver.echoes import Echoes
+from simulator.receiver.line_reading.echoes import Echoes
+from simulator.receiver.line_reading.spur_ratios import spur_ratios
 from simulator.receiver.lines import Lines, is_identifiable, lines_of
 from simulator.receiver.range_cells import Cells, range_cells
-from simulator.receiver.spur_ratios import spur_ratios
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from simulator.model.phases import Integers, Reals
-from simulator.receiver.echoes import Echoes, find_echoes
-from simulator.receiver.line_fit import check_size
+from simulator.receiver.line_reading.echoes import Echoes, find_echoes
+from simulator.receiver.line_reading.line_fit import check_size
 from simulator.receiver.lines import Lines
 from simulator.receiver.range_cells import Cells
 

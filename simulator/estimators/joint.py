@@ -16,7 +16,7 @@ from simulator.estimators.leakage import Leakage, empty_lines, leakage_of, proje
 from simulator.estimators.leakage_model import LeakageModel, model_of
 from simulator.model.phases import Integers
 from simulator.receiver import thresholds
-from simulator.receiver.echoes import Echoes
+from simulator.receiver.line_reading.echoes import Echoes
 from simulator.receiver.lines import Lines
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from simulator.model.phases import TINY, Complexes, Integers, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
-from simulator.receiver.echoes import Echoes
+from simulator.receiver.line_reading.echoes import Echoes
 from simulator.receiver.lines import Lines
 
 _SETTLED = 0.2  # a weight that is off by this share costs 1 % in sigma

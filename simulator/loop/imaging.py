@@ -15,7 +15,7 @@ from simulator.loop.probe import Probe, at_exact_shifts, at_nearest_bins
 from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution
 from simulator.loop.result import Simulation
 from simulator.model.phases import Complexes, Reals
-from simulator.receiver.channels import tones
+from simulator.receiver.targets.channels import tones
 from simulator.world.replay import Replay
 
 _BATCH_VALUES = 2**23  # of the cells that share one demultiplexing: 64 MB

@@ -11,7 +11,7 @@ from simulator.estimators.joint import joint_obstacle
 from simulator.loop.deadline import Deadline
 from simulator.model.phases import Mask
 from simulator.model.plan import Plan
-from simulator.receiver.line_fit import check_size
+from simulator.receiver.line_reading.line_fit import check_size
 from simulator.receiver.lines import Lines, clean_counts, lines_of, obstacle
 from simulator.receiver.thresholds import MAX_UNKNOWNS
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from simulator.io.captures.capture import Capture
 from simulator.model.phases import Cube, Reals, power
 from simulator.receiver import thresholds
-from simulator.receiver.canceller import cancel
-from simulator.receiver.code_cells import CodeBins, code_bins
-from simulator.receiver.cross_fit import MOST_FOLDS, learn
-from simulator.receiver.predictor import Predictor
-from simulator.receiver.training import MOST_CELLS, Training, training_cells
+from simulator.receiver.cancelling.canceller import cancel
+from simulator.receiver.cancelling.code_cells import CodeBins, code_bins
+from simulator.receiver.cancelling.cross_fit import MOST_FOLDS, learn
+from simulator.receiver.cancelling.predictor import Predictor
+from simulator.receiver.cancelling.training import MOST_CELLS, Training, training_cells
 
 MOST_TX = 128  # the fit's cost grows as the cube of the Tx count
 

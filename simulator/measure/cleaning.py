@@ -12,13 +12,13 @@ from simulator.measure.cancellation import MOST_TX, CleanedFrame
 from simulator.measure.levels import FrameMap
 from simulator.model.phases import SPUR_FLOOR_DBC, Complexes, Cube, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.model.windows import hann
 from simulator.receiver import thresholds
-from simulator.receiver.code_cells import CodeBins
-from simulator.receiver.leakage import Channels
-from simulator.receiver.lost_ramps import filled, lost_in
+from simulator.receiver.cancelling.code_cells import CodeBins
+from simulator.receiver.cancelling.leakage import Channels
+from simulator.receiver.cancelling.lost_ramps import filled, lost_in
+from simulator.receiver.cancelling.training import Training
 from simulator.receiver.range_cells import range_doppler_power
-from simulator.receiver.training import Training
-from simulator.receiver.windows import hann
 
 _Code = tuple[Fraction, ...]
 _SAME_DB = 1.0  # a spur that falls by less is said to be kept

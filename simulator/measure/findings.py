@@ -14,7 +14,7 @@ from simulator.measure.frame_reading import StepLog
 from simulator.model.phases import DB_PER_NEPER, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.receiver import thresholds
-from simulator.receiver.foreign_lines import foreign_lines
+from simulator.receiver.faults.foreign_lines import foreign_lines
 from simulator.receiver.lines import clean_counts
 from simulator.tracking.agreement import (
     Pooled,

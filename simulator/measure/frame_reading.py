@@ -15,12 +15,12 @@ from simulator.io.captures.clipping import clipped_ramps
 from simulator.model.phases import Mask, rms
 from simulator.model.plan import Plan, Step
 from simulator.receiver import thresholds
-from simulator.receiver.echoes import find_echoes
-from simulator.receiver.foreign_lines import ProductLevels, product_levels
-from simulator.receiver.line_fit import check_size
+from simulator.receiver.faults.foreign_lines import ProductLevels, product_levels
+from simulator.receiver.faults.slips import SlipTest, broken_sample, find_slip
+from simulator.receiver.line_reading.echoes import find_echoes
+from simulator.receiver.line_reading.line_fit import check_size
 from simulator.receiver.lines import lines_of
 from simulator.receiver.range_cells import Cells, range_cells
-from simulator.receiver.slips import SlipTest, broken_sample, find_slip
 from simulator.tracking.leakage_sums import Batch, with_frame
 
 CLIPPING = "clipping"

@@ -12,13 +12,13 @@ from simulator.io.captures.capture import Capture
 from simulator.measure.frame_reading import each_frame
 from simulator.model.phases import TINY, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
 from simulator.receiver import thresholds
 from simulator.receiver.doppler import coarse_doppler
-from simulator.receiver.line_fit import check_size, fit_lines
-from simulator.receiver.line_noise import bins_near, noise_floor, noise_in, shows_code
+from simulator.receiver.line_reading.line_fit import check_size, fit_lines
+from simulator.receiver.line_reading.line_noise import bins_near, noise_floor, noise_in, shows_code
 from simulator.receiver.lines import Lines, lines_of
 from simulator.receiver.range_cells import cut_power
-from simulator.receiver.windows import HANN_NOISE_BANDWIDTH_BINS
 
 _CELLS = 4  # the strongest of a frame; more seldom hold the first that shows the code
 

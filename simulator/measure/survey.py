@@ -12,15 +12,15 @@ import numpy as np
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture
 from simulator.receiver import thresholds
-from simulator.receiver.cell_spectra import (
+from simulator.receiver.code_finding.cell_spectra import (
     Spectra,
     share_showing,
     spectra_of,
 )
-from simulator.receiver.code_check import has_more_tx, weak_tx
-from simulator.receiver.discovery import discover
+from simulator.receiver.code_finding.code_check import has_more_tx, weak_tx
+from simulator.receiver.code_finding.discovery import discover
+from simulator.receiver.code_finding.weak_lines import Verdict
 from simulator.receiver.range_cells import Cells, range_cells
-from simulator.receiver.weak_lines import Verdict
 
 SIGNS = ("auto", "+", "-")
 NO_TARGET = (

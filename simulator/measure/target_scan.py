@@ -16,9 +16,9 @@ from simulator.io.captures.clipping import clipped_ramps
 from simulator.measure.cancellation import CleanedFrame, cleaned_frames
 from simulator.measure.survey import NO_TARGET, is_rotation, match
 from simulator.model.phases import Cube, Reals
-from simulator.receiver.demultiplexer import FrameTargets, demultiplex
-from simulator.receiver.peak_pattern import PeakPattern, peak_pattern
-from simulator.receiver.scan import SpurLimit
+from simulator.receiver.targets.demultiplexer import FrameTargets, demultiplex
+from simulator.receiver.targets.peak_pattern import PeakPattern, peak_pattern
+from simulator.receiver.targets.scan import SpurLimit
 
 _Code = tuple[Fraction, ...]
 _SIGN_FRAMES = 4

@@ -11,11 +11,11 @@ import numpy as np
 
 from simulator.measure.target_list import DetectedTarget, Map
 from simulator.model.phases import Cube, Mask, Reals
-from simulator.receiver.coordinates import Scales, angles_deg
-from simulator.receiver.demultiplexer import FrameTargets
-from simulator.receiver.peak_pattern import PeakPattern
+from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver.range_cells import range_doppler_power
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS
+from simulator.receiver.targets.coordinates import Scales, angles_deg
+from simulator.receiver.targets.demultiplexer import FrameTargets
+from simulator.receiver.targets.peak_pattern import PeakPattern
 
 _NEARLY_ALL = (
     0.99  # of the echoes' power; a radar's own leakage and near clutter hold more than 1 %

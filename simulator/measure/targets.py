@@ -12,7 +12,7 @@ from simulator.measure.target_scan import Scanned, Search, missing_tx, scan_capt
 from simulator.measure.target_units import Units, at_negative_range
 from simulator.model.phases import Reals
 from simulator.model.waveform import Waveform
-from simulator.receiver.coordinates import Scales
+from simulator.receiver.targets.coordinates import Scales
 
 IQ_ORDERS = ("auto", "normal", "swapped")
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.model.dither_order import flattest_order, hann_weights
+from simulator.model.dither_order import flattest_order
 from simulator.model.phases import (
     SPUR_FLOOR_DBC,
     Complexes,
@@ -21,6 +21,7 @@ from simulator.model.phases import (
     wrap_deg,
 )
 from simulator.model.states import nearest_state
+from simulator.model.windows import hann
 
 _JUDGED_PADDING = 16  # the top of a Hann lobe is then missed by less than 0.01 dB
 
@@ -91,7 +92,7 @@ def dither_spectrum(
     ramps = ramps or len(sent)
     ideal_deg = points_deg(shift.denominator)[_points(shift, ramps)]
     sent = np.resize(sent, ramps) * np.exp(-1j * np.radians(ideal_deg))
-    window = hann_weights(ramps)
+    window = hann(ramps)
     for harmonic in {*hidden, *(shift.denominator - h for h in hidden)}:
         line = np.exp(1j * harmonic * np.radians(ideal_deg))
         sent = sent - np.average(sent / line, weights=window) * line

@@ -7,6 +7,7 @@ lower a high norm of the error's spectrum, a smooth stand-in for its maximum.
 import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
+from simulator.model.windows import hann
 
 _PADDING = 4  # the top of a Hann lobe is then missed by less than 0.1 dB
 _MOST_WORK = 2**22  # steps times ramps; a table so long that this binds has low lines anyway
@@ -24,11 +25,6 @@ _CANDIDATES = 48  # ramps of either state, of which each pair is tried
 _TABU_SWAPS = 20  # for so many a swapped ramp rests, which leads out of a local minimum
 
 
-def hann_weights(length: int) -> Reals:
-    """The periodic Hann window, sampled between its zeros as the receiver's is."""
-    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
-
-
 class _Table:
     """The ramps of one table. A `mix` gives each its share of the upper state. Last axis: ramp."""
 
@@ -38,7 +34,7 @@ class _Table:
         self.uppers = np.rint(share * self.count)
         self.free = ((self.uppers > 0) & (self.uppers < self.count))[point]
         # A looped table has lines on its own bins alone, whatever the window.
-        self.window = np.ones(self.ramps) if looped else hann_weights(self.ramps)
+        self.window = np.ones(self.ramps) if looped else hann(self.ramps)
         self._size = self.ramps if looped else _PADDING * self.ramps
         self.rise = phasors[1] - phasors[0]
         self._lower = phasors[0] - np.mean(phasors[0] + share[point] * self.rise)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from simulator.estimators.interface import Reception
 from simulator.model.phases import Complexes, Reals, power
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
-from simulator.receiver.line_fit import fit_lines
+from simulator.receiver.line_reading.line_fit import fit_lines
 from simulator.receiver.lines import lines_of
 from simulator.receiver.range_cells import Cells
 

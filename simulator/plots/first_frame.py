@@ -9,7 +9,7 @@ from simulator.model.phases import Complexes, errors_deg, points_deg, power, rms
 from simulator.model.plan import Step
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour, say
 from simulator.plots.cut import at_rest, draw_spectrum, in_db, mark_lines
-from simulator.receiver.line_fit import fit_lines
+from simulator.receiver.line_reading.line_fit import fit_lines
 from simulator.receiver.lines import lines_of
 from simulator.receiver.range_cells import cut_power
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import TINY, Complexes, Integers, Reals, power
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann
+from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 
 _PAD = 4  # points of the score per Doppler bin
 _LOG_FLOOR = 1e-6  # against a cell's top; far below any peak, and it keeps the log finite

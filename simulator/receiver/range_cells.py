@@ -7,8 +7,8 @@ from scipy import fft
 
 from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
+from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann, hann_offset_bins
 from simulator.receiver import thresholds
-from simulator.receiver.windows import HANN_MAIN_LOBE_BINS, hann, hann_offset_bins
 
 CUT_PAD = 4  # points of a drawn Doppler cut per bin
 _SAFE_SIZES = (1e-6, 1e9)  # of samples whose powers stay within single precision

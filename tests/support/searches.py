@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator.receiver.demultiplexer import demultiplex
-from simulator.receiver.peak_pattern import peak_pattern
+from simulator.receiver.targets.demultiplexer import demultiplex
+from simulator.receiver.targets.peak_pattern import peak_pattern
 from tests.support.cubes import code_of, random_errors_deg
 from tests.support.points import frame_of, turns_apart
 

@@ -9,17 +9,17 @@ from simulator.estimators.clean_lines import receive
 from simulator.estimators.harmonic_fit import fit_errors
 from simulator.estimators.pooling import pool
 from simulator.loop.verdict import recording_tolerance_deg
+from simulator.model.windows import hann
 from simulator.receiver import thresholds
-from simulator.receiver.cell_spectra import peaks_above, spectra_of
-from simulator.receiver.discovery import _rational, _rotated, discover
+from simulator.receiver.code_finding.cell_spectra import peaks_above, spectra_of
+from simulator.receiver.code_finding.discovery import _rational, _rotated, discover
 from simulator.receiver.doppler import coarse_doppler
-from simulator.receiver.echoes import Echoes
-from simulator.receiver.line_fit import fit_lines
-from simulator.receiver.line_noise import _between, line_noise, noise_floor, shows_code
+from simulator.receiver.line_reading.echoes import Echoes
+from simulator.receiver.line_reading.line_fit import fit_lines
+from simulator.receiver.line_reading.line_noise import _between, line_noise, noise_floor, shows_code
+from simulator.receiver.line_reading.spur_ratios import spur_ratios
 from simulator.receiver.lines import lines_of, obstacle
 from simulator.receiver.range_cells import cut_power, range_cells, range_doppler_power
-from simulator.receiver.spur_ratios import spur_ratios
-from simulator.receiver.windows import hann
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 
 CODE = code_of("1/4,0,1/3")

@@ -1,0 +1,1 @@
+"""Each target of a frame once, with its Doppler and its channels."""
