@@ -13,6 +13,7 @@ PARTS = (
     "accuracy",
     "joint",
     "captures",
+    "estimate",
     "targets",
     "detection",
     "clean",

@@ -132,8 +132,13 @@ def find_spurs(
             causes = tuple(tx for tx, own in enumerate(code) if (shift * own.denominator) % 1 == 0)
             level_dbc, noise_dbc = float(levels.level_dbc[line]), float(levels.noise_dbc[line])
             spurs.append(Spur(shift, level_dbc, causes, noise_dbc))
-    ready = check_code(code, ramps=capture.ramps, criterion="exact").calibratable
+    ready = _calibratable(code, capture, "exact")
     rest = [tx for tx, shift in enumerate(code) if shift.denominator > 1 and tx not in ready]
+    if rest and set(rest) <= set(_calibratable(code, capture, "diverse")):
+        notes += (
+            "This code is self-calibrating: with targets in as many directions as it has Tx, "
+            "`ddmcal estimate` needs no schedule.",
+        )
     command = f"ddmcal design --code {format_code(code)} --ramps {capture.ramps}"
     return SpurReport(
         code=code,
@@ -146,6 +151,10 @@ def find_spurs(
         _map=frame,
         _levels=levels,
     )
+
+
+def _calibratable(code: Code, capture: Capture, criterion: str) -> tuple[int, ...]:
+    return check_code(code, ramps=capture.ramps, criterion=criterion).calibratable
 
 
 def _different_codes(codes: list[Code]) -> str:

@@ -45,6 +45,12 @@ def test_spur_levels_are_those_of_the_closed_form():
     assert report.design_command == "ddmcal design --code 1/4,0,1/3,2/3 --ramps 128"
 
 
+@pytest.mark.parametrize(("text", "told"), [("1/10,1/5,1/2,4/5", True), ("0,1/2,5/6,2/3", False)])
+def test_a_self_calibrating_code_is_said_to_need_no_schedule(text, told):
+    report = find_spurs(capture([code_of(text)], smooth), text)
+    assert any("needs no schedule" in note for note in report.notes) == told
+
+
 def test_targets_that_share_range_cells_are_no_code():
     rng, plain = np.random.default_rng(0), [Fraction(0)]
     for _ in range(30):
