@@ -59,11 +59,11 @@ def fit_jointly(model: LeakageModel, seen: Projections, least_slack: float = 0.0
 
     if not shown.all():
         least_slack = max(least_slack, _THIRD_ORDER)
-    slack, held = max(_FIRST_SLACK, least_slack), np.maximum(prior, flat)
+    slack = _FIRST_SLACK
     for _ in range(_MOST_STEPS):
         weight = seen.precision / (1 + slack * seen.precision)
         information, gradient = model.normal_equations(point, seen, weight)
-        information += np.diag(held)
+        information += np.diag(prior)
         gradient -= prior * unknowns
         step = np.linalg.solve(information, gradient)
         unknowns = unknowns + step
@@ -71,7 +71,7 @@ def fit_jointly(model: LeakageModel, seen: Projections, least_slack: float = 0.0
         squares = power(seen.value - seen.of(point.rows))
         if misfit := _slack(squares, seen.precision, least_freedom):
             # What the prior holds back is no misfit. Else slack and prior would feed each other.
-            freedom = _freedom(seen, np.linalg.inv(information).diagonal() * held)
+            freedom = _freedom(seen, np.linalg.inv(information).diagonal() * prior)
             misfit = _slack(squares, seen.precision, freedom)
         before, slack = slack, max(misfit, least_slack, _SLACK_STEP * slack)
         steady = abs(slack - before) <= before / 10 or before * seen.precision.max() < _SETTLED

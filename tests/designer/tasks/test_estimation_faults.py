@@ -166,8 +166,9 @@ def test_coupling_is_named_at_its_level_and_sigma_covers_it(text):
     assert not estimate(coupled(code, -200), code).notes
 
 
-def test_strong_coupling_is_a_fit_that_does_not_explain_its_data():
-    found = estimate(coupled(CODE, -24), CODE)
+@pytest.mark.parametrize(("text", "level_dbc"), [("0,1/8,1/5,1/6", -24), ("0,1/8,3/8,1/3", -28)])
+def test_strong_coupling_is_a_fit_that_does_not_explain_its_data(text, level_dbc):
+    found = estimate(coupled(code_of(text), level_dbc), text)
     assert all("does not explain" in own.reason for own in found.tx[1:])
 
 

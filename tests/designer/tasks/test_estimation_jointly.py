@@ -9,10 +9,15 @@ import pytest
 from designer import Frame, Problem, Schedule, estimate, export
 from designer.cli import run
 from simulator import open_capture
+from simulator.estimators.clean_lines import CleanLines
+from simulator.estimators.interface import receive_with
+from simulator.estimators.joint import Joint
+from simulator.receiver.lines import lines_of
+from simulator.receiver.range_cells import range_cells
 from simulator.world.echo import modulation
 from simulator.world.replay import Replay
 from tests.support.captures import ideal_deg, smooth
-from tests.support.cubes import code_of, noise, random_errors_deg, rms
+from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 from tests.support.recordings import recording
 from tests.support.scenes import array_scene, spread_sines
 
@@ -83,6 +88,31 @@ def test_frames_that_slip_after_the_first_ones_give_no_numbers(sound):
 
     found = estimate(frames_of(FOUR, [1] * sound + [slipped] * 7), FOUR)
     assert all(not own.harmonics and "disagree" in own.reason for own in found.tx)
+
+
+def test_a_first_frame_that_is_a_little_off_widens_sigma():
+    """Only the first frame is surely in place, so the others do not simply outvote it."""
+    found = estimate(frames_of(FOUR, [1.05, 1, 1, 1, 1, 1], snr_db=50), FOUR)
+    assert np.median(sigmas_off(found, FOUR, 1.05)) < 4 and max(sigmas_off(found, FOUR)) < 3
+
+
+def test_a_tx_that_both_estimators_show_gets_the_smaller_sigma():
+    code = code_of("0,1/8,3/8,1/6")
+    (cube,) = frames_of(code, [1])
+    cells, lines = range_cells(cube), lines_of(code)
+    each = [receive_with(kind, cells, lines).estimates[3].sigma_deg for kind in (CleanLines, Joint)]
+    assert estimate(cube, code).tx[3].sigma_deg == pytest.approx(min(each), rel=1e-3)
+    assert max(each) > 1.01 * min(each)
+
+
+@pytest.mark.parametrize(("snr_db", "ripple_db"), [(10, 0), (70, 0.5)])
+def test_neither_noise_nor_amplitude_errors_pass_for_coupling(snr_db, ripple_db):
+    rng = np.random.default_rng(0)
+    gains = [10 ** (own / 20) for own in random_errors_deg(FOUR, rng, ripple_db)]
+    places = [{"shape": (120, 2, 64), "range_bin": 5.3 + 7 * k} for k in range(8)]
+    cube = sum(echo(FOUR, smooth(FOUR), rng, gains=gains, **place) for place in places)
+    found = estimate(cube + noise(cube.shape, snr_db, rng), FOUR)
+    assert found.tx[0].frames == 1 and "Coupling" not in " ".join(found.notes)
 
 
 def test_the_stock_code_shows_all_but_one_harmonic_of_its_sixth():
