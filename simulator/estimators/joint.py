@@ -29,19 +29,20 @@ class JointEvidence:
     leakage: Leakage | None
 
     @cached_property
-    def _fit(self) -> JointFit | None:
+    def fit(self) -> JointFit | None:
+        """The fit to this frame alone; None if it had no echo."""
         if self.leakage is None:
             return None
         return fit_jointly(self.model, projections(self.leakage))
 
     @property
     def estimates(self) -> Mapping[int, Estimate]:
-        found = self._fit.estimates if self._fit else {}
+        found = self.fit.estimates if self.fit else {}
         return {tx: found[tx] for tx in self.wanted if tx in found}
 
     @property
     def directions(self) -> int:
-        return self._fit.directions if self._fit else 0
+        return self.fit.directions if self.fit else 0
 
 
 class Joint:

@@ -1,21 +1,22 @@
 """The phase errors of each Tx in a capture, pooled over its frames."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from simulator.base.progress import Progress, silent
+from simulator.base.progress import Progress
 from simulator.estimators.interface import Estimate
 from simulator.io.captures.capture import Capture
 from simulator.measure import explanations
 from simulator.measure.estimation import Estimation, TxEstimate, harmonics_of
 from simulator.measure.findings import Finding, StepFindings, findings_of, usual_ripple
-from simulator.measure.frame_reading import CaptureLog, StepLog, read_capture
+from simulator.measure.frame_reading import CaptureLog, StepLog, read_capture, spoilt_by_clipping
 from simulator.measure.survey import Match, match
 from simulator.model.phases import Reals
 from simulator.model.plan import Plan
 from simulator.model.rounds import Measurement
+from simulator.receiver.line_reading.echoes import find_echoes
+from simulator.receiver.range_cells import range_cells
 from simulator.tracking.agreement import slipped
 
 _SIGN_MARGIN = 10.0  # in misfit; the wrong sign leaves whole spurs unexplained
@@ -128,12 +129,16 @@ def _lost_a_frame(log: CaptureLog, steps: dict[int, StepFindings]) -> bool:
 
 def _sign_by_spurs(capture: Capture, plan: Plan) -> Match | None:
     """The sign of a code that is its own mirror image, if the spurs fit its Tx under one only."""
-    if StepLog(plan.steps[0], capture.ramps).joint is None:
+    step = StepLog(plan.steps[0], capture.ramps)
+    if step.joint is None:
         return None
-    head = replace(capture, frames=1)
+    cube = capture.frame(0)
+    cells = range_cells(cube, spoilt_by_clipping(cube))
+    if not len(cells.range_bins):
+        return None
     misfit = {}
-    for sign in "+-":
-        fit = findings_of(read_capture(head, plan, 0, sign, silent).steps[0]).joint
+    for sign, own in (("+", cells), ("-", cells.mirrored())):
+        fit = step.joint.read(find_echoes(own, step.lines, step.joint.spurs)).fit
         if fit is None:
             return None
         misfit[sign] = fit.mean_square_left

@@ -12,7 +12,7 @@ from simulator.estimators.interface import Estimate
 from simulator.estimators.joint import Joint
 from simulator.io.captures.capture import Capture
 from simulator.io.captures.clipping import clipped_ramps
-from simulator.model.phases import Mask, rms
+from simulator.model.phases import Cube, Mask, rms
 from simulator.model.plan import Plan, Step
 from simulator.receiver import thresholds
 from simulator.receiver.faults.foreign_lines import ProductLevels, product_levels
@@ -114,9 +114,7 @@ def read_capture(
         if at not in log.steps:
             log.steps[at] = StepLog(plan.steps[at], capture.ramps)
         cube = capture.frame(index)
-        clipped = clipped_ramps(cube)
-        if 1 - clipped.mean() < thresholds.LEAST_USABLE_RAMPS:
-            clipped[:] = True  # the few others were spared by their code's phases, not by chance
+        clipped = spoilt_by_clipping(cube)
         cells = _in_commanded_sense(range_cells(cube, clipped), sign)
         log.ramps_left_out[CLIPPING] += int(clipped.sum())
         log.ramps_left_out[INTERFERENCE] += int((~cells.usable & ~clipped).sum())
@@ -134,6 +132,14 @@ def read_capture(
         log.vouched &= test.could_show
         log.frames += 1
     return log
+
+
+def spoilt_by_clipping(cube: Cube) -> Mask:
+    """The ramps that clip, or all if most do: the rest were spared by their code's phases."""
+    clipped = clipped_ramps(cube)
+    if 1 - clipped.mean() < thresholds.LEAST_USABLE_RAMPS:
+        clipped[:] = True
+    return clipped
 
 
 def each_frame(capture: Capture, sign: str, progress: Progress) -> Iterator[Cells]:

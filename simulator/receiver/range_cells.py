@@ -39,6 +39,12 @@ class RangeMap:
         """The noise power in an amplitude."""
         return self.floor / self.gain**2
 
+    @property
+    def precision(self) -> type[np.complexfloating]:
+        """The type of the cells: single precision, which is faster, wherever noise allows it."""
+        noisy = self.floor > thresholds.NOISY_ENOUGH * self.profile.max()
+        return np.complex64 if noisy else np.complex128
+
     def noise_after(self, filters: Complexes) -> Reals:
         """The noise power that each of these filters passes. Axes in: filter, sample."""
         window = hann(filters.shape[1])
@@ -85,7 +91,7 @@ class Cells:
         tones, nulled = _tones(bins, samples), _tones(nulled_bins, samples)
         if self.whole.real:
             nulled = np.hstack([nulled, nulled.conj(), tones.conj()])
-        tones -= nulled @ (_least_squares(nulled) @ tones)
+        tones -= nulled @ (_inverse_gram(nulled) @ (nulled.conj().T @ tones))
         filters = tones.conj().T / power(tones).sum(axis=0)[:, None]
         cut = filtered(filters.astype(np.complex64), self.whole.cube.reshape(ramps * rx, samples))
         cut = cut.reshape(ramps, rx, len(bins)).T * self.usable
@@ -129,13 +135,13 @@ def range_cells(cube: Cube, spoilt: Mask | None = None) -> Cells:
     window = hann(samples)
     tones = _tones(bins, samples)
     present = np.hstack([tones, tones.conj()]) if whole.real else tones
-    unwindowed = _least_squares(present)[: len(bins)]
+    unwindowed = _inverse_gram(present)[: len(bins)] @ present.conj().T
     levels = whole.profile[np.rint(bins).astype(int) % len(whole.profile)]
     own = ~_are_images(bins, levels, samples)
     bins, tones, unwindowed = bins[own], tones[:, own], unwindowed[own]
     filters = np.vstack([unwindowed, tones.conj().T * (window / window.sum())]).astype(np.complex64)
     cut = filtered(filters, cube.reshape(ramps * rx, samples)).reshape(ramps, rx, 2 * len(bins))
-    cut = np.ascontiguousarray(cut.T, dtype=complex)
+    cut = np.ascontiguousarray(cut.T, dtype=whole.precision)
     cut[:, :, ~usable] = 0
     thermal = whole.noise_after(unwindowed)
     return Cells(bins, cut[: len(bins)], cut[len(bins) :], thermal, usable, whole)
@@ -152,10 +158,10 @@ def _tones(bins: Reals, samples: int) -> Complexes:
     return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples)))
 
 
-def _least_squares(tones: Complexes) -> Complexes:
-    """The filters that give each tone's amplitude and null the others. Axes: tone, sample."""
+def _inverse_gram(tones: Complexes) -> Complexes:
+    """`(T^H T)^-1`. Times `T^H`, it gives each tone's amplitude and nulls the others."""
     gram = tones.conj().T @ tones + _RIDGE * len(tones) * np.eye(tones.shape[1])
-    return np.asarray(np.linalg.solve(gram, tones.conj().T), complex)
+    return np.asarray(np.linalg.inv(gram), complex)
 
 
 def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:

@@ -46,6 +46,9 @@ IMAGE_BINS = 0.15
 PRECISION_FLOOR = 1e-11
 """Against the strongest range bin. Below it, the rounding of single precision makes peaks."""
 
+NOISY_ENOUGH = 1e-7
+"""Against the strongest range bin. More noise hides the rounding of a fit in single precision."""
+
 ROUNDING_NOISE = 1e-14
 """The noise of single precision against the signal: the square of its epsilon."""
 

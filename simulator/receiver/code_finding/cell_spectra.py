@@ -67,7 +67,8 @@ def spectra_of(frames: Sequence[Cells]) -> Spectra:
     """The periodograms, under a Hann window, of the cells that are clear enough to show a code."""
     samples = np.concatenate([cells.tapered for cells in frames])
     _, rx, ramps = samples.shape
-    level = power(fft.fft(samples * hann(ramps), PAD * ramps)).sum(axis=1)
+    window = hann(ramps).astype(samples.real.dtype)
+    level = power(fft.fft(samples * window, PAD * ramps)).sum(axis=1).astype(float)
     top, floor = level.max(axis=1), np.quantile(level, thresholds.FLOOR_QUANTILE, axis=1)
     clear = np.flatnonzero(top > 10 ** (thresholds.CLEAR_CELL_DB / 10) * floor)
     keep = clear[np.argsort(-top[clear], kind="stable")[:_MOST_CELLS]]

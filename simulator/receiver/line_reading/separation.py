@@ -56,4 +56,4 @@ def separate(
     leaks = np.linalg.solve(gram.T, others.conj() @ flat.T).T  # axes: cut, waveform
     apart_bins = np.abs((doppler_turns[:, None] - doppler_turns + 0.5) % 1 - 0.5) * ramps
     flat = flat - (leaks * (apart_bins > thresholds.SAME_DOPPLER_BINS)) @ others
-    return Separated(range_bins, flat.reshape(sent.shape), thermal)
+    return Separated(range_bins, flat.reshape(sent.shape).astype(cells.whole.precision), thermal)
