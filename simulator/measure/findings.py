@@ -22,6 +22,7 @@ from simulator.tracking.agreement import (
     is_turned,
     outvotes_the_first,
     pool_frames,
+    sigma_covering,
 )
 from simulator.tracking.leakage_sums import sum_frames
 
@@ -132,7 +133,7 @@ def _from_clean_lines(
     # that the other Tx show, whose shifters are built alike.
     ripple = max(_ripple_by_harmonic(log, tx) or 0.0, ripple / len(sides))
     bias: Reals = np.r_[0, pollution / sides + ripple * (sides == 1)]
-    variance_deg2 = shares * pooled.sigma_deg**2 + bias * _DEG2
+    variance_deg2 = shares * sigma_covering(each[0], pooled) ** 2 + bias * _DEG2
     estimate = replace(
         each[0], error_deg=pooled.error_deg, variance_deg2=variance_deg2, ripple_db=ripple_db
     )

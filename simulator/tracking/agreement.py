@@ -11,6 +11,8 @@ from simulator.model.phases import TINY, Mask, Reals, power, rms
 from simulator.model.statistics import threshold_factor
 from simulator.receiver.thresholds import FAR_SIGMAS, HARMLESS_DEG, LEAST_SCATTER, REPEAT_RATE
 
+_CHANCE = 3.0  # sigmas; a sound frame is further off once in 370 times, or more rarely
+
 
 @dataclass(frozen=True)
 class Pooled:
@@ -79,6 +81,14 @@ def outvotes_the_first(first: Estimate, pooled: Pooled) -> bool:
         return False
     miss_deg = rms(first.error_deg - pooled.error_deg)
     return is_turned(first, pooled) or is_gross(miss_deg, pooled.error_deg)
+
+
+def sigma_covering(first: Estimate, pooled: Pooled) -> float:
+    """The pooled sigma, or what keeps the first frame within two: only it is surely in place."""
+    if not (pooled.agree[0] or pooled.scattered):
+        return pooled.sigma_deg
+    excess_deg2 = rms(first.error_deg - pooled.error_deg) ** 2 - (_CHANCE * first.sigma_deg) ** 2
+    return max(pooled.sigma_deg, float(np.sqrt(max(excess_deg2, 0))) / 2)
 
 
 def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled]) -> bool:

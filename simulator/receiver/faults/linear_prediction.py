@@ -62,7 +62,7 @@ class Prediction:
             at = start + int(found[0])
             at += int((error[:, at : at + _GLITCH] > limit).any(axis=0).argmax())
             time, start = at + self._taps, at + _GLITCH
-            if start + _GLITCH > error.shape[1]:
+            if start >= error.shape[1]:
                 return time if _stands_out(error[:, at:], np.maximum(limit, least_at_end)) else None
             for now in range(time, time + _GLITCH):
                 self._bridge(now)

@@ -24,7 +24,7 @@ _VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of f
 _REAL_TONE_TAPS = 2
 _ROWS_A_TAP = 4  # the least that lost ramps may leave of them
 _ENOUGH_VALUES = 256  # of a cell, over Rx and ramps; a slip shows in each Rx
-_SETTLING_RAMPS = 4  # at the start of a frame, in which the synthesiser may still settle
+_SETTLING_RAMPS = 5  # at the start of a frame, in which the synthesiser may still settle
 _RINGING_SHARE = 1 / 16  # of a ramp's samples at either end, which the window hides anyway
 
 
@@ -61,6 +61,8 @@ def _slip_by_prediction(samples: Complexes, usable: Mask, tx: int) -> SlipTest:
     could_show = bool(prediction.complete and prediction.limit.min() < thresholds.SMALL_SLIP)
     if time is None:
         return SlipTest(None, could_show)
+    if time == taps:  # the first prediction fails, so the jump lies somewhere in its history
+        time = taps // 2
     ramp = len(usable) - time
     settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, thresholds.LEAST_BREAK)
     return SlipTest(None if settles else ramp, could_show)
