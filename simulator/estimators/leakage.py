@@ -83,8 +83,9 @@ def leakage_of(echoes: Echoes, ramps: int) -> Leakage:
     heard = lines.apart(ramps)[empty] & echoes.resolved[:, empty].all(axis=0)
     valid = echoes.counts[:, empty] & heard
     valid &= echoes.resolved[:, lines.peaks].all(axis=1, keepdims=True)
-    peak_power = power(peaks).sum(axis=2).mean(axis=1, keepdims=True)
-    valid &= power(spurs).sum(axis=2) < thresholds.STRONGEST_SPUR * peak_power
+    by_tx = power(peaks).sum(axis=2)
+    valid &= power(spurs).sum(axis=2) < thresholds.STRONGEST_SPUR * by_tx.mean(axis=1)[:, None]
+    valid &= (by_tx.max(axis=1) < thresholds.LONE_PEAK * np.median(by_tx, axis=1))[:, None]
 
     # With S^-1 = (I - nulled u u^H) / white, the sums have a plain part and a part along u.
     white, direction = noise.white[:, empty], noise.direction[:, empty]

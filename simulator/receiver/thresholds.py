@@ -84,6 +84,10 @@ WEAKEST_TX = 0.005
 STRONGEST_SPUR = 0.5
 """Against its peak. Errors of 40 deg rms would be needed for more, so it is another target."""
 
+LONE_PEAK = 10.0
+"""Against an echo's median peak. Above it, a tone without spurs likely lies on that peak. Such an
+echo would speak for its Tx nearly alone, so the others could not outvote it."""
+
 TYPICAL_SPUR = 0.01
 """Against its peak, for the worst measured shifters: 6 deg rms."""
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from designer import Frame, InputError, Problem, Schedule, clean, estimate, find_spurs, find_targets
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
-from tests.support.damage import DAMAGES, shift_ramps, shift_rows
+from tests.support.damage import DAMAGES, jam_with_a_tone, shift_ramps, shift_rows
 
 PLANS = [
     ["0,1/2,5/6,1/5"],
@@ -78,6 +78,7 @@ def misses_in_sigmas(frames, sent, truth):
 @example(shift_ramps, 12774)  # at ramp 4, and small
 @example(shift_ramps, 15154)  # among the last ramps, where no predictor reaches
 @example(shift_rows, 12552)  # vague later frames outvote a sure first one
+@example(jam_with_a_tone, 21177)  # on one peak of an echo
 def test_each_tx_of_a_damaged_capture_is_withheld_or_right_within_four_sigma(damage, seed):
     rng = np.random.default_rng(seed)
     frames, sent, truth = good_capture(rng)
