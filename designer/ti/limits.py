@@ -6,6 +6,7 @@ from math import gcd, lcm
 from designer.model.schedule import Schedule
 from designer.ti.chips import TI_BITS
 from simulator.base.validation import MAX_RAMPS
+from simulator.model.period import period_of
 
 # Studio's table of plain chirps
 TABLE_CHIRPS = 512
@@ -133,7 +134,7 @@ def _shifter_change(schedule: Schedule) -> dict[str, int]:
 
 
 def _code_period(schedule: Schedule) -> int:
-    return lcm(*(shift.denominator for shift in schedule.problem.code or ()))
+    return period_of(schedule.problem.code or ())
 
 
 def _loops_suffice(ramps: int) -> bool:

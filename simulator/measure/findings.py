@@ -80,7 +80,7 @@ def usual_ripple(logs: Iterable[StepLog]) -> float:
     return median(each) if each else 0.0
 
 
-def findings_of(log: StepLog, ripple: float = 0.0) -> StepFindings:
+def findings_of(log: StepLog, ripple: float) -> StepFindings:
     """Pool the frames, test the fits, and take for each Tx the estimator that knows more.
 
     `ripple` is the `usual_ripple` of the radar.

@@ -33,7 +33,7 @@ def hann_envelope(offset_bins: Reals, size: int, slack_bins: float) -> Reals:
     apart = np.maximum(np.abs((offset_bins + size / 2) % size - size / 2) - slack_bins, 0)
     # The side lobes come both ways round the circle.
     far = np.maximum([apart, size - 2 * slack_bins - apart], _FIRST_SIDE_LOBE_BINS)
-    envelope = (1 / (np.pi * far * (far**2 - 1))).sum(axis=0)
+    envelope = _side_lobe_amplitude(far).sum(axis=0)
     near = apart < _FIRST_SIDE_LOBE_BINS
     envelope[near] = hann_response(apart[near])
     return np.asarray(envelope)
@@ -41,8 +41,11 @@ def hann_envelope(offset_bins: Reals, size: int, slack_bins: float) -> Reals:
 
 def hann_side_lobes(distance_bins: Reals) -> Reals:
     """The envelope of the side lobes in power, `1 / (pi d (d^2 - 1))^2`, outside the main lobe."""
-    distance_bins = np.maximum(distance_bins, HANN_MAIN_LOBE_BINS)
-    return np.asarray((np.pi * distance_bins * (distance_bins**2 - 1)) ** -2.0)
+    return _side_lobe_amplitude(np.maximum(distance_bins, HANN_MAIN_LOBE_BINS)) ** 2
+
+
+def _side_lobe_amplitude(distance_bins: Reals) -> Reals:
+    return np.asarray(1 / (np.pi * distance_bins * (distance_bins**2 - 1)))
 
 
 def hann_offset_bins(low: Reals, mid: Reals, high: Reals) -> Reals:

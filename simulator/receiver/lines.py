@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from math import lcm
 
 import numpy as np
 
@@ -55,11 +54,6 @@ class Lines:
         alone = (self.sharers == 1) & self.apart(ramps)
         alone[0] = False
         return np.asarray(alone[self.of_tx(tx)])
-
-
-def period_of(code: Sequence[Fraction]) -> int:
-    """The ramps after which all Tx repeat: the lcm of their orders."""
-    return lcm(*(shift.denominator for shift in code))
 
 
 def lines_of(code: Sequence[Fraction]) -> Lines:

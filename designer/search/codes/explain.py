@@ -15,6 +15,7 @@ from designer.search.codes.periods import longest_period
 from designer.search.explain import advice
 from designer.search.solver import OutOfTime, Solver
 from simulator.base.validation import MAX_BITS, MAX_RAMPS, counted
+from simulator.model.period import period_of
 
 _MOST_TX_PROVEN_QUICKLY = 14
 
@@ -110,7 +111,7 @@ def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
             elif problem.ramps and code_with(table_ramps=problem.ramps):
                 yield {"table_ramps": problem.ramps}
         if problem.guard > 1 and (code := code_with(guard=1)):
-            period = lcm(*(shift.denominator for shift in code))
+            period = period_of(code)
             yield {"guard": (problem.ramps or MAX_RAMPS) // period}
 
     one_is_enough = False

@@ -7,7 +7,6 @@ rounds of growing effort, so that it has a code and a bound early.
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable
-from math import lcm
 
 from designer.model.codes import Code
 from designer.model.problem import Problem
@@ -18,6 +17,7 @@ from designer.search.codes.sat_model import solve_period
 from designer.search.codes.slots import Slots
 from designer.search.codes.tabu import find_code
 from designer.search.solver import OutOfTime, Solver
+from simulator.model.period import period_of
 
 # CP-SAT's budget for one period, in its deterministic time. It decides all those up to 14 Tx.
 _SAT_EFFORT = 3.0
@@ -48,7 +48,7 @@ class PeriodSearch:
     @property
     def period(self) -> int:
         """The period of the best code."""
-        return lcm(*(shift.denominator for shift in self.best))
+        return period_of(self.best)
 
     @property
     def settled(self) -> bool:
@@ -151,7 +151,7 @@ class PeriodSearch:
         return found is not None
 
     def _keep(self, code: Code) -> None:
-        period = lcm(*(shift.denominator for shift in code))
+        period = period_of(code)
         if not self.best or period < self.period:
             self.best = code
             self.open = deque(shorter for shorter in self.open if shorter < period)

@@ -3,7 +3,8 @@
 A cell is named by the range bin and by the bin d of the target's own Doppler. Tx k puts its peak
 on bin `d + s_k L`, for an FFT of length L. The other lines of the code are *empty*: an ideal radar
 leaves nothing there. L is a multiple of the period, so `Y = C G` holds in a cell under any window:
-Y by line, G the channel of each Tx, and column k of C the spectrum of Tx k's sequence.
+Y by line, G the channel of each Tx, and column k of C the spectrum of Tx k's sequence. The spectrum
+is not folded, since the lines of a long period lie closer than a main lobe is wide.
 """
 
 from collections.abc import Sequence
@@ -13,12 +14,12 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
+from simulator.model.period import period_of
 from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 from simulator.receiver import thresholds
 from simulator.receiver.cancelling.lost_ramps import filled, lost_in
-from simulator.receiver.lines import period_of
 
 _MOST_PADDING = 4  # for longer periods a line is read within 1/8 bin, which costs 0.1 dB
 _MOST_LINES = 128  # of a period; beyond it only the harmonics of each Tx are worth their cost

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from simulator.model.period import period_of
 from simulator.receiver import thresholds
 from simulator.receiver.code_finding.cell_spectra import Spectra, peaks_above, showing
 from simulator.receiver.code_finding.discovery import discover
 from simulator.receiver.code_finding.spread_peaks import directions_differ
 from simulator.receiver.code_finding.weak_lines import Verdict, further_peaks, judge
-from simulator.receiver.lines import period_of
 
 _Code = Sequence[Fraction]
 

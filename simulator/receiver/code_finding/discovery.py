@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from simulator.model.period import period_of
 from simulator.model.phases import Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver import thresholds
@@ -18,7 +19,6 @@ from simulator.receiver.code_finding.cell_spectra import (
 )
 from simulator.receiver.code_finding.spread_peaks import are_tx, without_lumps
 from simulator.receiver.code_finding.weak_lines import Verdict, further_peaks, judge, likely_origins
-from simulator.receiver.lines import period_of
 
 _Code = tuple[Fraction, ...]
 _MOST_ORIGINS = 64  # of the peaks that are tried for shift 0
