@@ -1,7 +1,6 @@
 """However a capture is damaged, each Tx is withheld or right."""
 
 import json
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -86,14 +85,18 @@ def test_each_tx_of_a_damaged_capture_is_withheld_or_right_within_four_sigma(dam
 
 
 @pytest.mark.parametrize("damage", DAMAGES)
-def test_the_other_commands_answer_or_refuse_a_damaged_capture(damage):
+def test_the_other_commands_give_a_result_or_a_reason_for_a_damaged_capture(damage):
     for seed in range(3):
         rng = np.random.default_rng(seed)
         frames, sent, _ = good_capture(rng)
         frames = damage(frames, rng)[:3]
-        for call in (find_spurs, clean, partial(find_targets, code=sent)):
-            with suppress(InputError):
-                json.dumps(call(frames).to_dict(), allow_nan=False)
+        for call, field in (
+            (find_spurs, "code"),
+            (clean, "frames"),
+            (partial(find_targets, code=sent), "targets"),
+        ):
+            answer = json.loads(json.dumps(call(frames).to_dict(), allow_nan=False))
+            assert answer[field] or answer["reason"]
 
 
 def test_sound_captures_are_not_withheld_and_their_sigma_is_true():

@@ -264,7 +264,13 @@ def test_spoilt_frames_are_named_and_the_rest_go_on():
     found = find_targets(capture_of(cubes), CTSAI)
     assert found.withheld_frames == (4, 5)
     assert_lists([target for target in found.targets if target.frame == 8])
-    for words in ("(4) too many", "(5) the strong echoes", "(6) the ADC", "2 lost", "1 strong"):
+    for words in (
+        "(4) too many ramps",
+        "(5) the strong echoes",
+        "(6) the ADC",
+        "2 lost",
+        "1 strong",
+    ):
         assert said(found, words), words
 
 
