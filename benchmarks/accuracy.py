@@ -13,11 +13,11 @@ from benchmarks.measure import Row
 from designer import Problem, design, parse_code
 from designer.model.codes import Code
 from simulator import Scene, open_capture
-from simulator.estimators.bound import bound_deg
-from simulator.estimators.clean_lines import receive
 from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
 from simulator.model.plan import CubeSource
-from simulator.receiver.lines import lines_of
+from simulator.receiver.dsp.lines import lines_of
+from simulator.receiver.estimation.bound import bound_deg
+from simulator.receiver.estimation.clean_lines import receive
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
 

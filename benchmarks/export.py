@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.commands import FLOOR
 from benchmarks.measure import Row, python_process
 from designer import design, load_profile, save_schedule
-from simulator.model.correction import correct
-from simulator.model.dither import dither_spectrum, dither_states
+from simulator.calibration.correction import correct
+from simulator.calibration.dither import dither_spectrum, dither_states
 from simulator.model.phases import Reals, centred, points_deg, worst_spur_dbc, wrap_deg
 from simulator.model.rounds import Measurement, merged
 

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import Row, side_by_side
 from designer import parse_code
 from simulator import Scene
-from simulator.estimators.clean_lines import receive
 from simulator.model.phases import points_deg
+from simulator.receiver.estimation.clean_lines import receive
 from simulator.world.echo import Synthetic, modulation
 
 CODE = parse_code("1/4,0,1/3,2/3")

@@ -13,12 +13,12 @@ from benchmarks.measure import Row
 from designer import parse_code
 from designer.model.codes import Code
 from simulator import open_capture
-from simulator.estimators.interface import receive_with
-from simulator.estimators.joint import Joint
 from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
 from simulator.model.plan import CubeSource
-from simulator.receiver.lines import lines_of
-from simulator.receiver.range_cells import range_cells
+from simulator.receiver.dsp.lines import lines_of
+from simulator.receiver.dsp.range_cells import range_cells
+from simulator.receiver.estimation.interface import receive_with
+from simulator.receiver.estimation.joint import Joint
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
 from tests.support.cubes import noise, random_errors_deg

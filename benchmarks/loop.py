@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.measure import Row
 from designer import Frame, Problem, Radar, Schedule, design, design_code, load_profile, simulate
 from simulator import Errors, Impairments
+from simulator.calibration.dither import dither_spectrum, dither_states
 from simulator.loop.result import Simulation
-from simulator.model.dither import dither_spectrum, dither_states
 from simulator.model.error_table import ErrorTable, TxErrors
 from simulator.model.phases import points_deg
 

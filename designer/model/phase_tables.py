@@ -11,8 +11,8 @@ from designer.model.codes import format_code, format_tx
 from designer.model.schedule import Frame, Schedule
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import InputError, whole
-from simulator.model.correction import Correction, correct
-from simulator.model.dither import DitherSpectrum, dither_spectrum, dither_states
+from simulator.calibration.correction import Correction, correct
+from simulator.calibration.dither import DitherSpectrum, dither_spectrum, dither_states
 from simulator.model.error_table import ErrorTable, TxErrors, commanded_deg
 from simulator.model.phases import Complexes, Reals, points_deg, states_of
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
-    from simulator.measure.target_list import TargetList
+    from simulator.receiver.targets.target_list import TargetList
 
 
 def picture_kind(path: PathLike) -> str:
@@ -49,13 +49,13 @@ def save_plot(
     from designer.tasks.spurs import SpurReport
     from simulator.loop.resolution import Resolution
     from simulator.loop.result import Simulation
-    from simulator.measure.target_list import TargetList
     from simulator.plots.angles import angle_panels
     from simulator.plots.canvas import draw_panels
     from simulator.plots.capture import draw_capture
     from simulator.plots.cleaning import draw_cleaning
     from simulator.plots.run import draw_run
     from simulator.plots.targets import draw_targets
+    from simulator.receiver.targets.target_list import TargetList
 
     picture_kind(path)
     if isinstance(result, Simulation):

@@ -16,10 +16,10 @@ from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.captures.npy_writer import check_npy_path, npy_writer, sample_type
-from simulator.measure.cancellation import cleaned_frames
-from simulator.measure.cleaning import CleanedSpur, Comparison, Tally
-from simulator.measure.survey import NO_TARGET, SIGNS, match
 from simulator.model.phases import Cube
+from simulator.receiver.cleaning.cancellation import cleaned_frames
+from simulator.receiver.cleaning.cleaning import CleanedSpur, Comparison, Tally
+from simulator.receiver.frames.survey import NO_TARGET, SIGNS, match
 
 
 @dataclass(frozen=True, kw_only=True)

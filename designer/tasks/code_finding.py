@@ -6,7 +6,7 @@ from fractions import Fraction
 from designer.model.codes import Code
 from simulator.base.validation import some
 from simulator.io.captures.capture import Capture
-from simulator.measure.survey import NO_TARGET, survey
+from simulator.receiver.frames.survey import NO_TARGET, survey
 
 _STRONG_SPUR_DBC = -15.0  # as a phase error it takes 20 deg, which no working shifter has
 _WEAK_TX_DBC = -22.0  # a Tx that is 20 dB down passes for a spur in a scene of one direction

@@ -7,13 +7,13 @@ import numpy as np
 from designer.tasks.sent import SentSource, as_sent, shifter_bits
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, check_progress, silent
+from simulator.calibration.correction import correct
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.error_tables.table_file import read_errors
-from simulator.measure.estimates import estimate_errors
-from simulator.measure.estimation import Estimation
-from simulator.model.correction import correct
 from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Reals
+from simulator.receiver.estimation.estimates import estimate_errors
+from simulator.receiver.estimation.estimation import Estimation
 
 
 def estimate(

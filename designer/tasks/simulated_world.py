@@ -7,7 +7,7 @@ from designer.model.problem import Radar
 from designer.model.schedule import Schedule
 from simulator.base.validation import MAX_RAMPS, number, whole
 from simulator.io.captures.capture import Capture
-from simulator.measure.survey import survey
+from simulator.receiver.frames.survey import survey
 from simulator.world.echo import Synthetic
 from simulator.world.scene import MOST_TARGETS, TARGETS_PER_TX, Scene
 

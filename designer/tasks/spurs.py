@@ -11,9 +11,9 @@ from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.measure.levels import FrameMap, Levels, line_levels
-from simulator.measure.survey import NO_TARGET, SIGNS, match, symmetry_note
-from simulator.receiver.range_cells import range_doppler_power
+from simulator.receiver.cleaning.levels import FrameMap, Levels, line_levels
+from simulator.receiver.dsp.range_cells import range_doppler_power
+from simulator.receiver.frames.survey import NO_TARGET, SIGNS, match, symmetry_note
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from designer.tasks.sent import SentSource, as_sent
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import InputError, boolean, number, one_of, typed
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.measure.survey import SIGNS
-from simulator.measure.target_list import TargetList
-from simulator.measure.target_scan import Search
-from simulator.measure.targets import IQ_ORDERS, list_targets
 from simulator.model.waveform import Waveform
+from simulator.receiver.frames.survey import SIGNS
+from simulator.receiver.targets.target_list import TargetList
+from simulator.receiver.targets.target_scan import Search
+from simulator.receiver.targets.targets import IQ_ORDERS, list_targets
 
 
 def find_targets(

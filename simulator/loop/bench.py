@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.estimators.clean_lines import CleanLines
-from simulator.estimators.interface import Reception, receive_with
-from simulator.estimators.joint import Joint
+from simulator.calibration.state_search import StateSearch
+from simulator.calibration.state_survey import StateSurvey
+from simulator.calibration.trackers import FixedRate, Kalman, Tracker
 from simulator.loop.dithering import DitheredTx, dithered_tx
 from simulator.model.error_table import commanded_deg
 from simulator.model.phases import Complexes, Reals
 from simulator.model.plan import CubeSource, Plan, Step
-from simulator.receiver.lines import Lines, lines_of
-from simulator.receiver.range_cells import Cells, range_cells
-from simulator.tracking.state_search import StateSearch
-from simulator.tracking.state_survey import StateSurvey
-from simulator.tracking.trackers import FixedRate, Kalman, Tracker
+from simulator.receiver.dsp.lines import Lines, lines_of
+from simulator.receiver.dsp.range_cells import Cells, range_cells
+from simulator.receiver.estimation.clean_lines import CleanLines
+from simulator.receiver.estimation.interface import Reception, receive_with
+from simulator.receiver.estimation.joint import Joint
 from simulator.world.echo import modulation
 from simulator.world.front_end import FrontEnd, Impairments
 from simulator.world.shifter import Errors, Shifter

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from simulator.calibration.trackers import FixedRate, Tracker
 from simulator.loop.bench import Bench
 from simulator.loop.outlook import Outlook, spurs_used
 from simulator.loop.result import TxResult
 from simulator.loop.verdict import TOLERANCE_DEG
-from simulator.receiver.lines import clean_counts, lines_of
-from simulator.tracking.trackers import FixedRate, Tracker
+from simulator.receiver.dsp.lines import clean_counts, lines_of
 
 # A cause is named if it takes this share of the threshold. Where only its rms is known, the share
 # is lower: the worst Tx and the worst frame lie well above the rms.

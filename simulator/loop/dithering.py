@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.model.dither import table_length
+from simulator.calibration.dither import table_length
+from simulator.calibration.state_survey import StateSurvey
 from simulator.model.period import period_of
 from simulator.model.phases import Complexes, Integers, Reals, errors_deg, points_deg, rms
 from simulator.model.plan import Plan
-from simulator.tracking.state_survey import StateSurvey
 from simulator.world.shifter import Shifter
 
 

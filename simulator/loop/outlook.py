@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.base.validation import InputError
-from simulator.estimators.joint import joint_obstacle
 from simulator.loop.deadline import Deadline
 from simulator.model.phases import Mask
 from simulator.model.plan import Plan
-from simulator.receiver.line_reading.line_fit import check_size
-from simulator.receiver.lines import Lines, clean_counts, lines_of, obstacle
-from simulator.receiver.thresholds import MAX_UNKNOWNS
+from simulator.receiver.dsp.lines import Lines, clean_counts, lines_of, obstacle
+from simulator.receiver.dsp.thresholds import MAX_UNKNOWNS
+from simulator.receiver.estimation.joint import joint_obstacle
+from simulator.receiver.estimation.line_fit import check_size
 
 _LEAST_SNR_DB = 10
 _AMPLE_DEG = 0.02  # a fifth of what a confirmation allows

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from simulator.estimators.interface import Estimate
 from simulator.loop import verdict
 from simulator.loop.bench import Bench, Shot
 from simulator.loop.deadline import Deadline, OutOfTimeError
@@ -11,6 +10,7 @@ from simulator.loop.outlook import Outlook
 from simulator.loop.result import Reading
 from simulator.model.phases import Complexes, centred, rms
 from simulator.model.plan import Step
+from simulator.receiver.estimation.interface import Estimate
 
 Tick = Callable[[int, int, int], None]
 """Called with the pass, the frames done in it, and their total."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.calibration.dither import dither_spectrum
 from simulator.loop.bench import Bench
-from simulator.model.dither import dither_spectrum
 from simulator.model.phases import (
     Complexes,
     Reals,

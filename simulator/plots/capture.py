@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.measure.levels import FrameMap, Levels
 from simulator.plots.canvas import label_points, new_figure
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, in_db, mark_lines, on_axis
+from simulator.receiver.cleaning.levels import FrameMap, Levels
 
 _MOST_LABELS = 16
 _ECHO_DB = 15.0  # over the median; noise on one Rx reaches it once in 3e9 bins

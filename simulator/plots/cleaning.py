@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.measure.cleaning import CleanedSpur, Comparison
 from simulator.plots.canvas import add_legend, colour, label_points, new_figure
 from simulator.plots.capture import draw_maps
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, on_axis
+from simulator.receiver.cleaning.cleaning import CleanedSpur, Comparison
 
 _MOST_LABELS = 6  # of three lines each; more would cover the curves
 

@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
-from simulator.estimators.clean_lines import receive_cells
 from simulator.loop.result import Simulation
 from simulator.model.phases import Complexes, Reals, power
 from simulator.model.plan import CubeSource
 from simulator.model.windows import hann
 from simulator.plots.canvas import add_legend, colour, say
 from simulator.plots.cut import FLOOR_DB, at_rest, draw_spectrum, in_db, on_axis
-from simulator.receiver.lines import lines_of
-from simulator.receiver.range_cells import cut_power, range_cells, range_spectra
+from simulator.receiver.dsp.lines import lines_of
+from simulator.receiver.dsp.range_cells import cut_power, range_cells, range_spectra
+from simulator.receiver.estimation.clean_lines import receive_cells
 from simulator.receiver.targets.channels import tones
 from simulator.world.echo import Synthetic
 from simulator.world.scene import Scene, Target

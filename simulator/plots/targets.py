@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.base.validation import counted
-from simulator.measure.target_list import DetectedTarget, Map, TargetList
 from simulator.plots.canvas import add_legend, colour, label_points, new_figure
+from simulator.receiver.targets.target_list import DetectedTarget, Map, TargetList
 
 _MOST_DEPTH_DB = 100
 _OVERLAP = 0.03  # of a turn, repeated beyond either end, so that a peak at 1/2 shows whole

@@ -30,8 +30,12 @@ IMPORTS = {
 
 # Each part imports only the parts before it.
 LAYERS = [
-    *(f"simulator.{name}" for name in ("base", "model", "io", "receiver", "estimators")),
-    *(f"simulator.{name}" for name in ("tracking", "world", "loop", "measure", "plots")),
+    *(f"simulator.{name}" for name in ("base", "model", "io")),
+    *(f"simulator.receiver.{name}" for name in ("dsp", "frames", "estimation", "cleaning")),
+    *(
+        f"simulator.{name}"
+        for name in ("receiver.targets", "calibration", "world", "loop", "plots")
+    ),
     *(f"designer.{name}" for name in ("model", "audit", "search", "ti", "formats", "tasks")),
     *(f"designer.{name}" for name in ("report", "catalog", "cli", "strategies", "__main__")),
 ]
@@ -55,7 +59,7 @@ def layer(module):
 
 
 def test_each_folder_imports_only_those_before_it():
-    modules = {module for module in IMPORTS if "." in module}
+    modules = {module for module in IMPORTS if "." in module} - {"simulator.receiver"}
     upward = [(m, n) for m in modules for n in IMPORTS[m] & modules if layer(n) > layer(m)]
     assert not upward
 
@@ -91,8 +95,8 @@ def test_a_users_own_simulator_is_named_as_the_cause(tmp_path, own):
     [
         ("simulator", "designer"),
         ("simulator.world", "simulator.receiver"),
-        ("simulator.measure", "simulator.world"),
-        ("simulator.measure", "simulator.loop"),
+        ("simulator.world", "simulator.calibration"),
+        ("simulator.calibration", "simulator.world"),
         ("designer.tasks.simulation", "designer.model.criteria"),
         ("designer.tasks.simulation", "designer.audit"),
         ("designer.audit", "designer.search"),

@@ -33,7 +33,7 @@ def command(path: str, output: str | None, plot: str | None, as_json: bool, **fl
     from designer import Schedule, find_targets, save_plot
     from designer.report.pictures import picture_kind
     from designer.report.text.targets import targets_text
-    from simulator.measure.target_list import list_kind
+    from simulator.receiver.targets.target_list import list_kind
 
     for written, check_kind in ((output, list_kind), (plot, picture_kind)):
         if written is not None:

@@ -4,7 +4,7 @@ from designer.model.codes import format_tx
 from designer.report.text.captures import shape_text
 from designer.report.text.layout import blocks, bullets, figure, paragraph, table
 from simulator.io.captures.capture import Capture
-from simulator.measure.estimation import Estimation, TxEstimate
+from simulator.receiver.estimation.estimation import Estimation, TxEstimate
 
 
 def estimation_text(capture: Capture, found: Estimation) -> str:

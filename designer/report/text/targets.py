@@ -5,7 +5,7 @@ from designer.report.text.captures import shape_text
 from designer.report.text.layout import blocks, bullets, figure, paragraph, table
 from simulator.base.validation import counted
 from simulator.io.captures.capture import Capture
-from simulator.measure.target_list import DetectedTarget, TargetList
+from simulator.receiver.targets.target_list import DetectedTarget, TargetList
 
 _MOST_ROWS = 50
 _MOST_OTHERS = 3

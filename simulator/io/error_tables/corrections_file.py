@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from simulator.base.files import PathLike, write_atomically
-from simulator.model.correction import correct
+from simulator.calibration.correction import correct
 from simulator.model.error_table import ErrorTable, TxErrors, on_states, within_turn
 from simulator.model.phases import Reals, states_of, wrap_deg
 from simulator.model.rounds import Measurement, merged

@@ -7,15 +7,30 @@ import numpy as np
 from simulator.model.phases import Mask, Reals
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_response
-from simulator.receiver import thresholds
+from simulator.receiver.dsp import thresholds
 from simulator.receiver.targets.scan import Echoes, Scan
+
+_CLEAR_PEAK = 4.0
+"""Over the most that an empty line holds. Noise seldom takes that much off another Tx's peak."""
+
+USUAL_TX = 10 ** (-15 / 10)
+"""Against an echo's strongest peak. Half of the Tx reach it, also in an echo that fades."""
+
+_EMPTY_LINE_RATE = 0.01
+"""Per line, for taking noise for a peak that is there."""
+
+_WRONG_DOPPLER_RATE = 1e-4
+"""Per rival Doppler, for ruling it out although it is the true one."""
+
+LEFT_BY_FIT = 1e-3
+"""Of another target's peak, after the joint fit. Real echoes are tones to about -30 dB."""
 
 # The limits are powers, and the map holds amplitudes.
 _WEAKEST_TX = thresholds.WEAKEST_TX**0.5
-_USUAL_TX = thresholds.USUAL_TX**0.5
+_USUAL_TX = USUAL_TX**0.5
 _PEAK_SCATTER = thresholds.PEAK_SCATTER**0.5
 _COLLISION = thresholds.COLLISION**0.5
-_LEFT_BY_FIT = thresholds.LEFT_BY_FIT**0.5
+_LEFT_BY_FIT = LEFT_BY_FIT**0.5
 
 
 @dataclass(frozen=True)
@@ -46,8 +61,8 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     peaks, noise = _lines(scan, echoes, scan.pattern.peak_bins)
     tx, top = scan.pattern.tx, echoes.top[:, None]
 
-    emptiness = noise * threshold_factor(scan.cfar.looks, thresholds.EMPTY_LINE_RATE)
-    strong = echoes.top**2 > thresholds.CLEAR_PEAK * emptiness.mean(axis=1)
+    emptiness = noise * threshold_factor(scan.cfar.looks, _EMPTY_LINE_RATE)
+    strong = echoes.top**2 > _CLEAR_PEAK * emptiness.mean(axis=1)
     empty = peaks**2 < emptiness
     lacking = strong[:, None] & (empty | (peaks < _WEAKEST_TX * top))
     if tx == 2:  # a lone line is half of this code, so it can only be told from a weak Tx
@@ -57,7 +72,7 @@ def judge(scan: Scan, echoes: Echoes) -> Judged:
     partial = 2 * (peaks - echoes.earlier > _USUAL_TX * top).sum(axis=1) <= tx
     fits = _fits_code(scan, echoes, strong, stray, lacking.any(axis=1), partial)
     # Noise may make one strong peak, but not most of a code's.
-    clear = np.median(peaks**2 / emptiness, axis=1) > thresholds.CLEAR_PEAK
+    clear = np.median(peaks**2 / emptiness, axis=1) > _CLEAR_PEAK
     lacking &= clear[:, None]
 
     echoes, peaks, noise = echoes[~stray], peaks[~stray], noise[~stray]
@@ -109,7 +124,7 @@ def _rivals(scan: Scan, echoes: Echoes, peaks: Reals, others: Reals, noise: Real
     pattern = scan.pattern
     unexplained = np.maximum(peaks - others - echoes.spur[:, None], 0) ** 2 / noise
     unshared = np.maximum((~pattern.shared).sum(axis=1), 1)
-    chance = unshared * threshold_factor(unshared * scan.cfar.looks, thresholds.WRONG_DOPPLER_RATE)
+    chance = unshared * threshold_factor(unshared * scan.cfar.looks, _WRONG_DOPPLER_RATE)
     rivals = unexplained @ ~pattern.shared.T <= chance
 
     echo, rival = np.nonzero(rivals)

@@ -15,8 +15,29 @@ from scipy import special
 from simulator.model.phases import Complexes, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
-from simulator.receiver import thresholds
+from simulator.receiver.dsp import thresholds
 from simulator.receiver.targets.peak_pattern import PeakPattern
+
+_CFAR_RANK = 0.25
+"""The lower quartile, not the median: a DDM target fills K times the cells of an ordinary one."""
+
+_CFAR_MOST_FILLED = 0.5
+"""Of a window, by one target. That leaves its quartile in the lower half of the noise."""
+
+_CFAR_RANGE_BINS = 8
+"""On either side: four times the reach of a main lobe, and narrow against an IF filter."""
+
+_CFAR_BLOCK_BINS = 32
+"""The fewest Doppler bins whose quartile tells a rise of 5 dB from chance, with one Rx."""
+
+_NOISE_RISE_RATE = 0.005
+"""Per window, for taking its noise as higher than around it. A false alarm costs some dB there."""
+
+_MAP_FLOOR = 1e-12
+"""The least noise against a map's top. Single precision leaves its errors 20 dB below."""
+
+_QUIET_ROWS = 16
+"""The range bins from which the Rx covariance is taken. They give it to a few per cent."""
 
 _GUARD_BINS = 1  # in range; a cell shares its noise, and most of an echo, with these
 _ROW_WORTH = 0.55  # a median is worth 2 / pi of a mean, and neighbouring rows are a little alike
@@ -46,10 +67,10 @@ def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: flo
     phase noise.
     """
     ramps, by_range = level.shape[1], _ordered_statistic(level, looks)
-    reach = _GUARD_BINS + thresholds.CFAR_RANGE_BINS
+    reach = _GUARD_BINS + _CFAR_RANGE_BINS
     around = sliding_window_view(np.pad(by_range, reach, mode="reflect"), 2 * reach + 1)
     around = around[:, np.abs(np.arange(-reach, reach + 1)) > _GUARD_BINS]
-    floor = np.maximum(np.median(around, axis=1), thresholds.MAP_FLOOR * level.max())
+    floor = np.maximum(np.median(around, axis=1), _MAP_FLOOR * level.max())
     rows = min(around.shape[1], len(level)) * _ROW_WORTH
     threshold = _threshold(pattern, looks, rows * _training_looks(ramps, looks), false_alarm_rate)
 
@@ -59,11 +80,11 @@ def cfar(level: Reals, looks: float, pattern: PeakPattern, false_alarm_rate: flo
         return np.where(local > _chance_rise(cells, looks) * wider, local * cfar_loss, wider)
 
     noise = floor[:, None]
-    if pattern.filled_share(ramps) <= thresholds.CFAR_MOST_FILLED:
+    if pattern.filled_share(ramps) <= _CFAR_MOST_FILLED:
         noise = raised(noise, by_range[:, None], ramps, 1)
-    blocks = ramps // thresholds.CFAR_BLOCK_BINS
-    filled = pattern.filled_share(thresholds.CFAR_BLOCK_BINS)
-    if blocks > 1 and filled <= thresholds.CFAR_MOST_FILLED:
+    blocks = ramps // _CFAR_BLOCK_BINS
+    filled = pattern.filled_share(_CFAR_BLOCK_BINS)
+    if blocks > 1 and filled <= _CFAR_MOST_FILLED:
         cells = ramps // blocks
         starts = np.arange(blocks) * ramps // blocks
         local = _ordered_statistic(sliding_window_view(level, cells, axis=1)[:, starts], looks)
@@ -81,7 +102,7 @@ def independent_rx(spectrum: Complexes, level: Reals) -> float:
     """
     rx = spectrum.shape[1]
     quiet = np.argsort(level.max(axis=1), kind="stable")[: max(len(level) // 2, 1)]
-    rows = quiet[:: -(-len(quiet) // thresholds.QUIET_ROWS)]
+    rows = quiet[:: -(-len(quiet) // _QUIET_ROWS)]
     typical = _ordered_statistic(level[rows], 1)[:, None]
     kept = level[rows] < typical * threshold_factor(1, thresholds.OUTLIER_RATE)
     values = np.moveaxis(spectrum[:, :, rows], 2, 0)[kept]
@@ -97,14 +118,14 @@ def independent_rx(spectrum: Complexes, level: Reals) -> float:
 def _ordered_statistic(level: Reals, looks: float) -> Reals:
     """The mean noise power that the lower quartile along the last axis stands for."""
     cells = level.shape[-1]
-    rank = int(thresholds.CFAR_RANK * cells)
+    rank = int(_CFAR_RANK * cells)
     return np.asarray(np.partition(level, rank)[..., rank] / _quartile(cells, looks, 0.5))
 
 
 @lru_cache(maxsize=32)
 def _quartile(cells: int, looks: float, probability: float) -> float:
     """The value that the lower quartile of noise of mean 1 stays under with this probability."""
-    below = int(thresholds.CFAR_RANK * cells) + 1
+    below = int(_CFAR_RANK * cells) + 1
     # Correlated neighbours widen the scatter, but do not move its middle.
     worth = 1 if probability == 0.5 else 1 / HANN_NOISE_BANDWIDTH_BINS
     share = special.betaincinv(below * worth, (cells + 1 - below) * worth, probability)
@@ -112,7 +133,7 @@ def _quartile(cells: int, looks: float, probability: float) -> float:
 
 
 def _chance_rise(cells: int, looks: float) -> float:
-    return _quartile(cells, looks, 1 - thresholds.NOISE_RISE_RATE) / _quartile(cells, looks, 0.5)
+    return _quartile(cells, looks, 1 - _NOISE_RISE_RATE) / _quartile(cells, looks, 0.5)
 
 
 def _training_looks(cells: int, looks: float) -> float:

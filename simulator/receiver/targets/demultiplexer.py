@@ -7,8 +7,8 @@ from scipy import fft
 
 from simulator.model.phases import Complexes, Cube, Mask, Reals, power
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
-from simulator.receiver import thresholds
-from simulator.receiver.range_cells import range_spectra, safe_divisor, usable_ramps
+from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.range_cells import range_spectra, safe_divisor, usable_ramps
 from simulator.receiver.targets.ambiguity import judge
 from simulator.receiver.targets.cfar import cfar, independent_rx
 from simulator.receiver.targets.detection import detect
@@ -16,6 +16,9 @@ from simulator.receiver.targets.footprints import spread_of
 from simulator.receiver.targets.peak_pattern import PeakPattern
 from simulator.receiver.targets.scan import Scan, SpurLimit
 from simulator.receiver.targets.target_fit import fit_targets
+
+_STRONGEST_COPY = 1 / 16
+"""Against its peak, of the copies that gaps make. Those of four Tx can then add up to a peak."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def _gaps_rival_the_peaks(window: Reals) -> bool:
         return True
     spectrum = power(fft.rfft(window))
     copies = spectrum[HANN_MAIN_LOBE_BINS:].max(initial=0)
-    return bool(copies > thresholds.STRONGEST_COPY * spectrum[0])
+    return bool(copies > _STRONGEST_COPY * spectrum[0])
 
 
 def _summed_power(spectra: Complexes) -> Reals:

@@ -9,10 +9,13 @@ import numpy as np
 
 from simulator.model.phases import Integers, Mask, Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_envelope
-from simulator.receiver import thresholds
+from simulator.receiver.dsp import thresholds
 from simulator.receiver.targets.echo_shapes import PATCH, measure_echoes
 from simulator.receiver.targets.peak_pattern import PeakPattern
 from simulator.receiver.targets.scan import Echoes, Scan, joined
+
+_SHADOW_SHARE = 0.25
+"""In amplitude. With this much of a stronger echo in a cell, noise may have done the rest."""
 
 _SAME_MOVER = np.arange(-thresholds.MOVER_BINS, thresholds.MOVER_BINS + 1)
 
@@ -90,5 +93,5 @@ def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) ->
         reach[(rows[:, None] + rows) % size] * scan.spread.image,
     )
     rank = np.argsort(np.argsort(strength, kind="stable"))
-    shadows = share * strength >= thresholds.SHADOW_SHARE * strength[:, None]
+    shadows = share * strength >= _SHADOW_SHARE * strength[:, None]
     return np.asarray(~(shadows & (rank > rank[:, None])).any(axis=1))

@@ -5,8 +5,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from simulator.model.phases import TINY, Integers, Mask, Reals, power
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_offset_bins, hann_response
-from simulator.receiver import thresholds
+from simulator.receiver.dsp import thresholds
 from simulator.receiver.targets.scan import Echoes, Scan
+
+_TX_COUPLING = 10 ** (-38 / 10)
+"""On lines that no Tx's own errors cause. One radar was measured at -42 dBc."""
+
+_SPUR_ACROSS_RX = 1e-4
+"""The part of a spur that may come from another direction than its peaks. One radar had -45 dBc."""
+
+_POINT_WIDTH = 1.1
+"""Against a tone's main lobe. Two equal echoes half a bin apart are wider."""
 
 PATCH = np.arange(-HANN_MAIN_LOBE_BINS, HANN_MAIN_LOBE_BINS + 1)
 """The bins around a detection that are looked at, along either axis."""
@@ -48,7 +57,7 @@ def measure_echoes(scan: Scan, explained: Reals, rows: Integers, cells: Integers
     seen[point] = _spurs_of_points(scan, rows[point], bins[point], lines[point], limit[point])
     seen[~point] = _spurs_of_spread_echoes(scan, rows[~point], lines[~point])
     coupled = np.arange(lines.shape[1]) >= len(pattern.spur_bins)
-    most = np.minimum(limit[:, None], np.where(coupled, np.sqrt(thresholds.TX_COUPLING), 1))
+    most = np.minimum(limit[:, None], np.where(coupled, np.sqrt(_TX_COUPLING), 1))
     spurs = np.minimum(thresholds.FOOTPRINT_MARGIN * seen / straddle, most * top[:, None])
     return Echoes(
         rows,
@@ -101,7 +110,7 @@ def _interpolated(
     low, high = beside
     offset = np.clip(hann_offset_bins(low, middle, high), -1, 1)
     sides = (hann_response(offset - 1) + hann_response(offset + 1)) / hann_response(offset)
-    wide = (weights * (low + high) / (sides * middle + TINY)).sum(axis=1) > thresholds.POINT_WIDTH
+    wide = (weights * (low + high) / (sides * middle + TINY)).sum(axis=1) > _POINT_WIDTH
     return (weights * (offset + rounding)).sum(axis=1), ~wide
 
 
@@ -120,7 +129,7 @@ def _spurs_of_points(
     direction = (peaks[echo, levels.argmax(axis=1)].conj() / np.sqrt(top))[:, :, None]
     along = power(on_lines @ direction)[:, :, 0]
     scatter = (levels - power(peaks @ direction)[:, :, 0]).sum(axis=1, keepdims=True)
-    across = np.maximum(limit[:, None] ** 2 * scatter, thresholds.SPUR_ACROSS_RX * top)
+    across = np.maximum(limit[:, None] ** 2 * scatter, _SPUR_ACROSS_RX * top)
     held = np.minimum(power(on_lines).sum(axis=2), along + across)
     return np.asarray(np.sqrt(held) / hann_response(lines - np.rint(lines)))
 

@@ -11,8 +11,16 @@ from scipy import fft
 
 from simulator.model.phases import Integers, Mask, Reals
 from simulator.model.windows import hann, hann_envelope
-from simulator.receiver import thresholds
 from simulator.receiver.targets.peak_pattern import PeakPattern
+
+_PLACE_SLACK_BINS = 0.2
+"""How far off a place may be that three bins gave, once its side lobes rise above the noise."""
+
+_IQ_IMAGE = 0.01
+"""The strongest I/Q image: that of 1 dB and 10 deg of imbalance."""
+
+_GAP_LINE = 4.0
+"""Over the rest of the spectrum of lost ramps: a line, which no noise estimate covers."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class Spread:
 
     def along_range(self, rows: Integers, range_bins: Reals) -> tuple[Reals, Reals]:
         """The share of each echo, and of its image, in these range bins. Axes: row, echo."""
-        slack_bins = thresholds.PLACE_SLACK_BINS
+        slack_bins = _PLACE_SLACK_BINS
         return (
             hann_envelope(rows[:, None] - range_bins, self.samples, slack_bins),
             hann_envelope(rows[:, None] + range_bins, self.samples, slack_bins) * self.image,
@@ -58,15 +66,13 @@ def spread_of(samples: int, real: bool, usable: Mask, pattern: PeakPattern) -> S
     ramps = len(usable)
     offsets = np.arange(ramps, dtype=float)
     # Among crowded peaks three bins do not give a place, so the nearest bin has to do.
-    slack_bins = thresholds.PLACE_SLACK_BINS + (0.5 if pattern.crowded else 0)
+    slack_bins = _PLACE_SLACK_BINS + (0.5 if pattern.crowded else 0)
     envelope = hann_envelope(offsets, ramps, slack_bins)
     if not usable.all():
         window = hann(ramps)
         gap = np.abs(fft.fft(window * ~usable, 4 * ramps)) / (window @ usable)
         within_a_bin = np.max([np.roll(gap, step) for step in range(-2, 3)], axis=0)
         # Where it is flat the peaks' shares add in power, and the CFAR takes them for noise.
-        flat = within_a_bin < np.sqrt(thresholds.GAP_LINE) * np.median(within_a_bin)
+        flat = within_a_bin < np.sqrt(_GAP_LINE) * np.median(within_a_bin)
         envelope += np.where(flat, within_a_bin / np.sqrt(pattern.tx), within_a_bin)[::4]
-    return Spread(
-        samples, ramps, fft.rfft(envelope).real, 1.0 if real else np.sqrt(thresholds.IQ_IMAGE)
-    )
+    return Spread(samples, ramps, fft.rfft(envelope).real, 1.0 if real else np.sqrt(_IQ_IMAGE))

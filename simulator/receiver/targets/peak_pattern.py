@@ -10,7 +10,7 @@ from simulator.base.validation import InputError
 from simulator.model.period import period_of
 from simulator.model.phases import Integers, Mask, Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
-from simulator.receiver.lines import lines_of
+from simulator.receiver.dsp.lines import lines_of
 
 # Lines that no Tx's own errors cause are allowed for only while most of the axis stays free.
 _COUPLING_GAP_BINS = 4 * HANN_MAIN_LOBE_BINS

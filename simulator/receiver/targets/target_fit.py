@@ -11,12 +11,30 @@ import numpy as np
 
 from simulator.model.phases import Complexes, Cube, Mask, Reals, power
 from simulator.model.windows import hann
-from simulator.receiver import thresholds
-from simulator.receiver.range_cells import filtered
+from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.range_cells import filtered
 from simulator.receiver.targets.ambiguity import Judged
 from simulator.receiver.targets.channels import matched_filter, tones
 from simulator.receiver.targets.peak_pattern import PeakPattern
 from simulator.receiver.targets.tone_overlaps import overlapping, window_spectrum
+
+_NEGLIGIBLE_LEAK = 0.0025
+"""Against the noise, to which it adds 0.01 dB. Such overlaps are left out of the equations."""
+
+_INSEPARABLE = 0.72
+"""The squared overlap of tones half a bin apart. Parting them costs 6 dB of SNR."""
+
+_FIRST_MISFIT = 1e-4
+"""How far an echo is taken to be from a tone, until the fit has measured it."""
+
+_LEAST_MISFIT = 1e-8
+"""What the fit's own arithmetic leaves of a pure tone, with 20 dB to spare."""
+
+_SETTLED_BINS = 0.1
+"""At an SNR of 1, where a Doppler's sigma is 0.4 bins. A smaller step ends the fit."""
+
+_MOST_DOPPLER_STEPS = 8
+"""Each step cuts the error at least threefold, unless most peaks collide."""
 
 _LEAST_RIDGE = 1e-5  # a hundred times the rounding of the matched filters, which it would magnify
 _SETTLED_ERROR = 2  # the ridge need not be right to better than this factor
@@ -50,16 +68,16 @@ def fit_targets(cube: Cube, usable: Mask, pattern: PeakPattern, found: Judged, n
     apart_bins = echoes.range_bin - echoes.range_bin[:, None]
     in_range = window_spectrum(hann(samples)).at(apart_bins / samples)[0]
     level = echoes.top**2
-    least = thresholds.NEGLIGIBLE_LEAK * np.fmin.outer(noise, noise) / np.fmax.outer(level, level)
+    least = _NEGLIGIBLE_LEAK * np.fmin.outer(noise, noise) / np.fmax.outer(level, level)
     steering = ~found.collided | found.collided.all(axis=1, keepdims=True)
     steering = steering / steering.sum(axis=1, keepdims=True)
     # The detector's cell is right to a bin; beyond that the fit would slide to a neighbour.
     bounds = doppler - 1 / ramps, doppler + 1 / ramps
-    error = noise + thresholds.FIRST_MISFIT * level  # the power on a peak that is not its tone
-    for step_count in range(1, thresholds.MOST_DOPPLER_STEPS + 1):
+    error = noise + _FIRST_MISFIT * level  # the power on a peak that is not its tone
+    for step_count in range(1, _MOST_DOPPLER_STEPS + 1):
         pairs = overlapping(in_range, least, doppler[:, None] + shifts, spectrum)
         own, other = pairs.row // pattern.tx, pairs.column // pattern.tx
-        merged = (power(pairs.overlap) > thresholds.INSEPARABLE) & (own != other)
+        merged = (power(pairs.overlap) > _INSEPARABLE) & (own != other)
         # Least squares would turn the noise on a shared line into two large, opposite channels.
         # Noise over expected power on the diagonal shares it out instead (linear MMSE).
         ridge = np.zeros(steering.size)
@@ -76,12 +94,12 @@ def fit_targets(cube: Cube, usable: Mask, pattern: PeakPattern, found: Judged, n
         gradient = (steering * (channels.conj() * moment).imag.sum(axis=2)).sum(axis=1)
         energy = (steering * power(channels).sum(axis=2)).sum(axis=1) * spectrum.variance
         moved = np.clip(doppler + gradient / (2 * np.pi * energy), *bounds)
-        assumed, error = error, noise + thresholds.LEAST_MISFIT * level
+        assumed, error = error, noise + _LEAST_MISFIT * level
         error += (steering * power(moment).sum(axis=2)).sum(axis=1) / spectrum.variance
-        moving = np.abs(moved - doppler) * ramps > thresholds.SETTLED_BINS * np.sqrt(error / level)
+        moving = np.abs(moved - doppler) * ramps > _SETTLED_BINS * np.sqrt(error / level)
         # A ridge that was too high biases the shared lines, which shows as misfit: go on.
         biased = (assumed > _SETTLED_ERROR * error)[own[merged]]
-        if step_count == thresholds.MOST_DOPPLER_STEPS or not (moving.any() or biased.any()):
+        if step_count == _MOST_DOPPLER_STEPS or not (moving.any() or biased.any()):
             break
         doppler = moved
     felt = np.zeros(steering.size, bool)

@@ -8,7 +8,9 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import splu
 
 from simulator.model.phases import Complexes, Integers, Reals, power
-from simulator.receiver import thresholds
+
+_MOST_LEAK_DROPPED = 1e-4
+"""Against a peak, so that what is left out cannot make the equations singular."""
 
 _OVERSAMPLING = 8  # with four terms of Taylor's series, a window's spectrum is right to -100 dB
 _TERMS = 4
@@ -85,7 +87,7 @@ def overlapping(
 
     Axes: `in_range`, the overlap along range, and `least` target, target; `peaks_turns` target, Tx.
     """
-    least, tx = np.minimum(least, thresholds.MOST_LEAK_DROPPED), peaks_turns.shape[1]
+    least, tx = np.minimum(least, _MOST_LEAK_DROPPED), peaks_turns.shape[1]
     one, two = np.nonzero(power(in_range) > least)
     apart = peaks_turns[two][:, None, :] - peaks_turns[one][:, :, None]
     overlap, moment = in_range[one, two, None, None] * spectrum.at(apart)

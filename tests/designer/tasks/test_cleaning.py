@@ -13,7 +13,7 @@ import pytest
 from designer import Frame, InputError, Problem, Schedule, clean, save_plot
 from designer.cli import run
 from simulator import open_capture
-from simulator.measure.cancellation import cleaned_frames
+from simulator.receiver.cleaning.cancellation import cleaned_frames
 from simulator.world.replay import Replay
 from tests.support.cubes import code_of
 from tests.support.ghosts import (
@@ -112,7 +112,7 @@ def test_cells_that_are_cancelled_in_batches_give_the_same(monkeypatch):
     rng = np.random.default_rng(19)
     recorded = capture(STOCK, [errors(STOCK, rng)], rng)[0]
     whole = clean(recorded, STOCK).samples
-    monkeypatch.setattr("simulator.receiver.cancelling.canceller._BATCH_VALUES", 2000)
+    monkeypatch.setattr("simulator.receiver.cleaning.canceller._BATCH_VALUES", 2000)
     assert np.abs(clean(recorded, STOCK).samples - whole).max() < 1e-5
 
 

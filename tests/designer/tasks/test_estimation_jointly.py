@@ -9,11 +9,11 @@ import pytest
 from designer import Frame, Problem, Schedule, estimate, export
 from designer.cli import run
 from simulator import open_capture
-from simulator.estimators.clean_lines import CleanLines
-from simulator.estimators.interface import receive_with
-from simulator.estimators.joint import Joint
-from simulator.receiver.lines import lines_of
-from simulator.receiver.range_cells import range_cells
+from simulator.receiver.dsp.lines import lines_of
+from simulator.receiver.dsp.range_cells import range_cells
+from simulator.receiver.estimation.clean_lines import CleanLines
+from simulator.receiver.estimation.interface import receive_with
+from simulator.receiver.estimation.joint import Joint
 from simulator.world.echo import modulation
 from simulator.world.replay import Replay
 from tests.support.captures import ideal_deg, smooth

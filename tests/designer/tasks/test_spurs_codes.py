@@ -8,7 +8,7 @@ import pytest
 
 from designer import find_spurs, save_plot
 from simulator import open_capture
-from simulator.measure.survey import is_rotation, match, survey
+from simulator.receiver.frames.survey import is_rotation, match, survey
 from tests.support.cubes import code_of
 from tests.support.ghosts import STOCK, Point, echoes, errors, pair, points
 

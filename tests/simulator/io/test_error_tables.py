@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
+from simulator.calibration.correction import correct
 from simulator.io.error_tables.corrections_file import write_corrections
 from simulator.io.error_tables.table_file import read_errors
-from simulator.model.correction import correct
 from simulator.model.error_table import TxErrors
 from simulator.model.rounds import Measurement
 from tests.support.paths import SAMPLES

@@ -9,10 +9,10 @@ import pytest
 from designer import Frame, InputError, Problem, Radar, Schedule, save_schedule, simulate
 from designer.cli import run as command
 from simulator import Errors, Scene
-from simulator.estimators.interface import Estimate
+from simulator.calibration.state_map import StateMap
 from simulator.loop import bench
 from simulator.model.error_table import ErrorTable, TxErrors
-from simulator.tracking.state_map import StateMap
+from simulator.receiver.estimation.interface import Estimate
 
 STATES_DEG = np.arange(64) * 5.625
 STOCK = Schedule(

@@ -10,8 +10,8 @@ import pytest
 from designer import Frame, InputError, Problem, Schedule, check_schedule, save_schedule, simulate
 from designer.cli import run as command
 from simulator import Errors, Impairments, Scene, Target
-from simulator.estimators.interface import Estimate
-from simulator.tracking.trackers import Kalman
+from simulator.calibration.trackers import Kalman
+from simulator.receiver.estimation.interface import Estimate
 from tests.support.cubes import code_of, noise
 from tests.support.recordings import recording
 

@@ -5,21 +5,26 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from simulator.estimators.clean_lines import receive
-from simulator.estimators.harmonic_fit import fit_errors
-from simulator.estimators.pooling import pool
 from simulator.loop.verdict import recording_tolerance_deg
 from simulator.model.windows import hann
-from simulator.receiver import thresholds
-from simulator.receiver.code_finding.cell_spectra import peaks_above, spectra_of
-from simulator.receiver.code_finding.discovery import _rational, _rotated, discover
-from simulator.receiver.doppler import coarse_doppler
-from simulator.receiver.line_reading.echoes import Echoes
-from simulator.receiver.line_reading.line_fit import fit_lines
-from simulator.receiver.line_reading.line_noise import _between, line_noise, noise_floor, shows_code
-from simulator.receiver.line_reading.spur_ratios import spur_ratios
-from simulator.receiver.lines import lines_of, obstacle
-from simulator.receiver.range_cells import cut_power, range_cells, range_doppler_power
+from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.lines import lines_of, obstacle
+from simulator.receiver.dsp.range_cells import cut_power, range_cells, range_doppler_power
+from simulator.receiver.estimation.clean_lines import receive
+from simulator.receiver.estimation.echoes import Echoes
+from simulator.receiver.estimation.harmonic_fit import fit_errors
+from simulator.receiver.estimation.line_fit import fit_lines
+from simulator.receiver.estimation.line_noise import (
+    DEEPEST_NULL,
+    _between,
+    line_noise,
+    noise_floor,
+    shows_code,
+)
+from simulator.receiver.estimation.pooling import pool
+from simulator.receiver.estimation.spur_ratios import spur_ratios
+from simulator.receiver.frames.cell_spectra import peaks_above, spectra_of
+from simulator.receiver.frames.discovery import _rational, _rotated, discover
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 
 CODE = code_of("1/4,0,1/3")
@@ -232,7 +237,7 @@ def test_a_neighbour_counts_in_full_from_the_peaks_angle_and_is_nulled_from_othe
         noise_on((1e3 * PEAKS + 30 * np.outer(beam, tone(62)))[None], False)[0, 2]
         for beam in ([1, 1, 1, 1], [1, -1, 1, -1])
     )
-    assert along == pytest.approx(across / thresholds.DEEPEST_NULL, rel=0.02)
+    assert along == pytest.approx(across / DEEPEST_NULL, rel=0.02)
 
 
 @pytest.mark.parametrize("point", [19.25, 20.0, 20.5, 21.8])

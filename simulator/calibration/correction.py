@@ -1,0 +1,204 @@
+"""The phases that a Tx commands in spite of its measured errors, and the spurs that remain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.calibration.best_states import best_states, worst_spurs
+from simulator.model.error_table import (
+    SAME_PHASE_DEG,
+    SMOOTH_DEG,
+    TxErrors,
+    commanded_deg,
+    within_turn,
+)
+from simulator.model.phases import (
+    SPUR_FLOOR_DBC,
+    Complexes,
+    Integers,
+    Reals,
+    points_deg,
+    rms,
+    wrap_deg,
+)
+from simulator.model.rounds import loose_offsets_deg, stands_out
+
+_HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
+_NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together
+_DRAWS = 200  # shifters that fit the table, on which two choices of states are compared
+_SURE = 0.95  # the share of them on which a later round's states must be no worse
+_ROUNDS = 8  # of a longer history, the early rounds count as one
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What one Tx commands for one constellation. Axis of `phase_deg`: point.
+
+    `reason` says why the errors are not applied, and is None if they are. The worst spurs are
+    predicted from the errors, and are None without them. They leave out the `hidden` harmonics.
+    """
+
+    phase_deg: tuple[float, ...]
+    reason: str | None = None
+    spur_before_dbc: float | None = None
+    spur_after_dbc: float | None = None
+    hidden: tuple[int, ...] = ()
+
+    @property
+    def applied(self) -> bool:
+        """Whether the phases follow from the measured errors."""
+        return self.reason is None
+
+
+def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction:
+    """The phases to command for a constellation, from 0 up to 360, under one Tx's errors.
+
+    `export` writes these phases, and `estimate` takes them to be what the radar commanded.
+    An offset common to all points makes no spur and stays, so an antenna calibration stays valid.
+
+    >>> errors = TxErrors(points_deg(4), np.array([0.0, 6.0, 0.0, -6.0]), np.zeros(4))
+    >>> correct(4, 6, errors).phase_deg
+    (0.0, 84.375, 180.0, 275.625)
+    >>> correct(3, 6, errors).reason
+    'not all its points are at or near a measured phase'
+    """
+    plain_deg = commanded_deg(order, bits)
+    plain = tuple(plain_deg.tolist())
+    if order == 1:
+        return Correction(plain, "a constant phase makes no spur")
+    if errors is None:
+        return Correction(plain, "the table has no errors for it")
+    # Between rows that are far apart the error is unknown, and a guess can add to it.
+    if not errors.covers(order, bits):
+        return Correction(plain, "not all its points are at or near a measured phase")
+    errors, hidden = _without_noisy_rows(errors), errors.hidden_in(order)
+    if errors.order == order and len(hidden) == order // 2:
+        return Correction(plain, "all harmonics of its error are hidden", hidden=hidden)
+    missed_deg = wrap_deg(plain_deg - points_deg(order)) + errors.at(plain_deg)[0]
+    sigma_deg = errors.sigma_at(plain_deg)
+    if not stands_out(missed_deg, sigma_deg, hidden):
+        reason = (
+            f"its errors of {missed_deg.std():.2g} deg rms have a sigma of {rms(sigma_deg):.2g} "
+            "deg, which is too large to help"
+        )
+        return Correction(plain, reason, hidden=hidden)
+    if bits is None:
+        better_deg = _predistorted_deg(order, errors)
+    else:
+        better_deg = points_deg(1 << bits)[_states(order, bits, errors)]
+    before_dbc, after_dbc = (_spur_dbc(own, errors) for own in (plain_deg, better_deg))
+    return Correction(tuple(better_deg.tolist()), None, before_dbc, after_dbc, hidden)
+
+
+def _without_noisy_rows(errors: TxErrors) -> TxErrors:
+    """The errors, with what the other rows suggest in place of a row whose sigma is too large."""
+    good = errors.sigma_deg <= _NOISY_ROW * np.median(errors.sigma_deg)
+    spread_deg = float(errors.error_deg[good].std())
+    noisy = ~good & (errors.sigma_deg > spread_deg)
+    if not noisy.any():
+        return errors
+    rest = errors.rows(~noisy)
+    guess_deg = np.where(
+        rest.away_deg(errors.phase_deg) <= SMOOTH_DEG,
+        rest.at(errors.phase_deg)[0],
+        rest.error_deg.mean(),
+    )
+    return replace(
+        errors,
+        error_deg=np.where(noisy, guess_deg, errors.error_deg),
+        sigma_deg=np.where(noisy, rest.sigma_at(errors.phase_deg), errors.sigma_deg),
+    )
+
+
+def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
+    """The phases at which the interpolated shifter transmits the ideal ones. Axis: point."""
+    ideal = points_deg(order)
+    # Calibration frames then send the operational code's very phases, so later rounds measure them.
+    inner = errors.operational_order
+    offset = errors.at(points_deg(inner) if inner and order % inner == 0 else ideal)[0].mean()
+    reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
+    turns = 360.0 * np.arange(-reach, reach + 1)[:, None]
+    knots = (errors.phase_deg + turns).ravel()
+    sent = (errors.phase_deg + errors.error_deg - offset + turns).ravel()
+    # The running maximum finds a true crossing even where the shifter is not monotonic.
+    high = np.searchsorted(np.maximum.accumulate(sent), ideal)
+    share = (ideal - sent[high - 1]) / (sent[high] - sent[high - 1])
+    return within_turn(np.round(knots[high - 1] + share * (knots[high] - knots[high - 1]), 9))
+
+
+def _states(order: int, bits: int, errors: TxErrors) -> Integers:
+    """The best states. Those of an earlier round stay unless the new ones are surely no worse.
+
+    A state that no round measured has an interpolated error, so it can be worse than it looks.
+    """
+    grid_deg, weights = points_deg(1 << bits), _line_weights(order, errors, _HIDDEN_WEIGHT)
+    states = None
+    for latest in np.unique(errors.since_round)[-_ROUNDS:]:
+        known = errors.rows(errors.since_round <= latest)
+        best = best_states(*known.at(grid_deg), weights)
+        measured = known.away_deg(grid_deg) < SAME_PHASE_DEG
+        if states is None or best is None:
+            states = best
+            continue
+        options = [states, best]
+        if measured.any() and not measured[best].all():
+            safe = best_states(*known.at(grid_deg), weights, measured)
+            options += [] if safe is None else [safe]
+        states = _surely_best(options, known, grid_deg, weights)
+    # The nearest states keep the channel's phase, but under wild errors they are no candidates.
+    return (
+        np.rint(commanded_deg(order, bits) / grid_deg[1]).astype(int) if states is None else states
+    )
+
+
+def _surely_best(
+    options: list[Integers], errors: TxErrors, grid_deg: Reals, weights: Reals
+) -> Integers:
+    """Of the options that are surely no worse than the first, the best on average (Monte Carlo)."""
+    states, place = np.unique(options, return_inverse=True)
+    doubt_deg = _interpolation_sigma_deg(errors, grid_deg[states])
+    # Student's t, since that sigma comes from few rows. RandomState's stream never changes.
+    freedom = int((errors.since_round > errors.since_round.min()).sum())
+    doubts_deg = np.hstack([np.diag(doubt_deg), loose_offsets_deg(errors, grid_deg[states])])
+    draws_deg = (
+        np.random.RandomState(0).standard_t(freedom, (_DRAWS, doubts_deg.shape[1])) @ doubts_deg.T
+    )
+    drawn = np.exp(1j * np.radians(draws_deg))[:, place.reshape(len(options), -1)]
+    worst = worst_spurs(drawn * _against_ideal(grid_deg[np.array(options)], errors), weights)
+    sure = (worst <= worst[:, :1]).mean(axis=0) >= _SURE
+    return options[int(np.where(sure, worst.mean(axis=0), np.inf).argmin())]
+
+
+def _interpolation_sigma_deg(errors: TxErrors, phase_deg: Reals) -> Reals:
+    """How far the interpolated error may be off, by how far the first round missed later rows."""
+    first = errors.since_round == errors.since_round.min()
+    early, late = errors.rows(first), errors.rows(~first)
+    missed_deg = late.error_deg - early.at(late.phase_deg)[0]
+    slope = rms(missed_deg) / max(rms(early.away_deg(late.phase_deg)), SAME_PHASE_DEG)
+    return slope * errors.away_deg(phase_deg)
+
+
+def _against_ideal(phase_deg: Reals, errors: TxErrors) -> Complexes:
+    """What these commands transmit, over the ideal points. Last axis: point."""
+    ideal = np.exp(1j * np.radians(points_deg(phase_deg.shape[-1])))
+    return np.asarray(errors.transmit(phase_deg) / ideal)
+
+
+def _line_weights(order: int, errors: TxErrors, hidden_weight: float) -> Reals:
+    """0 for the peak, and 1 for the spurs that are not hidden. Axis: harmonic, up to the order."""
+    hidden = np.array(errors.hidden_in(order), int)
+    weights = np.ones(order)
+    weights[hidden] = weights[-hidden] = hidden_weight
+    weights[0] = 0
+    return weights
+
+
+def _spur_dbc(phase_deg: Reals, errors: TxErrors) -> float | None:
+    """The worst spur that is not hidden, with the power that sigma is expected to add to each."""
+    order = len(phase_deg)
+    weights = _line_weights(order, errors, 0.0)
+    if not weights.any():
+        return None
+    ratio = worst_spurs(_against_ideal(phase_deg, errors), weights) ** 2
+    ratio += np.radians(rms(errors.sigma_at(phase_deg))) ** 2 / (order - 1)
+    return float(10 * np.log10(max(float(ratio), 10 ** (SPUR_FLOOR_DBC / 10))))

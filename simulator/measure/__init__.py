@@ -1,1 +1,0 @@
-"""The receiver on a user's capture, whose truth nobody knows."""

@@ -1,1 +1,0 @@
-"""Spurs learnt from a frame's strong cells, and subtracted from its samples."""

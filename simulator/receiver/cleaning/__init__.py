@@ -1,0 +1,1 @@
+"""Measuring the spurs in a capture, and cancelling them."""

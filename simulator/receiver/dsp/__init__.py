@@ -1,0 +1,1 @@
+"""The signal-processing blocks that every command on a capture shares."""

@@ -1,1 +1,0 @@
-"""Signs of a faulty capture or radar: slips, and lines that no Tx's own errors cause."""

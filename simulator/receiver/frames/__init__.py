@@ -1,0 +1,1 @@
+"""One stream of checked frames, and the search for the code that they show."""

@@ -1,1 +1,0 @@
-"""Estimates over many frames: pooling, and the predistortion that follows from them."""
