@@ -12,7 +12,7 @@ from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.receiver.cleaning.levels import FrameMap, Levels, line_levels
-from simulator.receiver.dsp.range_cells import range_doppler_power
+from simulator.receiver.dsp.spectra import range_doppler_power
 from simulator.receiver.frames.survey import NO_TARGET, SIGNS, match, symmetry_note
 
 

@@ -10,10 +10,10 @@ from simulator.base.validation import InputError
 from simulator.loop.deadline import Deadline
 from simulator.model.phases import Mask
 from simulator.model.plan import Plan
+from simulator.receiver.dsp.line_fit import check_size
 from simulator.receiver.dsp.lines import Lines, clean_counts, lines_of, obstacle
 from simulator.receiver.dsp.thresholds import MAX_UNKNOWNS
 from simulator.receiver.estimation.joint import joint_obstacle
-from simulator.receiver.estimation.line_fit import check_size
 
 _LEAST_SNR_DB = 10
 _AMPLE_DEG = 0.02  # a fifth of what a confirmation allows

@@ -9,9 +9,9 @@ from simulator.model.phases import Complexes, errors_deg, points_deg, power, rms
 from simulator.model.plan import Step
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour, say
 from simulator.plots.cut import at_rest, draw_spectrum, in_db, mark_lines
+from simulator.receiver.dsp.line_fit import fit_lines
 from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import cut_power
-from simulator.receiver.estimation.line_fit import fit_lines
+from simulator.receiver.dsp.spectra import cut_power
 
 _MOST_NUMBERED = 16  # points of a constellation; more leave no room for their numbers
 _NUMBER_RADIUS = 0.2  # the room that a number takes, in radii of the circle

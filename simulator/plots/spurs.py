@@ -16,7 +16,8 @@ from simulator.model.windows import hann
 from simulator.plots.canvas import add_legend, colour, say
 from simulator.plots.cut import FLOOR_DB, at_rest, draw_spectrum, in_db, on_axis
 from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import cut_power, range_cells, range_spectra
+from simulator.receiver.dsp.range_cells import range_cells
+from simulator.receiver.dsp.spectra import cut_power, range_spectra
 from simulator.receiver.estimation.clean_lines import receive_cells
 from simulator.receiver.targets.channels import tones
 from simulator.world.echo import Synthetic

@@ -18,7 +18,7 @@ from simulator.receiver.cleaning.levels import FrameMap
 from simulator.receiver.cleaning.lost_ramps import filled, lost_in
 from simulator.receiver.cleaning.training import Training
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.range_cells import range_doppler_power
+from simulator.receiver.dsp.spectra import range_doppler_power
 
 _Code = tuple[Fraction, ...]
 _SAME_DB = 1.0  # a spur that falls by less is said to be kept

@@ -13,11 +13,11 @@ from simulator.model.phases import TINY, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.comb import coarse_doppler
+from simulator.receiver.dsp.line_fit import check_size, fit_lines
 from simulator.receiver.dsp.lines import Lines, lines_of
-from simulator.receiver.dsp.range_cells import cut_power
+from simulator.receiver.dsp.spectra import cut_power
 from simulator.receiver.estimation.frame_reading import each_frame
-from simulator.receiver.estimation.line_fit import check_size, fit_lines
 from simulator.receiver.estimation.line_noise import bins_near, noise_floor, noise_in, shows_code
 
 _LEAST_SPUR_SNR = 3.0

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.model.phases import Complexes, Integers, Mask, Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_side_lobes
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.doppler import comb_score, top_turns
+from simulator.receiver.dsp.comb import comb_score, top_turns
 from simulator.receiver.dsp.range_cells import Cells
 
 _MAX_DENSE_BINS = 64

@@ -7,11 +7,11 @@ import numpy as np
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.comb import coarse_doppler
+from simulator.receiver.dsp.line_fit import LineFit, fit_lines
 from simulator.receiver.dsp.lines import Lines
 from simulator.receiver.dsp.range_cells import Cells
 from simulator.receiver.estimation.dense_cells import are_near, dense_cells
-from simulator.receiver.estimation.line_fit import LineFit, fit_lines
 from simulator.receiver.estimation.line_noise import (
     LineNoise,
     line_noise,

@@ -18,8 +18,8 @@ from simulator.model.phases import TINY, Complexes, Mask, Reals, power
 from simulator.model.statistics import most_agree, threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.line_fit import PAD, FitMatrices, fit_lines
 from simulator.receiver.dsp.lines import Lines, lines_of
-from simulator.receiver.estimation.line_fit import PAD, FitMatrices, fit_lines
 from simulator.receiver.estimation.line_noise import bins_near, noise_floor
 
 _FOREIGN_RATE = 1e-4

@@ -12,6 +12,7 @@ from simulator.io.captures.clipping import clipped_ramps
 from simulator.model.phases import Cube, Mask, rms
 from simulator.model.plan import Plan, Step
 from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.line_fit import check_size
 from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.range_cells import Cells, range_cells
 from simulator.receiver.estimation.clean_lines import CleanLines
@@ -20,7 +21,6 @@ from simulator.receiver.estimation.foreign_lines import ProductLevels, product_l
 from simulator.receiver.estimation.interface import Estimate
 from simulator.receiver.estimation.joint import Joint
 from simulator.receiver.estimation.leakage_sums import Batch, with_frame
-from simulator.receiver.estimation.line_fit import check_size
 from simulator.receiver.frames.slips import SlipTest, broken_sample, find_slip
 
 _LEAST_VISITS = 0.25

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from simulator.model.phases import Integers, Reals
+from simulator.receiver.dsp.line_fit import check_size
 from simulator.receiver.dsp.lines import Lines
 from simulator.receiver.dsp.range_cells import Cells
 from simulator.receiver.estimation.echoes import Echoes, find_echoes
-from simulator.receiver.estimation.line_fit import check_size
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import median_over_mean, threshold_factor
 from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.line_fit import PAD, FitMatrices, LineFit
 from simulator.receiver.dsp.lines import Lines
-from simulator.receiver.estimation.line_fit import PAD, FitMatrices, LineFit
 
 _PEAK_RATE = 1e-12
 """Per peak. Much nearer to the noise, a spur's ratio is biased and the Doppler is unsure."""

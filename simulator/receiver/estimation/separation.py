@@ -10,9 +10,9 @@ import numpy as np
 from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.windows import hann_offset_bins
 from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.line_fit import LineFit
 from simulator.receiver.dsp.lines import Lines
 from simulator.receiver.dsp.range_cells import Cells
-from simulator.receiver.estimation.line_fit import LineFit
 
 _RIDGE = 1e-6  # two targets of one Doppler and one direction send the same waveform
 

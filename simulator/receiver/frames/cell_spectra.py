@@ -10,7 +10,7 @@ from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.comb import coarse_doppler
 from simulator.receiver.dsp.range_cells import Cells
 
 _FALSE_TX_RATE = 1e-3

@@ -12,7 +12,7 @@ from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
 from simulator.model.statistics import most_agree
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.range_cells import Cells, filtered, safe_divisor
+from simulator.receiver.dsp.range_cells import Cells, filtered
 from simulator.receiver.frames.linear_prediction import Prediction, with_history
 
 _SLIP_RISE = 12.0
@@ -137,9 +137,9 @@ def broken_sample(cube: Cube, cells: Cells) -> int | None:
     weights = cells.tapered[: thresholds.CHECKED_CELLS].transpose(0, 2, 1).reshape(-1, ramps * rx)
     if taps < _REAL_TONE_TAPS or not len(weights):
         return None
-    if not cells.whole.mirrored:
+    if not cells.conjugated:
         weights = weights.conj()
-    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / safe_divisor(cube)
+    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / cells.whole.scale
     sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
 
     margin: int = ceil(_RINGING_SHARE * samples)

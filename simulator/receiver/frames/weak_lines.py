@@ -13,7 +13,7 @@ import numpy as np
 from simulator.model.phases import Complexes, Mask, Reals, power
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.comb import coarse_doppler
 from simulator.receiver.frames.cell_spectra import (
     Spectra,
     apart_turns,

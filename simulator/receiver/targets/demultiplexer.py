@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from simulator.model.phases import Complexes, Cube, Mask, Reals, power
-from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
+from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.range_cells import range_spectra, safe_divisor, usable_ramps
+from simulator.receiver.dsp.spectra import frame_spectra
 from simulator.receiver.targets.ambiguity import judge
 from simulator.receiver.targets.cfar import cfar, independent_rx
 from simulator.receiver.targets.detection import detect
@@ -52,19 +52,12 @@ def demultiplex(
 
     The SNR is the mean power of a target's channels over the noise in one cell of one Rx.
     """
-    ramps, rx, samples = cube.shape
-    real, size = not np.iscomplexobj(cube), safe_divisor(cube)
-    if size != 1:
-        cube = cube / size
-    spectra = range_spectra(cube)
-    usable = usable_ramps(_summed_power(spectra))
-    window = hann(ramps) * usable
-    if not usable.all() and _gaps_rival_the_peaks(window):
+    _, rx, samples = cube.shape
+    spectra = frame_spectra(cube)
+    cube, real, size, usable = spectra.cube, spectra.real, spectra.scale, spectra.usable
+    if not usable.all() and _gaps_rival_the_peaks(spectra.doppler_window):
         return FrameTargets(readable=False)
-    # With this scale a tone of amplitude 1 has the power 1 in each Rx.
-    spectra *= (window / window.sum() / (samples / 2)).astype(np.float32)[:, None, None]
-    spectrum = fft.fft(spectra, axis=0, overwrite_x=True)
-    level = np.ascontiguousarray(_summed_power(spectrum).T)
+    spectrum, level = spectra.range_doppler, np.ascontiguousarray(spectra.level.T)
 
     noise = cfar(level, independent_rx(spectrum, level), pattern, false_alarm_rate)
     spread = spread_of(samples, real, usable, pattern)
@@ -103,10 +96,3 @@ def _gaps_rival_the_peaks(window: Reals) -> bool:
     spectrum = power(fft.rfft(window))
     copies = spectrum[HANN_MAIN_LOBE_BINS:].max(initial=0)
     return bool(copies > _STRONGEST_COPY * spectrum[0])
-
-
-def _summed_power(spectra: Complexes) -> Reals:
-    """The power summed over the middle one of three axes."""
-    parts = spectra.view(np.float32)
-    squares = np.einsum("mrn,mrn->mn", parts, parts)
-    return np.asarray(squares[:, 0::2] + squares[:, 1::2])

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.model.phases import Cube, Mask, Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
-from simulator.receiver.dsp.range_cells import range_doppler_power
+from simulator.receiver.dsp.spectra import range_doppler_power
 from simulator.receiver.targets.coordinates import Scales, angles_deg
 from simulator.receiver.targets.demultiplexer import FrameTargets
 from simulator.receiver.targets.peak_pattern import PeakPattern

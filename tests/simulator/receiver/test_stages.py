@@ -7,13 +7,14 @@ import pytest
 
 from simulator.loop.verdict import recording_tolerance_deg
 from simulator.model.windows import hann
-from simulator.receiver.dsp.doppler import coarse_doppler
+from simulator.receiver.dsp.comb import coarse_doppler
+from simulator.receiver.dsp.line_fit import fit_lines
 from simulator.receiver.dsp.lines import lines_of, obstacle
-from simulator.receiver.dsp.range_cells import cut_power, range_cells, range_doppler_power
+from simulator.receiver.dsp.range_cells import range_cells
+from simulator.receiver.dsp.spectra import cut_power, range_doppler_power
 from simulator.receiver.estimation.clean_lines import receive
 from simulator.receiver.estimation.echoes import Echoes
 from simulator.receiver.estimation.harmonic_fit import fit_errors
-from simulator.receiver.estimation.line_fit import fit_lines
 from simulator.receiver.estimation.line_noise import (
     DEEPEST_NULL,
     _between,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from simulator.model.windows import hann
+from simulator.receiver.dsp.line_fit import fit_lines
 from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.estimation.line_fit import fit_lines
 from tests.support.cubes import code_of
 
 

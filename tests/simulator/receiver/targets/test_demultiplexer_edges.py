@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simulator.receiver.dsp.range_cells import range_doppler_power
+from simulator.receiver.dsp.spectra import range_doppler_power
 from simulator.receiver.targets.cfar import cfar
 from simulator.receiver.targets.footprints import spread_of
 from simulator.receiver.targets.peak_pattern import peak_pattern

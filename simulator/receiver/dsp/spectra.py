@@ -1,0 +1,185 @@
+"""The range FFT and the range-Doppler map of a frame, and the ramps that cannot be used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
+from simulator.model.statistics import threshold_factor
+from simulator.model.windows import hann
+from simulator.receiver.dsp.noise import PRECISION_FLOOR, noise_power, summed_power
+
+CUT_PAD = 4  # points per Doppler bin in a cut that is drawn
+
+_RANGE_CELL_RATE = 1e-7
+"""The false-alarm rate per range bin. A long capture has a million bins."""
+
+_BURST_RISE = 4.0
+"""A ramp is jammed if its noise floor is this many times the usual one. By chance, the floor of
+even 16 range bins stays well below that."""
+
+_WINDOW_LEAKAGE = 1e-4
+"""The largest share of a ramp's power that the Hann window spreads into a typical far range bin."""
+
+_NOISY_ENOUGH = 1e-7
+"""Noise above this share of the strongest range bin hides the rounding of a fit in float32."""
+
+_SAFE_SIZES = (1e-6, 1e9)  # samples between these have powers that float32 holds
+_PROBED_RAMPS = 8
+_FLOOR_QUANTILE = 0.25  # of the range profile: targets may fill the other three quarters
+
+
+class Unusable(Enum):
+    """Why a ramp is left out."""
+
+    LOST = "lost packets"
+    JAMMED = "interference"
+    CLIPPED = "clipping"
+
+
+@dataclass(frozen=True, eq=False)
+class FrameSpectra:
+    """The spectra of one frame under Hann windows, in the receiver's own sense of phase.
+
+    Every command reads the same arrays, so do not change them.
+
+    Attributes
+    ----------
+    cube
+        The samples divided by `scale`, which is 1 unless their powers would overflow float32.
+        Axes: ramp, rx, sample.
+    by_range
+        The range FFT. Divided by `gain`, it holds amplitudes. Axes: ramp, rx, range bin.
+    unusable, usable
+        The ramps that are left out for each cause, and all the others. Axis: ramp.
+    profile
+        The mean power of `by_range` over Rx and usable ramps. Noise has the level `floor` in it,
+        and stays below `threshold`. Axis: range bin.
+    """
+
+    cube: Cube
+    scale: float
+    by_range: Complexes
+    unusable: Mapping[Unusable, Mask]
+    usable: Mask
+    profile: Reals
+    floor: float
+    threshold: float
+
+    @property
+    def real(self) -> bool:
+        """Whether the samples are real, so that only the lower half of the range FFT is kept."""
+        return not np.iscomplexobj(self.cube)
+
+    @property
+    def gain(self) -> float:
+        """The sum of the Hann window over the samples of a ramp."""
+        return self.cube.shape[2] / 2
+
+    @property
+    def thermal(self) -> float:
+        """The noise power in the amplitude of one range bin, on one ramp and Rx."""
+        return self.floor / self.gain**2
+
+    @property
+    def precision(self) -> type[np.complexfloating]:
+        """The type to fit in: single precision, which is faster, wherever noise allows it."""
+        return np.complex64 if self.floor > _NOISY_ENOUGH * self.profile.max() else np.complex128
+
+    @cached_property
+    def doppler_window(self) -> Reals:
+        """A Hann window that is zero on the unusable ramps. Axis: ramp."""
+        return np.asarray(hann(len(self.usable)) * self.usable)
+
+    @cached_property
+    def range_doppler(self) -> Complexes:
+        """The 2-D FFT, in which a complex tone has its amplitude. Axes: Doppler, rx, range bin."""
+        window = self.doppler_window / (self.doppler_window.sum() + TINY) / self.gain
+        weighted = self.by_range.view(np.float32) * window.astype(np.float32)[:, None, None]
+        return fft.fft(weighted.view(np.complex64), axis=0, overwrite_x=True)
+
+    @cached_property
+    def level(self) -> Reals:
+        """The power of `range_doppler`, summed over Rx. Axes: Doppler bin, range bin."""
+        return summed_power(self.range_doppler)
+
+    def noise_after(self, filters: Complexes) -> Reals:
+        """The noise power that each of these filters passes. Axes in: filter, sample."""
+        window = hann(filters.shape[1])
+        return np.asarray(self.floor / float(window @ window) * power(filters).sum(axis=1))
+
+
+def frame_spectra(cube: Cube, clipped: Mask | None = None) -> FrameSpectra:
+    """Take the range FFT, and find the ramps that are lost or jammed. Axes: ramp, rx, sample."""
+    if (scale := _safe_scale(cube)) != 1:
+        cube = cube / scale
+    by_range = range_spectra(cube).astype(np.complex64, copy=False)
+    by_ramp = summed_power(by_range)
+    lost = ~(by_ramp.sum(axis=1) > 0)
+    clipped = np.zeros(len(cube), bool) if clipped is None else clipped & ~lost
+    jammed = _jammed(by_ramp, lost) & ~clipped
+    usable = ~(lost | jammed | clipped)
+
+    looks = max(int(usable.sum()), 1) * cube.shape[1]
+    profile = (usable.astype(np.float32) @ by_ramp).astype(float) / looks
+    floor = float(noise_power(profile, looks, _FLOOR_QUANTILE))
+    chance = floor * float(threshold_factor(looks, _RANGE_CELL_RATE))
+    threshold = max(chance, PRECISION_FLOOR * float(profile.max()))
+    unusable = {Unusable.LOST: lost, Unusable.JAMMED: jammed, Unusable.CLIPPED: clipped}
+    return FrameSpectra(cube, scale, by_range, unusable, usable, profile, floor, threshold)
+
+
+def range_spectra(cube: Cube, window: Reals | None = None) -> Complexes:
+    """The range FFT under a window, by default Hann's. Axes out: ramp, rx, range bin."""
+    tapered = cube * (hann(cube.shape[-1]) if window is None else window).astype(np.float32)
+    if np.iscomplexobj(cube):
+        return fft.fft(tapered, overwrite_x=True)
+    return fft.rfft(tapered.real)
+
+
+def range_doppler_power(cube: Cube) -> Reals:
+    """The map of any cube for a picture, summed over Rx. Axes: Doppler bin, range bin."""
+    spectra = range_spectra(cube) * hann(len(cube)).astype(np.float32)[:, None, None]
+    return np.asarray(power(fft.fft(spectra, axis=0).astype(complex)).sum(axis=1))
+
+
+def cut_power(samples: Complexes) -> Reals:
+    """The Doppler spectrum of one cell, for a picture. Axes: rx, ramp in; quarter bin out."""
+    ramps = samples.shape[1]
+    # The window is Hann squared, because the side lobes of plain Hann would bury small spurs.
+    return np.asarray(power(fft.fft(samples * hann(ramps) ** 2, CUT_PAD * ramps)).sum(axis=0))
+
+
+def gap_spectrum(usable: Mask, pad: int) -> Reals:
+    """The power that unusable ramps spread from a peak to each Doppler offset, over that peak.
+
+    It holds under a Hann window. Axes: ramp in; offset out, with `pad` points a bin.
+    """
+    window = hann(len(usable))
+    spread = power(fft.fft(window * ~usable, pad * len(usable)))
+    return np.asarray(spread / (window @ usable + TINY) ** 2)
+
+
+def _safe_scale(cube: Cube) -> float:
+    size = float(np.abs(cube[:: max(len(cube) // _PROBED_RAMPS, 1) | 1, 0]).max())
+    return size if size and not _SAFE_SIZES[0] < size < _SAFE_SIZES[1] else 1.0
+
+
+def _jammed(by_ramp: Reals, lost: Mask) -> Mask:
+    """The ramps whose noise floor a burst from another radar has raised.
+
+    A ramp's floor is the geometric mean of its power over range, which a few targets hardly move.
+    Axes of `by_ramp`: ramp, range bin.
+    """
+    if lost.all():
+        return ~lost
+    total, floor = by_ramp.sum(axis=1), np.exp(np.log(by_ramp + np.float32(TINY)).mean(axis=1))
+    # Under DDM a ramp's power swings widely, and the window's leakage swings with it.
+    leakage = min(float(np.median(floor[~lost] / total[~lost])), _WINDOW_LEAKAGE) * total
+    rise = floor / (np.median(floor[~lost]) + leakage)
+    kept = len(rise) * 2 // 3  # a floor that a third of the ramps reach is noise, not a burst
+    return np.asarray(~lost & (rise > max(_BURST_RISE, np.partition(rise, kept)[kept])))

@@ -1,0 +1,108 @@
+"""One frame of a radar with its code, and the faults that the frame shows by itself."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from scipy import fft
+
+from simulator.io.captures.clipping import clipped_ramps
+from simulator.model.phases import Cube, Mask, power
+from simulator.model.windows import HANN_MAIN_LOBE_BINS
+from simulator.receiver.dsp.geometry import CodeGeometry
+from simulator.receiver.dsp.range_cells import Cells, range_cells
+from simulator.receiver.dsp.spectra import FrameSpectra
+
+_LEAST_USABLE = 0.5
+"""The share of the Doppler window's weight that must remain. With less, the side lobes of the gaps
+rival the peaks."""
+
+_STRONGEST_COPY = 1 / 16
+"""Gaps in a pattern copy each peak to other Dopplers. At this power over the peak, the copies of
+four Tx can add up to a false peak."""
+
+
+class Fault(Enum):
+    """Why a frame cannot be used. Each value completes the sentence "In frame 3, ..."."""
+
+    GAPS = "too many ramps are lost, jammed or clipped"
+    SLIP = "the samples slip, as they do when a packet is dropped"
+    OTHER_CODE = "the strong echoes do not show the code"
+    UNPLACED = "an earlier slip or lost frame leaves it unknown which phases each ramp had"
+
+
+@dataclass(frozen=True, eq=False)
+class RadarFrame:
+    """A frame as every command gets it.
+
+    Attributes
+    ----------
+    recorded
+        The samples as they were read. Axes: ramp, rx, sample.
+    geometry
+        The code that the radar commanded.
+    cells
+        The strongest range cells, cut out in the commanded sense of phase. There may be none.
+    index, step
+        The frame's place in its capture, and that of its code in the schedule.
+    fault, fault_place
+        Why the frame cannot be used, and where that shows, such as "near ramp 17".
+    """
+
+    recorded: Cube
+    geometry: CodeGeometry
+    cells: Cells
+    index: int = 0
+    step: int = 0
+    fault: Fault | None = None
+    fault_place: str = ""
+
+    @property
+    def sign(self) -> str:
+        """The receiver's sign, which is "-" if it mirrors the phase."""
+        return "-" if self.cells.conjugated else "+"
+
+    @property
+    def seen(self) -> CodeGeometry:
+        """The code as `recorded` and `spectra` show it."""
+        return self.geometry.mirrored if self.cells.conjugated else self.geometry
+
+    @property
+    def spectra(self) -> FrameSpectra:
+        """The range FFT and the range-Doppler map, and the unusable ramps with their causes."""
+        return self.cells.whole
+
+    @property
+    def usable(self) -> Mask:
+        """The ramps that are neither lost, jammed nor clipped. Axis: ramp."""
+        return self.cells.usable
+
+    @property
+    def fault_text(self) -> str | None:
+        """The fault as a part of a sentence; None if the frame is sound."""
+        if self.fault is None:
+            return None
+        return self.fault.value + (f" ({self.fault_place})" if self.fault_place else "")
+
+
+def radar_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> RadarFrame:
+    """A frame with its unusable ramps marked, but not yet checked. Axes: ramp, rx, sample."""
+    cells = range_cells(samples, clipped_ramps(samples))
+    return RadarFrame(samples, geometry, cells.mirrored() if sign == "-" else cells)
+
+
+def checked_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> RadarFrame:
+    """A frame with the `fault` that it shows by itself, if any. Axes: ramp, rx, sample."""
+    frame = radar_frame(samples, geometry, sign)
+    if _gaps_rival_the_peaks(frame.spectra):
+        return replace(frame, fault=Fault.GAPS)
+    return frame
+
+
+def _gaps_rival_the_peaks(spectra: FrameSpectra) -> bool:
+    """Whether the Doppler window has lost too much of its weight, or has lost it in a pattern."""
+    if spectra.usable.all():
+        return False
+    if spectra.doppler_window.mean() < _LEAST_USABLE / 2:  # a Hann window's mean is 1 / 2
+        return True
+    spread = power(fft.rfft(spectra.doppler_window))
+    return bool(spread[HANN_MAIN_LOBE_BINS:].max(initial=0) > _STRONGEST_COPY * spread[0])
