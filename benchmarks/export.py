@@ -13,8 +13,8 @@ from benchmarks.measure import Row, python_process
 from designer import design, load_profile, save_schedule
 from simulator.calibration.correction import correct
 from simulator.calibration.dither import dither_spectrum, dither_states
+from simulator.calibration.rounds import Measurement, merged
 from simulator.model.phases import Reals, centred, points_deg, worst_spur_dbc, wrap_deg
-from simulator.model.rounds import Measurement, merged
 
 MEASURED_DEG = np.array([1.2, 4.3, 0.6, 5.8])  # harmonics 1 to 4 of a poor TI shifter
 STATES_DEG = points_deg(64)

@@ -1,17 +1,14 @@
 """The phase errors in a user's capture."""
 
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from designer.tasks.sent import SentSource, as_sent, shifter_bits
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, check_progress, silent
-from simulator.calibration.correction import correct
+from simulator.calibration.known_errors import KnownErrors
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import ErrorTable
-from simulator.model.phases import Reals
 from simulator.receiver.estimation.estimates import estimate_errors
 from simulator.receiver.estimation.estimation import Estimation
 
@@ -60,6 +57,7 @@ def estimate(
 
     Examples
     --------
+    >>> import numpy as np
     >>> ramp, sample = np.arange(96)[:, None], np.arange(32)
     >>> sent = np.exp(1j * np.radians([2, 90, 178, 270]))[ramp % 4]
     >>> sent += 1 + np.exp(2j * np.pi * ramp / 3)
@@ -70,18 +68,9 @@ def estimate(
     check_progress(progress)
     sent = as_sent(code, first_frame)
     bits = shifter_bits(sent.plan.bits, bits)
-    if not isinstance(corrections, ErrorTable | None):
-        corrections = read_errors(corrections, bits)
-    applied = corrections.tx if corrections else {}
-
-    def commanded(tx: int, order: int) -> Reals:
-        if sent.states and bits:
-            return np.array([state * 360 / (1 << bits) for state in sent.states[tx]])
-        return np.array(correct(order, bits, applied.get(tx)).phase_deg)
-
+    known = KnownErrors.read(corrections, bits, None)
     plan, capture = replace(sent.plan, bits=bits), as_capture(capture)
-    found = estimate_errors(
-        capture, plan, first=sent.first, sign=sign, commanded_deg=commanded, progress=progress
-    )
-    notes = (*sent.notes(capture), *(corrections.notes if corrections else ()), *found.notes)
-    return replace(found, notes=notes, _earlier=corrections)
+    found = estimate_errors(capture, plan, first=sent.first, sign=sign, progress=progress)
+    notes = (*sent.notes(capture), *known.table.notes, *found.notes)
+    write_table = partial(known.save_round, plan=plan, states=sent.states)
+    return replace(found, notes=notes, _write_table=write_table)

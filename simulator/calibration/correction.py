@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulator.calibration.best_states import best_states, worst_spurs
+from simulator.calibration.rounds import loose_offsets_deg, stands_out
 from simulator.model.error_table import (
     SAME_PHASE_DEG,
     SMOOTH_DEG,
@@ -21,7 +22,6 @@ from simulator.model.phases import (
     rms,
     wrap_deg,
 )
-from simulator.model.rounds import loose_offsets_deg, stands_out
 
 _HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
 _NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together

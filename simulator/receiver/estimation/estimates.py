@@ -1,14 +1,10 @@
 """The phase errors of each Tx in a capture, pooled over its frames."""
 
-from collections.abc import Callable
-
 from threadpoolctl import threadpool_limits
 
 from simulator.base.progress import Progress
 from simulator.io.captures.capture import Capture
-from simulator.model.phases import Reals
 from simulator.model.plan import Plan
-from simulator.model.rounds import Measurement
 from simulator.receiver.dsp.range_cells import range_cells
 from simulator.receiver.estimation import explanations
 from simulator.receiver.estimation.agreement import slipped
@@ -21,7 +17,6 @@ from simulator.receiver.estimation.frame_reading import (
     read_capture,
     spoilt_by_clipping,
 )
-from simulator.receiver.estimation.interface import Estimate
 from simulator.receiver.frames.survey import Match, match
 
 _SIGN_MARGIN = 10.0  # in misfit; the wrong sign leaves whole spurs unexplained
@@ -33,13 +28,9 @@ def estimate_errors(
     *,
     first: int,
     sign: str,
-    commanded_deg: Callable[[int, int], Reals],
     progress: Progress,
 ) -> Estimation:
-    """Estimate from a capture that cycles through the steps of a plan, from step `first` on.
-
-    `commanded_deg` gives the phases that the radar commanded, by Tx and order.
-    """
+    """Estimate from a capture that cycles through the steps of a plan, from step `first` on."""
     with threadpool_limits(1):
         fit = match(capture, [step.code for step in plan.steps], first, sign)
         if fit.sign and not fit.sign_known and len(plan.steps) == 1:
@@ -79,12 +70,7 @@ def estimate_errors(
             caveats=explanations.caveats_for(found[tx], plan.steps[at], plan, fit.sign_known),
         )
 
-    def measurement(tx: int, own: Estimate) -> Measurement:
-        sent_deg = commanded_deg(tx, len(own.error_deg))
-        operational = plan.operational[tx].denominator if plan.operational else None
-        return Measurement(sent_deg, own.error_deg, own.sigma_deg, own.hidden, operational)
-
-    measured = {tx: measurement(tx, own.estimate) for tx, own in found.items() if own.estimate}
+    measured = {tx: own.estimate for tx, own in found.items() if own.estimate}
     if not reason and not measured:
         reason = "No Tx can be estimated from this capture."
         if not any(step.clean.clean for step in log.steps.values()):
@@ -102,8 +88,7 @@ def estimate_errors(
             *explanations.finding_notes(found, list(steps.values())),
         ),
         directions=min((own.joint.directions for own in steps.values() if own.joint), default=None),
-        _measured=measured,
-        _bits=plan.bits,
+        _estimates=measured,
     )
 
 

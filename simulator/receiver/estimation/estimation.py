@@ -1,6 +1,6 @@
 """What `estimate` answers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,6 @@ import numpy as np
 from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
 from simulator.base.validation import InputError
-from simulator.io.error_tables.corrections_file import write_corrections
-from simulator.model.error_table import ErrorTable
-from simulator.model.rounds import Measurement
 from simulator.receiver.estimation.interface import Estimate
 
 
@@ -62,9 +59,10 @@ class Estimation:
     reason: str | None
     notes: tuple[str, ...]
     directions: int | None = None
-    _measured: Mapping[int, Measurement] = field(repr=False, compare=False)
-    _bits: int | None = field(repr=False)
-    _earlier: ErrorTable | None = field(default=None, repr=False, compare=False)
+    _estimates: Mapping[int, Estimate] = field(repr=False, compare=False)
+    _write_table: Callable[[PathLike, Mapping[int, Estimate]], None] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal estimate --json` prints it."""
@@ -85,9 +83,9 @@ class Estimation:
         InputError
             If no harmonic of any Tx is known, or the file cannot be written.
         """
-        if not self._measured:
+        if not self._estimates or self._write_table is None:
             raise InputError("no Tx has an estimate, so there is no table to write.")
-        write_corrections(path, self._measured, self._bits, self._earlier)
+        self._write_table(path, self._estimates)
 
 
 def harmonics_of(estimate: Estimate) -> tuple[Harmonic, ...]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from simulator.calibration.correction import correct
-from simulator.io.error_tables.corrections_file import write_corrections
+from simulator.calibration.known_errors import write_corrections
+from simulator.calibration.rounds import Measurement, merged
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import TxErrors
-from simulator.model.rounds import Measurement, merged
 from tests.support.paths import SAMPLES
 from tests.support.shifters import GRID_DEG, smooth_shifter, spur_dbc
 

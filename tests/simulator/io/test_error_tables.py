@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
 from simulator.calibration.correction import correct
-from simulator.io.error_tables.corrections_file import write_corrections
+from simulator.calibration.known_errors import write_corrections
+from simulator.calibration.rounds import Measurement
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import TxErrors
-from simulator.model.rounds import Measurement
 from tests.support.paths import SAMPLES
 
 SAMPLE = (SAMPLES / "errors.csv").read_text()

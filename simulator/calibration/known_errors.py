@@ -1,14 +1,18 @@
 """The errors table as `estimate` writes it: all rounds so far, and beside each row its remedy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from simulator.base.files import PathLike, write_atomically
 from simulator.calibration.correction import correct
+from simulator.calibration.rounds import Measurement, merged
+from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import ErrorTable, TxErrors, on_states, within_turn
 from simulator.model.phases import Reals, states_of, wrap_deg
-from simulator.model.rounds import Measurement, merged
+from simulator.model.plan import Plan
+from simulator.receiver.estimation.interface import Estimate
 
 _COLUMNS = (
     *("tx", "order", "point", "state", "phase_deg", "error_deg", "sigma_deg"),
@@ -16,11 +20,60 @@ _COLUMNS = (
 )
 
 
+@dataclass(frozen=True)
+class KnownErrors:
+    """What is known of a radar's shifters at one temperature, before a round of calibration."""
+
+    table: ErrorTable
+    bits: int | None
+    temperature_c: float | None = None
+
+    @classmethod
+    def read(
+        cls, source: ErrorTable | PathLike | None, bits: int | None, temperature_c: float | None
+    ) -> "KnownErrors":
+        """The errors in a table or its file. Without a source, nothing is known yet."""
+        if not isinstance(source, ErrorTable | None):
+            source = read_errors(source, bits)
+        return cls(source or ErrorTable({}), bits, temperature_c)
+
+    def save_round(
+        self,
+        path: PathLike,
+        estimates: Mapping[int, Estimate],
+        plan: Plan,
+        states: Sequence[Sequence[float]] | None = None,
+        gain_control: bool = False,
+    ) -> None:
+        """Write the table with the `estimates` of one more round, by Tx.
+
+        The radar is taken to have sent the tables that `export` makes from these errors, unless
+        `states` says what it sent, by Tx and point.
+        """
+        found = {}
+        for tx, estimate in estimates.items():
+            order = len(estimate.error_deg)
+            sent_deg = np.array(correct(order, self.bits, self.table.tx.get(tx)).phase_deg)
+            if states and self.bits:
+                sent_deg = np.array(states[tx]) * 360 / (1 << self.bits)
+            operational = plan.operational[tx].denominator if plan.operational else None
+            found[tx] = Measurement(
+                sent_deg,
+                estimate.error_deg,
+                estimate.sigma_deg,
+                estimate.hidden,
+                operational,
+                getattr(estimate, "gain_db", None),
+            )
+        write_corrections(path, found, self.bits, self.table, self.temperature_c)
+
+
 def write_corrections(
     path: PathLike,
     found: Mapping[int, Measurement],
     bits: int | None,
     earlier: ErrorTable | None = None,
+    temperature_c: float | None = None,
 ) -> None:
     """Write what a round `found`, by Tx, merged into the `earlier` table that the radar used.
 
@@ -37,9 +90,12 @@ def write_corrections(
         columns.append("operational_order")
     if any(own.gain_db.any() for own in tables.values()):
         columns.append("gain_db")
+    if temperature_c is not None:
+        columns.append("temperature_C")
     lines = [",".join(columns)]
     for tx, own in sorted(tables.items()):
         for row in _rows(tx, own, found[tx].commanded_deg if tx in found else None, bits):
+            row["temperature_C"] = f"{temperature_c or 0:zg}"
             lines.append(",".join(row.get(column, "") for column in columns))
     write_atomically(path, "\n".join(lines) + "\n")
 

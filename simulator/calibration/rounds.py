@@ -27,6 +27,7 @@ class Measurement:
     its standard deviation, for all points or for each. `hidden` lists the harmonics that did not
     show (h and order - h are the same); whatever `error_deg` holds of them is ignored.
     `operational_order` is the Tx's order in ordinary frames, if it is known.
+    `gain_db` is the shifter's gain at each point, up to an offset, or None if it did not show.
     """
 
     commanded_deg: Reals
@@ -34,6 +35,7 @@ class Measurement:
     sigma_deg: Reals | float
     hidden: tuple[int, ...] = ()
     operational_order: int | None = None
+    gain_db: Reals | None = None
 
 
 def stands_out(error_deg: Reals, sigma_deg: Reals, hidden: tuple[int, ...] = ()) -> bool:
@@ -73,15 +75,18 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
         inner = None  # only free phases depend on it
     # Rows with hidden harmonics can be completed only on their own points.
     if earlier is None or (earlier.hidden and order % (earlier.order or order)):
+        gain_db = np.zeros(order) if found.gain_db is None else found.gain_db
         if hidden:
             error_deg = error_deg - unseen @ np.linalg.lstsq(unseen, error_deg, rcond=None)[0]
-        table = averaged(phase_deg, error_deg, np.zeros(order), sigma_deg, 1)
+        table = averaged(phase_deg, error_deg, gain_db, sigma_deg, 1)
         return replace(table, order=order, hidden=hidden, operational_order=inner)
 
     earlier, error_deg, still_hidden = _aligned(
         earlier, phase_deg, error_deg, sigma_deg, hidden, bits
     )
     earlier_deg, gain_db = earlier.at(phase_deg)
+    if found.gain_db is not None:
+        gain_db = found.gain_db + (gain_db - found.gain_db).mean()
     earlier_sigma_deg = earlier.sigma_at(phase_deg)
     adds_nothing = earlier.covers(order) and still_hidden == earlier.hidden_in(order)
     noisier = rms(sigma_deg) > _MUCH_NOISIER * rms(earlier_sigma_deg) > 0
