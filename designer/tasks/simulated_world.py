@@ -16,29 +16,34 @@ _SAMPLES_PER_TARGET = 8  # two Hann main lobes, so that most targets have a rang
 _MOST_SAMPLES = 1024  # as many as real radars take
 
 
-def usual_scene(schedule: Schedule) -> Scene:
-    """The default scene. A self-calibrating code needs more directions than it has Tx."""
-    if not schedule.self_calibrating:
+def _needs_directions(schedule: Schedule, world: str) -> bool:
+    """Whether the receiver must tell the Tx apart by their channels, which takes directions."""
+    return schedule.self_calibrating or world != "phase-only"
+
+
+def usual_scene(schedule: Schedule, world: str) -> Scene:
+    """The default scene: four targets, or two for each Tx where that many directions are needed."""
+    if not _needs_directions(schedule, world):
         return Scene()
     return Scene(targets=min(TARGETS_PER_TX * schedule.problem.tx, MOST_TARGETS))
 
 
-def usual_radar(schedule: Schedule) -> Radar:
+def usual_radar(schedule: Schedule, world: str) -> Radar:
     """The schedule's radar, or else one with enough range bins for the default scene."""
-    if schedule.radar or not schedule.self_calibrating:
+    if schedule.radar or not _needs_directions(schedule, world):
         return schedule.radar or Radar()
     wanted = _SAMPLES_PER_TARGET * TARGETS_PER_TX * schedule.problem.tx
     return replace(Radar(), samples=max(Radar().samples, min(wanted, _MOST_SAMPLES)))
 
 
 def synthetic(
-    schedule: Schedule, scene: Scene | None, radar: Radar | None, snr_db: float | None
+    schedule: Schedule, world: str, scene: Scene | None, radar: Radar | None, snr_db: float | None
 ) -> Synthetic:
     """The source of cubes for these settings. Without `snr_db` it has no noise yet."""
-    radar = radar or usual_radar(schedule)
+    radar = radar or usual_radar(schedule, world)
     ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
     return Synthetic(
-        scene=scene or usual_scene(schedule),
+        scene=scene or usual_scene(schedule, world),
         ramps=whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS),
         rx=radar.rx,
         samples=radar.samples,

@@ -16,6 +16,7 @@ from simulator.loop.run import MAX_SEED, not_started, run_loop
 from simulator.model.plan import CubeSource, Plan, Step
 from simulator.world.echo import Synthetic
 from simulator.world.front_end import Impairments
+from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, filled_from, world_name
 from simulator.world.replay import Replay
 from simulator.world.scene import Scene
 from simulator.world.shifter import Errors
@@ -38,6 +39,8 @@ def simulate(
     impairments: Impairments | None = None,
     resolution: bool = True,
     dither: bool = False,
+    typical: bool = False,
+    gain_control: bool = False,
 ) -> Simulation:
     """Run the closed-loop calibration of any well-formed schedule. The audit is not asked.
 
@@ -74,6 +77,12 @@ def simulate(
         Whether to measure the angle spectrum of each frame as well.
     dither : bool
         Learn a table per ramp for the operational code, which reaches between the states.
+    typical : bool
+        Simulate a realistic radar: errors of 3 deg and 0.3 dB rms, both kinds of coupling at
+        -42 dBc, and an ADC offset with a settling filter. Each value that `errors` or `impairments`
+        changes from its default overrides that part.
+    gain_control : bool
+        The shifters take a gain as well as a phase, so the amplitude errors are corrected too.
 
     Returns
     -------
@@ -102,6 +111,11 @@ def simulate(
     typed("scene", scene, Scene | None, "a Scene")
     typed("radar", radar, Radar | None, "a Radar")
     problem, errors = given_schedule(schedule).problem, errors or Errors()
+    impairments = impairments or Impairments()
+    if switch("typical", typical):
+        errors = filled_from(TYPICAL_ERRORS, errors)
+        impairments = filled_from(TYPICAL_IMPAIRMENTS, impairments)
+    world, gain_control = world_name(errors, impairments), switch("gain_control", gain_control)
     if schedule.status in ("infeasible", "unknown") and not schedule.frames:
         raise InputError(
             f"the schedule's status is {schedule.status!r}, so it has no frames to simulate. "
@@ -112,7 +126,7 @@ def simulate(
     source: CubeSource
     source_notes = []
     if recording is None:
-        source = synthetic(schedule, scene, radar, snr_db)
+        source = synthetic(schedule, world, scene, radar, snr_db)
     elif scene is not None or radar is not None or snr_db is not None:
         raise InputError(
             "a recording brings its own scene, receiver and noise; leave out either the recording "
@@ -122,10 +136,12 @@ def simulate(
         source = Replay(as_capture(recording), keep_directions=schedule.self_calibrating)
         source_notes = recording_notes(source.capture, schedule)
     try:
-        plan = _plan_of(schedule, dither, deadline)
+        plan = _plan_of(schedule, dither, gain_control, deadline)
         outlook = outlook_of(plan, source.ramps, deadline)
     except OutOfTimeError:
-        return not_started(problem.tx, source, whole("seed", seed, 0, MAX_SEED))
+        return replace(
+            not_started(problem.tx, source, whole("seed", seed, 0, MAX_SEED)), world=world
+        )
 
     notes = _table_notes(errors, problem.tx)
     if errors.drift_deg:
@@ -142,11 +158,12 @@ def simulate(
             source = replace(source, snr_db=ample_snr_db(plan, outlook, source.unit_energy))
         snr_db, targets = source.snr_db, source.scene.count
     run = run_loop(
-        plan, outlook, source, errors, impairments or Impairments(),
+        plan, outlook, source, errors, impairments,
         passes=passes, learning_rate=learning_rate, trials=trials, seed=seed,
         progress=progress, deadline=deadline, resolution=resolution,
     )  # fmt: skip
-    return replace(run, snr_db=snr_db, targets=targets, notes=(*notes, *source_notes, *run.notes))
+    notes += [*source_notes, *run.notes]
+    return replace(run, snr_db=snr_db, targets=targets, world=world, notes=tuple(notes))
 
 
 def _check_dither(problem: Problem, learning_rate: float | None) -> None:
@@ -166,7 +183,7 @@ def _check_dither(problem: Problem, learning_rate: float | None) -> None:
         )
 
 
-def _plan_of(schedule: Schedule, dither: bool, deadline: Deadline) -> Plan:
+def _plan_of(schedule: Schedule, dither: bool, gain_control: bool, deadline: Deadline) -> Plan:
     problem = schedule.problem
     steps = [Step(frame.shifts, frame.calibrates) for frame in deadline.within(schedule.frames)]
     plan = Plan(
@@ -177,6 +194,7 @@ def _plan_of(schedule: Schedule, dither: bool, deadline: Deadline) -> Plan:
         dither=dither,
         table_ramps=problem.table_ramps,
         self_calibrating=schedule.self_calibrating,
+        gain_control=gain_control,
     )
     if problem.bits:
         order, states = max(map(max, plan.orders)), 1 << problem.bits

@@ -47,7 +47,8 @@ class Bench:
     ) -> None:
         self.plan, self.source, self.errors = plan, source, errors
         scene_seed, *seeds, front_seed = seed.spawn(2 + len(plan.required))
-        self.front_end = FrontEnd(impairments, len(seeds), np.random.default_rng(front_seed))
+        front_rng = np.random.default_rng(front_seed)
+        self.front_end = FrontEnd(impairments, len(seeds), front_rng, source.echo_rms)
         self._rng = np.random.default_rng(scene_seed)
         self.shifters = [
             Shifter(

@@ -12,9 +12,9 @@ from simulator.model.phases import Mask
 from simulator.model.plan import Plan
 from simulator.receiver.dsp.line_fit import check_size
 from simulator.receiver.dsp.lines import Lines, clean_counts, lines_of, obstacle
-from simulator.receiver.dsp.thresholds import MAX_UNKNOWNS
 from simulator.receiver.estimation.joint import joint_obstacle
 
+_MOST_POINTS = 2048  # of all Tx of a self-calibrating code; a frame with more takes minutes
 _LEAST_SNR_DB = 10
 _AMPLE_DEG = 0.02  # a fifth of what a confirmation allows
 _AMPLE_WITH_STATES_DEG = 0.01  # choosing between two states takes a finer estimate
@@ -79,10 +79,10 @@ def _obstacle(plan: Plan, lines: Lines, tx: int, ramps: int) -> str | None:
 
 
 def _check_joint_size(lines: Lines) -> None:
-    if (points := sum(shift.denominator for shift in lines.code)) > MAX_UNKNOWNS:
+    if (points := sum(shift.denominator for shift in lines.code)) > _MOST_POINTS:
         raise InputError(
             f"the Tx have {points:,} points together, and the joint estimator takes at most "
-            f"{MAX_UNKNOWNS:,}. Use fewer Tx or a shorter period."
+            f"{_MOST_POINTS:,}. Use fewer Tx or a shorter period."
         )
 
 

@@ -129,6 +129,9 @@ class Simulation:
         For a self-calibrating code, how many the receiver told apart in a typical frame.
     resolution : Resolution or None
         Each frame's angle spectrum, unless it was not asked for or a note says why not.
+    world : {"phase-only", "typical", "custom"}
+        The radar that was simulated: shifters with phase errors and no other fault, the typical
+        radar, or any other.
     tx : tuple of TxResult
         The figures of each Tx.
     """
@@ -152,6 +155,7 @@ class Simulation:
     directions: int | None = None
     targets: int | None = None
     resolution: Resolution | None = None
+    world: str = "phase-only"
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)
 

@@ -72,7 +72,7 @@ def operational_spurs(bench: Bench, sent: Complexes | None) -> dict[int, Spurs]:
     With dither or coupling a Tx no longer repeats with its own order, so its spectrum is taken
     over the frame, under a Hann window.
     """
-    coupled = bench.front_end.impairments.coupling_dbc is not None
+    coupled = bench.front_end.impairments.coupled
     spurs = {}
     for tx, shift in enumerate(bench.plan.operational or ()):
         if sent is not None and (coupled or tx in bench.dithered):

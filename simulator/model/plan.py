@@ -31,6 +31,7 @@ class Plan:
     A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
     With `dither` the operational code is sent from a table per ramp, of at most `table_ramps`.
     A `self_calibrating` plan has ordinary frames only, from which all Tx are estimated jointly.
+    With `gain_control` the shifters take a gain as well as a phase.
     """
 
     steps: Sequence[Step]
@@ -40,6 +41,7 @@ class Plan:
     dither: bool = False
     table_ramps: int | None = None
     self_calibrating: bool = False
+    gain_control: bool = False
 
     @cached_property
     def calibrated(self) -> dict[int, Step]:
@@ -77,5 +79,8 @@ class CubeSource(Protocol):
 
     @property
     def ramps(self) -> int: ...
+
+    @property
+    def echo_rms(self) -> float: ...
 
     def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]: ...

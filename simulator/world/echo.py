@@ -14,6 +14,11 @@ from simulator.world.scene import Scatterers, Scene, draw_scatterers
 _BURST_DB = 30.0  # over all Tx's echoes: interference comes one way, an echo goes there and back
 _BURST_SHARE = 4  # the other chirp is in the band for one part in so many of a ramp
 _BURST_RAMPS = 32  # and hits up to one ramp in so many
+# As in the CTSAI-A100 recording with interference.
+_CROSSING_DB = 10.0
+_CROSSING_SHARE = 25  # a crossing lasts for one part in so many of a ramp
+_CROSSING_CHANCE = 0.7  # of showing in any one ramp
+_CROSSING_DRIFT = 0.02  # of a ramp's length, at most, from the first ramp of a frame to the last
 _NOISE_BLOCK = 2**15  # values that stay in the cache
 
 
@@ -60,6 +65,11 @@ class Synthetic:
         return self.samples // 2 if self.real else self.samples
 
     @property
+    def echo_rms(self) -> float:
+        """The size of one Tx's echo from a target of 0 dB."""
+        return 1.0
+
+    @property
     def unit_energy(self) -> float:
         """The useful energy of an echo of power 1. Real samples put half into a mirror image."""
         return self.ramps * self.rx * self.samples / (2 if self.real else 1)
@@ -67,14 +77,29 @@ class Synthetic:
     def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]:
         """A cube, and the energy of one Tx's echo over the noise. Axes of `sent`: Tx, ramp."""
         scatterers = draw_scatterers(self.scene, self.ramps, self.range_bins, rng)
-        cube = self._echo(sent, scatterers)
-        if rng.random() < self.scene.bursts:
-            _add_burst(cube, np.sqrt(len(sent)) * 10 ** (_BURST_DB / 20), rng)
+        cube = self.samples_of(scatterers, sent, rng)
         if self.snr_db is None:
             return cube, np.inf
         noise_power = 10 ** (-self.snr_db / 10)
-        _add_noise(cube, noise_power, rng)
         return cube, float(power(scatterers.amplitudes).sum()) * self.unit_energy / noise_power
+
+    def samples_of(self, scatterers: Scatterers, sent: Complexes, rng: np.random.Generator) -> Cube:
+        """The echoes of these scatterers, with the scene's interference and the noise."""
+
+        def amplitude(usual_db: float) -> float:
+            level_db = self.scene.interference_db
+            return float(
+                np.sqrt(len(sent)) * 10 ** ((usual_db if level_db is None else level_db) / 20)
+            )
+
+        cube = self._echo(sent, scatterers)
+        if rng.random() < self.scene.bursts:
+            _add_burst(cube, amplitude(_BURST_DB), rng)
+        if self.scene.crossings and rng.random() < self.scene.crossings:
+            _add_crossings(cube, amplitude(_CROSSING_DB), rng)
+        if self.snr_db is not None:
+            _add_noise(cube, 10 ** (-self.snr_db / 10), rng)
+        return cube
 
     def _echo(self, sent: Complexes, scatterers: Scatterers) -> Cube:
         """`x[m, r, n] = sum a sent[k, m] exp(2j pi (f m + (k R + r) sin / 2 + b n))`.
@@ -118,9 +143,32 @@ def _add_burst(cube: Cube, amplitude: float, rng: np.random.Generator) -> None:
     """Another radar's chirp sweeps through the band, in a quarter of each of a few ramps."""
     ramps, rx, samples = cube.shape
     length = samples // _BURST_SHARE
-    sweep = np.pi * (np.arange(length) - length / 2) ** 2 / length
     first = rng.integers(ramps)
     for ramp in range(first, min(first + rng.integers(1, 2 + ramps // _BURST_RAMPS), ramps)):
         start = rng.integers(samples - length)
-        burst = amplitude * np.exp(1j * (sweep + rng.uniform(0, 2 * np.pi, (rx, 1))))
-        cube[ramp, :, start : start + length] += burst if np.iscomplexobj(cube) else burst.real
+        phasors = amplitude * np.exp(1j * rng.uniform(0, 2 * np.pi, rx))
+        _add_sweep(cube[ramp, :, start : start + length], phasors)
+
+
+def _add_crossings(cube: Cube, amplitude: float, rng: np.random.Generator) -> None:
+    """Another radar starts in the first half of the frame, and crosses each ramp once or twice.
+
+    It has one direction, and its phase is new in each ramp, since its oscillator is not ours.
+    """
+    ramps, rx, samples = cube.shape
+    length = max(samples // _CROSSING_SHARE, 2)
+    direction = amplitude * np.exp(1j * np.pi * rng.uniform(-1, 1) * np.arange(rx))
+    hit = np.arange(rng.integers(max(ramps // 2, 1)), ramps)
+    drift = rng.uniform(-_CROSSING_DRIFT, _CROSSING_DRIFT) * samples / ramps
+    for place in rng.uniform(0, samples - length, rng.integers(1, 3)):
+        for ramp in hit[rng.random(len(hit)) < _CROSSING_CHANCE]:
+            start = max(round(place + drift * ramp), 0)
+            phasors = direction * np.exp(2j * np.pi * rng.random())
+            _add_sweep(cube[ramp, :, start : start + length], phasors)
+
+
+def _add_sweep(samples: Cube, phasors: Complexes) -> None:
+    """A chirp that passes through the whole band within these samples. Axes: rx, sample."""
+    length = samples.shape[1]
+    sweep = np.outer(phasors, np.exp(1j * np.pi * (np.arange(length) - length / 2) ** 2 / length))
+    samples += sweep if np.iscomplexobj(samples) else sweep.real

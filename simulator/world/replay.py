@@ -30,6 +30,11 @@ class Replay:
     def ramps(self) -> int:
         return self.capture.ramps
 
+    @property
+    def echo_rms(self) -> float:
+        """The size of one Tx's echoes, which is that of the recording's first frame."""
+        return float(np.sqrt(power(_analytic(self.capture.frame(0))).mean()))
+
     def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]:
         """A cube, and the energy of one Tx's echo over the noise. Axes of `sent`: Tx, ramp."""
         recorded = _analytic(self.capture.frame(int(rng.integers(self.capture.frames))))

@@ -31,6 +31,7 @@ _DEPTH_BINS, _WIDTH_SINE = 2.0, 0.05  # its extent in range and in angle
 _CLUTTER_PARTS = 128  # enough to fill each range cell that the receiver takes
 _CLUTTER_BINS = 0.1  # the rms Doppler of leaves in the wind
 _CLUTTER_SINE = 0.9  # clutter reaches a little beyond the field of view
+_NEAR_BINS = (0.7, 2.5)  # the range of a bumper or a radome
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,19 @@ class Scene:
     clutter_db : float, optional
         The total power of static clutter at all ranges.
     empty, bursts : float
-        The shares of frames that have no target, and that have a burst of interference.
+        The shares of frames that have no target, and that have a burst of interference: another
+        radar's chirp that lies in the band for a quarter of each of a few ramps.
+    crossings : float
+        The share of frames in which another radar with the same ramp period is on. Its chirps
+        cross most ramps in short bursts, at about the same samples of each.
+    interference_db : float, optional
+        The level of both kinds of burst against the echoes of all Tx from a target of 0 dB. By
+        default it is 30 dB for `bursts` and 10 dB for `crossings`.
+    near_db : float, optional
+        A static echo within the first range bins, such as that of a bumper.
+    platform_bins : float
+        The radar moves, so that clutter straight ahead has this Doppler bin. At the angle `a` it
+        has `platform_bins * cos(a)`, as in a street seen from a car. This needs `clutter_db`.
 
     Raises
     ------
@@ -99,6 +112,10 @@ class Scene:
     clutter_db: float | None = None
     empty: float = 0.0
     bursts: float = 0.0
+    crossings: float = 0.0
+    interference_db: float | None = None
+    near_db: float | None = None
+    platform_bins: float = 0.0
 
     def __post_init__(self) -> None:
         drawn = 0
@@ -116,7 +133,16 @@ class Scene:
             clutter_db=optional(number, "clutter_db", self.clutter_db, -200, 60),
             empty=number("empty", self.empty, 0, 1),
             bursts=number("bursts", self.bursts, 0, 1),
+            crossings=number("crossings", self.crossings, 0, 1),
+            interference_db=optional(number, "interference_db", self.interference_db, -200, 80),
+            near_db=optional(number, "near_db", self.near_db, -200, 80),
+            platform_bins=number("platform_bins", self.platform_bins, -MAX_RAMPS, MAX_RAMPS),
         )
+        if self.platform_bins and self.clutter_db is None:
+            raise InputError(
+                "platform_bins gives the static clutter a Doppler, and the scene has no clutter. "
+                "Give clutter_db (--clutter-db) as well."
+            )
 
     @property
     def count(self) -> int:
@@ -142,7 +168,10 @@ def draw_scatterers(
     if rng.random() >= scene.empty:
         rows += [_parts(target, rng) for target in _targets(scene, ramps, range_bins, rng)]
         if scene.clutter_db is not None:
-            rows.append(_clutter(scene.clutter_db, range_bins, rng))
+            rows.append(_clutter(scene.clutter_db, scene.platform_bins, range_bins, rng))
+    if scene.near_db is not None:
+        sine = rng.uniform(-_CLUTTER_SINE, _CLUTTER_SINE)
+        rows.append(np.array([[rng.uniform(*_NEAR_BINS), 0, sine, 10 ** (scene.near_db / 20)]]))
     ranges, dopplers, sines, sizes = np.vstack(rows).T
     return Scatterers(ranges, dopplers, sines, sizes * np.exp(2j * np.pi * rng.random(len(sizes))))
 
@@ -181,14 +210,15 @@ def _parts(target: Target, rng: np.random.Generator) -> Reals:
     return rows
 
 
-def _clutter(power_db: float, range_bins: int, rng: np.random.Generator) -> Reals:
+def _clutter(
+    power_db: float, platform_bins: float, range_bins: int, rng: np.random.Generator
+) -> Reals:
     """Static scatterers at all ranges. Axes: scatterer, then range, Doppler, sine, amplitude."""
     count = min(range_bins, _CLUTTER_PARTS)
+    ranges = rng.uniform(1, range_bins - 1, count)
+    sway_bins = rng.normal(0, _CLUTTER_BINS, count)
+    sines = rng.uniform(-_CLUTTER_SINE, _CLUTTER_SINE, count)
+    sizes = 10 ** (power_db / 20) * np.sqrt(rng.dirichlet(np.ones(count)))
     return np.column_stack(
-        [
-            rng.uniform(1, range_bins - 1, count),
-            rng.normal(0, _CLUTTER_BINS, count),
-            rng.uniform(-_CLUTTER_SINE, _CLUTTER_SINE, count),
-            10 ** (power_db / 20) * np.sqrt(rng.dirichlet(np.ones(count))),
-        ]
+        [ranges, sway_bins + platform_bins * np.sqrt(1 - sines**2), sines, sizes]
     )

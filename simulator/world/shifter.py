@@ -56,6 +56,14 @@ class Errors:
         )
         typed("table", self.table, ErrorTable | None, "what read_errors returns")
 
+    @property
+    def changes_amplitude(self) -> bool:
+        """Whether the shifters have amplitude errors too."""
+        measured = self.table.tx.values() if self.table else ()
+        return bool(
+            self.ripple_db or self.model == "iq" or any(np.ptp(t.gain_db) for t in measured)
+        )
+
 
 class Shifter:
     """One Tx. Random errors belong to its states or, without bits, to the points it is set to.
@@ -96,8 +104,8 @@ class Shifter:
             self._iq = draw / np.linalg.norm(draw) * np.radians(errors.rms_deg) * np.sqrt(2)
             self._iq[2:] *= 2
 
-    def transmit(self, commanded_deg: Reals) -> Complexes:
-        """The constellation that leaves the antenna. Axis: point."""
+    def transmit(self, commanded_deg: Reals, commanded_db: Reals | float = 0.0) -> Complexes:
+        """The constellation that leaves the antenna for these phases and gains. Axis: point."""
         site = self._site(commanded_deg)
         angle = np.radians(commanded_deg)
         error_deg = self._random_deg[site]
@@ -107,7 +115,10 @@ class Shifter:
             measured_deg, measured_db = self._table.at(commanded_deg)
             error_deg, gain_db = error_deg + measured_deg, gain_db + measured_db
         offset_i, offset_q, gain, skew = self._iq
-        modulated = (1 + gain) * np.cos(angle) + offset_i + 1j * (np.sin(angle + skew) + offset_q)
+        wanted = 10 ** (commanded_db / 20) * (
+            (1 + gain) * np.cos(angle) + 1j * np.sin(angle + skew)
+        )
+        modulated = wanted + offset_i + 1j * offset_q
         return np.asarray(modulated * 10 ** (gain_db / 20) * np.exp(1j * np.radians(error_deg)))
 
     def drift(self) -> None:

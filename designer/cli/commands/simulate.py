@@ -1,6 +1,6 @@
 """`ddmcal simulate`"""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import click
@@ -18,26 +18,39 @@ from simulator.base.validation import InputError
     epilog=example("ddmcal simulate schedule.json --model harmonic --plot run.png"),
 )
 @click.argument("path", metavar="SCHEDULE")
+@click.option(
+    "--typical",
+    is_flag=True,
+    help="A realistic radar: 3 deg, 0.3 dB, both couplings at -42 dBc, an ADC offset and a "
+    "settling filter. Other flags override its parts.",
+)
 @real("--error-deg", "RMS", "Phase error of each Tx (default 3).")
 @click.option("--model", metavar="KIND", help="random (default), harmonic or iq.")
 @click.option("--errors", metavar="FILE", help="A table of measured errors instead.")
 @real("--ripple-db", "RMS", "Amplitude error of each Tx.")
 @real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
 @count("--bits", "B", "Bits of the phase shifter (default: the schedule's).")
-@real("--coupling-dbc", "DBC", "Each Tx pulls each other's phase, with lines this high.")
+@real("--coupling-dbc", "DBC", "Lines from Tx that pull each other through the oscillator.")
+@real("--amplifier-coupling-dbc", "DBC", "Lines from Tx that pull each other in the amplifier.")
 @real("--phase-noise-deg", "RMS", "Of the oscillator, from ramp to ramp.")
 @count("--quantise-bits", "B", "Bits of the simulated ADC.")
 @real("--clip-db", "DB", "Its full scale over the rms of the samples.")
+@real("--offset-db", "DB", "Its offset, against the echo of the first target.")
+@real("--settling-db", "DB", "The high-pass filter's transient at the start of each ramp.")
 @count(
     "--targets",
     "T",
-    "Targets, drawn anew each frame (default 4, or 2 a Tx for a self-calibrating code).",
+    "Targets, drawn anew each frame (default 4, or 2 a Tx where directions matter).",
 )
 @count("--shared", "T", "How many of them share a range cell with the first.")
 @count("--spread", "T", "How many of them are spread in range and Doppler.")
 @real("--clutter-db", "DB", "Static clutter, against the first target.")
+@real("--platform-bins", "BINS", "The radar moves: the Doppler of the clutter straight ahead.")
+@real("--near-db", "DB", "A static echo in the first range bins, as of a bumper.")
 @real("--empty", "SHARE", "The share of frames with no target.")
-@real("--bursts", "SHARE", "The share of frames with interference.")
+@real("--bursts", "SHARE", "The share of frames with long bursts from another radar.")
+@real("--crossings", "SHARE", "The share of frames with short bursts in most ramps.")
+@real("--interference-db", "DB", "The level of those bursts (default 30 and 10).")
 @real("--snr-db", "DB", "Of one Tx's echo in one sample (default: ample).")
 @click.option("--real/--complex", default=None, help="The kind of ADC samples.")
 @click.option("--recording", metavar="FILE", help="A capture without DDM as the scene.")
@@ -46,6 +59,7 @@ from simulator.base.validation import InputError
 @count("--passes", "P", "Run just so many (default: until settled).")
 @real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1.")
 @click.option("--dither", is_flag=True, help="Learn tables per ramp that reach between states.")
+@click.option("--gain-control", is_flag=True, help="Correct the gains too, as an I/Q shifter can.")
 @count("--trials", "T", "Repeat with new errors and scenes.")
 @count("--seed", "S", "Of all randomness (default 0).")
 @real("--time-limit", "SECONDS", "Stop there; such a run is not confirmed.")
@@ -58,7 +72,8 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
     from designer.tasks.simulated_world import usual_radar, usual_scene
-    from simulator import Errors, Impairments, read_errors
+    from simulator import Errors, Impairments, Scene, read_errors
+    from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, world_name
 
     if plot is not None:
         check_writable(plot, path, flags["errors"], flags["recording"], flags["profile"])
@@ -70,14 +85,20 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         if errors:
             raise InputError("--errors gives the errors; leave out --error-deg and --model.")
         errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
-    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed")
+    settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed", "gain_control")
     settings["time_limit_s"] = flags["time_limit"]
-    settings["errors"] = Errors(**errors, **given(flags, "ripple_db", "drift_deg"))
-    settings["impairments"] = Impairments(
-        **given(flags, "coupling_dbc", "phase_noise_deg", "quantise_bits", "clip_db")
+    settings["errors"] = replace(
+        TYPICAL_ERRORS if flags["typical"] else Errors(),
+        **errors,
+        **given(flags, "ripple_db", "drift_deg"),
     )
-    if scene := given(flags, "targets", "shared", "spread", "clutter_db", "empty", "bursts"):
-        settings["scene"] = replace(usual_scene(schedule), **scene)
+    settings["impairments"] = replace(
+        TYPICAL_IMPAIRMENTS if flags["typical"] else Impairments(),
+        **given(flags, *(field.name for field in fields(Impairments))),
+    )
+    world = world_name(settings["errors"], settings["impairments"])
+    if scene := given(flags, *(field.name for field in fields(Scene))):
+        settings["scene"] = replace(usual_scene(schedule, world), **scene)
     if flags["recording"] is not None:
         if flags["real"] is not None:
             raise InputError("a recording is real or complex by itself; leave out that flag.")
@@ -87,7 +108,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         other = ", or --quantise-bits for the simulated ADC" if flag == "adc-bits" else ""
         raise InputError(f"--{flag} describes a recording; give --recording as well{other}.")
     else:
-        radar = profile.radar(flags["mode"]) if profile else usual_radar(schedule)
+        radar = profile.radar(flags["mode"]) if profile else usual_radar(schedule, world)
         settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
         schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "ramps")))
     with progress_bar() as progress:

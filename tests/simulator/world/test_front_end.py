@@ -34,6 +34,25 @@ def test_coupling_puts_bessel_lines_at_multiples_of_the_other_shift():
         assert 20 * np.log10(own[pulled + pulling] / own[pulled]) == pytest.approx(-30, abs=0.01)
 
 
+def test_coupling_in_the_amplifier_puts_lines_at_the_other_peak_and_at_its_mirror_image():
+    sent = np.exp(2j * np.pi * np.outer([5, 11], np.arange(256)) / 256)
+    lines = abs(np.fft.fft(front_end(amplifier_coupling_dbc=-30).couple(sent)[0], norm="forward"))
+    h, expected = np.arange(-8, 9), np.zeros(256)
+    expected[5 + h * (11 - 5)] = abs(special.jv(h, 2 * 10 ** (-30 / 20)))
+    assert lines == pytest.approx(expected, abs=1e-12)
+    assert 20 * np.log10(lines[[11, 2 * 5 - 11]] / lines[5]) == pytest.approx([-30, -30], abs=0.01)
+
+
+def test_the_offset_and_the_transient_are_the_same_in_every_ramp_and_frame():
+    silence = np.zeros((8, 3, 32), np.complex64)
+    assert abs(front_end(offset_db=20).digitise(silence)) == pytest.approx(10)
+    settling = front_end(settling_db=40, settling_samples=4)
+    first = settling.digitise(silence)
+    assert abs(first[5, 2]) == pytest.approx(100 * np.exp(-np.arange(32) / 4), rel=1e-5)
+    assert (first == first[0]).all() and (settling.digitise(silence) == first).all()
+    assert settling.digitise(silence).dtype == silence.dtype and not silence.any()
+
+
 def test_phase_noise_moves_power_from_the_peak_to_a_flat_floor():
     ramps, variance = 2**16, np.radians(20) ** 2
     sent = front_end(phase_noise_deg=20).jitter(np.ones((2, ramps), complex))

@@ -13,6 +13,7 @@ from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
 from simulator.world.shifter import Shifter
 from tests.support.cubes import rms
+from tests.support.world import TrueRadar
 
 ONE_TX = np.ones((1, 64), np.complex64)
 
@@ -143,3 +144,30 @@ def test_replay_gives_each_tx_its_own_channels_anew_each_frame():
 def test_bad_settings_are_refused(make):
     with pytest.raises(InputError):
         make()
+
+
+def test_from_a_moving_platform_the_doppler_of_clutter_follows_the_cosine_of_its_angle():
+    radar = TrueRadar("0", scene=Scene(targets=0, clutter_db=0, platform_bins=40, near_db=30))
+    radar.capture()
+    (seen,) = radar.scatterers
+    assert seen.doppler_bins[:-1] == pytest.approx(40 * np.cos(np.arcsin(seen.sines[:-1])), abs=0.5)
+    assert seen.doppler_bins[-1] == 0 and seen.range_bins[-1] < 3
+    assert abs(seen.amplitudes[-1]) == pytest.approx(10**1.5)
+    with pytest.raises(InputError, match="Give clutter_db"):
+        Scene(platform_bins=40)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_crossings_are_short_and_hit_many_ramps(seed):
+    cube, _ = frame(Scene(targets=0, crossings=1, interference_db=20), seed=seed, samples=256)
+    hit = abs(cube[:, 0]) > 0
+    assert hit.any(axis=1).mean() > 0.25 and hit.any(axis=0).mean() < 0.15
+    assert np.median(abs(cube[:, 0][hit])) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("bits", [None, 6])
+def test_a_commanded_table_changes_the_phase_and_the_gain_of_what_is_sent(bits):
+    radar = TrueRadar("3/8", errors=Errors(rms_deg=0), bits=bits)
+    phases_deg, gains_db = 135.0 * np.arange(256)[None] + 45, np.resize([0.0, -6.0], (1, 256))
+    sent = radar.transmitted(*radar.codes, phases_deg, gains_db)
+    assert sent == pytest.approx(10 ** (gains_db / 20) * np.exp(1j * np.radians(phases_deg)), 1e-5)
