@@ -1,16 +1,18 @@
 """A phase shifter's measured errors."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simulator.base.validation import InputError
-from simulator.model.phases import Complexes, Mask, Reals, points_deg
+from simulator.base.validation import InputError, naming, number, optional, some
+from simulator.model.phases import Complexes, Mask, Reals, points_deg, wrap_deg
 from simulator.model.states import nearest_state
 
 SAME_PHASE_DEG = 1e-3  # far below a step of 12 bits, and far above the rounding in a file
 SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
+_COLDEST_C, _HOTTEST_C = -273.15, 250.0  # a temperature in kelvin lies above these
 _COLUMNS = ("phase_deg", "error_deg", "gain_db", "sigma_deg", "since_round")
 
 
@@ -79,10 +81,11 @@ class TxErrors:
         """Whether each point of a constellation, or its state, is at or near a measured phase."""
         if self.order is not None and self.order % order == 0:
             return True
-        # A constellation that an even table does not contain misses it by a third of a step.
+        # A constellation that is no part of an evenly spaced table has a point at least a third of
+        # the spacing away from every row. So a quarter of the spacing counts as near.
         near_deg = max(90.0 / len(self.phase_deg), SMOOTH_DEG)
-        away_deg = (self.away_deg(commanded_deg(order, own)).max() for own in {None, bits})
-        return bool(min(away_deg) <= near_deg)
+        ideal_and_rounded = (commanded_deg(order, None), commanded_deg(order, bits))
+        return any(self.away_deg(points).max() <= near_deg for points in ideal_and_rounded)
 
     def hidden_in(self, order: int) -> tuple[int, ...]:
         """The harmonics of a constellation of this order into which a hidden one aliases.
@@ -107,10 +110,98 @@ class TxErrors:
 
 @dataclass(frozen=True)
 class ErrorTable:
-    """The errors of each measured Tx, by its number, and what was assumed in reading them."""
+    """The errors of each measured Tx, by its number, and what was assumed in reading them.
+
+    `temperature_c` is the temperature at which they hold, if it is known.
+    """
 
     tx: Mapping[int, TxErrors]
     notes: tuple[str, ...] = ()
+    temperature_c: float | None = None
+
+
+def checked_temperature_c(value: object) -> float | None:
+    """A user's temperature in degrees Celsius, or None."""
+    return optional(number, "the temperature in deg C", value, _COLDEST_C, _HOTTEST_C)
+
+
+def at_temperature(tables: Sequence[ErrorTable], temperature_c: float | None) -> ErrorTable:
+    """The errors at a temperature, from the tables of all temperatures that were measured.
+
+    Each Tx is interpolated linearly between its two nearest temperatures, and outside their range
+    it takes the nearest. No temperature is needed if each Tx was measured at just one.
+    """
+    temperature_c = checked_temperature_c(temperature_c)
+    notes = [note for table in tables for note in table.notes]
+    by_tx = {
+        tx: {table.temperature_c: table.tx[tx] for table in tables if tx in table.tx}
+        for tx in sorted({tx for table in tables for tx in table.tx})
+    }
+    stated = sorted({table.temperature_c for table in tables if table.temperature_c is not None})
+    if temperature_c is None and any(len(measured) > 1 for measured in by_tx.values()):
+        raise InputError(
+            f"the table holds errors at {some([f'{at:g}' for at in stated], 12)} C. Give the "
+            "chip's temperature with --temperature."
+        )
+    errors = {}
+    for tx, measured in by_tx.items():
+        known = {at: found for at, found in measured.items() if at is not None}
+        if temperature_c is None or not known:
+            (errors[tx],) = measured.values()
+            continue
+        below = max((at for at in known if at <= temperature_c), default=min(known))
+        above = min((at for at in known if at >= temperature_c), default=below)
+        if not below <= temperature_c <= above:
+            notes.append(
+                f"{temperature_c:g} C lies outside the table's temperatures, so the errors at the "
+                f"nearest, {below:g} C, were taken"
+            )
+        errors[tx] = known[below]
+        if below < temperature_c < above:
+            share = (temperature_c - below) / (above - below)
+            with naming(f"Tx{tx} at {below:g} C and at {above:g} C"):
+                errors[tx] = _blend(known[below], known[above], share)
+    if temperature_c is not None and not stated:
+        notes.append("the table states no temperature, so its errors were taken as they are")
+    if temperature_c is not None and stated:
+        stated = [min(max(temperature_c, stated[0]), stated[-1])]
+    return ErrorTable(errors, tuple(dict.fromkeys(notes)), stated[0] if len(stated) == 1 else None)
+
+
+def _blend(cold: TxErrors, warm: TxErrors, share: float) -> TxErrors:
+    """The errors a `share` of the way from one temperature to another, at the phases both cover."""
+    both = (cold, warm)
+    phase_deg = np.union1d(cold.phase_deg, warm.phase_deg)
+    phase_deg = phase_deg[np.diff(phase_deg, prepend=-1) > SAME_PHASE_DEG]
+    orders = [errors.order for errors in both if errors.order]
+    order = math.gcd(*orders)
+    if order < 2 or not (cold.covers(order) and warm.covers(order)):
+        order = 0
+    if cold.order is None or cold.order != warm.order:
+        kept = np.all([errors.away_deg(phase_deg) <= SMOOTH_DEG for errors in both], axis=0)
+        if order:  # corrections may have moved the rows of a constellation away from its points
+            apart_deg = wrap_deg(phase_deg[:, None] - points_deg(order))
+            kept[np.abs(apart_deg).argmin(axis=0)] = True
+        if kept.sum() < 2:
+            raise InputError(
+                "different phases were measured, so they cannot be interpolated. Give one of "
+                "these temperatures, or measure the same phases at both."
+            )
+        phase_deg = phase_deg[kept]
+    error_deg, gain_db = (1 - share) * np.array(cold.at(phase_deg)) + share * np.array(
+        warm.at(phase_deg)
+    )
+    sigma_deg = np.hypot((1 - share) * cold.sigma_at(phase_deg), share * warm.sigma_at(phase_deg))
+    blended = TxErrors(phase_deg, error_deg, gain_db, sigma_deg)
+    if not order:
+        return blended
+    inner = cold.operational_order or warm.operational_order
+    return replace(
+        blended,
+        order=order,
+        hidden=tuple(sorted({*cold.hidden_in(order), *warm.hidden_in(order)})),
+        operational_order=inner if inner and inner < order and order % inner == 0 else None,
+    )
 
 
 def averaged(

@@ -30,23 +30,26 @@ def count(name: str, metavar: str, text: str) -> Callable[[_Command], _Command]:
     return _numeric(parse_count, name, metavar, text)
 
 
-def real(name: str, metavar: str, text: str) -> Callable[[_Command], _Command]:
+def real(name: str, metavar: str, text: str, *key: str) -> Callable[[_Command], _Command]:
     """An option that takes any number, with or without the unit that its name implies."""
-    return _numeric(parse_real, name, metavar, text)
+    return _numeric(parse_real, name, metavar, text, *key)
 
 
 def _numeric(
-    parse: Callable[[str, str, Units], float], name: str, metavar: str, text: str
+    parse: Callable[[str, str, Units], float], name: str, metavar: str, text: str, *key: str
 ) -> Callable[[_Command], _Command]:
     def convert(context: click.Context, option: click.Parameter, typed: str | None) -> float | None:
         return None if typed is None else parse(name, typed, units_of(name, metavar))
 
-    return click.option(name, callback=convert, metavar=metavar, help=text)
+    return click.option(name, *key, callback=convert, metavar=metavar, help=text)
 
 
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 PLOT = click.option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")
 FULL = click.option("--full", is_flag=True, help="Do not shorten the tables of many Tx.")
+TEMPERATURE = real(
+    "--temperature", "C", "The chip's temperature, for the errors table.", "temperature_c"
+)
 SIGN = click.option(
     "--sign",
     default="auto",

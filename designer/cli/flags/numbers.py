@@ -26,6 +26,7 @@ _BY_LAST_WORD: dict[str, Units] = {
     "dbc": {"dBc": 1, "dB": 1},
     "guard": {"bins": 1, "bin": 1},
     "passes": {"passes": 1, "pass": 1},
+    "temperature": dict.fromkeys(("C", "°C", "ºC", "degC", "deg C", "deg", "°"), 1.0),
     "rate": _PERCENT,
     "tx": {"Tx": 1},
     "rx": {"Rx": 1},

@@ -1,5 +1,6 @@
 """The numbers in the columns of an errors table, in degrees and dB."""
 
+import math
 import re
 
 import numpy as np
@@ -23,6 +24,7 @@ _WIDEST_ERROR_DEG = 1080  # the error of a phase that falls, if it is not wrappe
 _WIDEST_DB = 60
 _LEAST_RATIO = 1e-3  # -60 dB
 _GAIN_UNIT = r"%|[(\[][^)\]]+|[_ ](?:percent|pct|ppm|m?v|volts?|m?w|np|lsbs?)$"
+_KELVIN_OR_FAHRENHEIT = r"(?:\b|_|deg|temp|temperature)([kf])(?:elvin|ahrenheit)?\b"
 _NEAR_ONE = 0.3  # gains within this of 1 could be ratios
 
 
@@ -109,6 +111,25 @@ def gains_db(block: Block) -> Reals:
             "gain_linear or gain_db."
         )
     return gain
+
+
+def temperatures_c(block: Block) -> Reals:
+    """The temperatures in degrees Celsius; NaN where the table gives none. Axis: row.
+
+    An empty cell repeats the one above it, as merged cells of a spreadsheet are saved that way.
+    """
+    column = block.columns.get(Role.TEMPERATURE)
+    named = re.search(_KELVIN_OR_FAHRENHEIT, column.name) if column else None
+    values = [math.nan]
+    for cell in cells_of(block, Role.TEMPERATURE):
+        text = re.sub(r" ?(?:°|deg)? ?[cfk]?$", "", cell, count=1)
+        scale = cell[-1] if cell.endswith(("c", "f", "k")) else named and named[1]
+        if (value := parse_number(text)) is None:
+            values.append(math.nan if cell or block.from_estimate else values[-1])
+        else:
+            celsius = {"k": value - 273.15, "f": (value - 32) / 1.8}.get(scale or "c", value)
+            values.append(round(celsius, 6) if math.isfinite(celsius) else math.nan)
+    return np.array(values[1:])
 
 
 def _in_hex(block: Block, cells: list[str]) -> bool:

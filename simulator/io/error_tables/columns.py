@@ -19,6 +19,7 @@ class Role(Enum):
     ERROR_OR_MEASURED = "error or measured phase"
     GAIN = "gain"
     SIGMA = "sigma"
+    TEMPERATURE = "temperature"
     ORDER = "order"
     POINT = "point"
     ROUND = "round"
@@ -49,7 +50,7 @@ _ROLES: tuple[tuple[Role | None, str], ...] = (
     (None, "corrected|correction|rms|variance|var|min|max|minimum|maximum|peak|abs|absolute"),
     (
         None,
-        "tolerance|limit|spec|bars?|margin|flag|count|dnl|temp|temperature|freq|frequency|power",
+        "tolerance|limit|spec|bars?|margin|flag|count|dnl|freq|frequency|power",
     ),
     (Role.SIGMA, _SIGMA),
     (Role.GAIN, _GAIN),
@@ -68,6 +69,8 @@ _PLAIN_WORDS = "|".join(
     )
 )
 _NUMBERED_TX = r"(?<![a-z])(?:tx|transmitter|channel|ch|antenna|ant)[ _#-]?([0-9]{1,4})(?![0-9])"
+_TEMPERATURE = "temp|temperature|temp[cfk]|temperature[cfk]|tj|tdie|tamb|celsius"
+_T_IN_CELSIUS = r"t[ _(\[/]*(?:°|deg)? ?c[)\]]?"
 _REVERSED = rf"(?:{_COMMANDED})[a-z _]*(?:-|minus) ?(?:{_MEASURED})"
 
 
@@ -116,13 +119,17 @@ def named_column(index: int, cell: str) -> Column | None:
     """
     numbered = re.search(_NUMBERED_TX, cell)
     name = cell.replace(numbered[0], "").strip(" _") if numbered else cell
-    words = words_of(name)
+    words, tx = words_of(name), int(numbered[1]) if numbered else None
 
     def has(names: str) -> bool:
         return any(re.fullmatch(names, word) for word in words)
 
     role = next((role for role, names in _ROLES if has(names)), Role.ERROR_OR_MEASURED)
     units = {unit for word in words if (unit := unit_named(word))}
+    if has(_TEMPERATURE) or re.fullmatch(_T_IN_CELSIUS, name):
+        # "Measured temperature" is one, but "phase error over temperature" is not.
+        other = role in (None, Role.SIGMA, Role.GAIN, Role.ERROR) or has("phases?|state|code")
+        return None if other else Column(index, Role.TEMPERATURE, name, tx)
     if role is None or (role is Role.SIGMA and has(f"{_GAIN}|db")):
         return None
     if role in (Role.MEASURED, Role.ERROR_OR_MEASURED) and has("db"):
@@ -136,4 +143,4 @@ def named_column(index: int, cell: str) -> Column | None:
     if role is Role.ERROR_OR_MEASURED and not numbered:
         own = _OWN.get(cell.partition(" ")[0])  # a row of units may have added to the name
         return None if own is None else Column(index, own, cell)
-    return Column(index, role, name, int(numbered[1]) if numbered else None)
+    return Column(index, role, name, tx)

@@ -82,9 +82,12 @@ def _nameless_phases(
 def _settled_bits(states: Reals, tx: Reals, bits: int | None) -> tuple[int | None, tuple[str, ...]]:
     """The bits given, or else those of a table in which each Tx has all states."""
     count = int(states.max()) + 1
-    if bits is not None or count < _FEWEST_STATES or count.bit_count() != 1:
+    if bits is not None or count < _FEWEST_STATES:
         return bits, ()
     if not all(np.array_equal(np.unique(states[tx == k]), np.arange(count)) for k in np.unique(tx)):
+        return None, ()
+    count -= count % 2  # a sweep may end with a whole turn, as in the states 0 to 64
+    if count.bit_count() != 1:
         return None, ()
     bits = count.bit_length() - 1
     return bits, (f"the table holds all states from 0 to {count - 1}, so it has {bits} bits",)
@@ -96,7 +99,8 @@ def _state_phases_deg(block: Block, states: Reals, bits: int | None) -> Reals:
             "the table gives states, but not all of them, so their size is unknown. "
             "Give --bits, or a column phase_deg. States count from 0."
         )
-    if states.max() >= 2**bits:
+    # One state more than the shifter has closes the sweep, unless the states count from 1.
+    if states.max() > 2**bits - (states.min() > 0):
         raise InputError(
             f"line {block.rows[states.argmax()].line}: the state is {states.max():g}, but {bits} "
             f"bits give the states 0 to {2**bits - 1}. Check the bits, and count states from 0."

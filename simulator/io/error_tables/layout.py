@@ -26,6 +26,11 @@ class Block:
     tx: int | None = None
     unit: str | None = None
 
+    @property
+    def from_estimate(self) -> bool:
+        """Whether it has the columns that only `ddmcal estimate` writes."""
+        return Role.ORDER in self.columns and Role.POINT in self.columns
+
 
 def find_blocks(rows: list[SheetRow]) -> list[Block]:
     """The rows of numbers below any titles and the header: one block, or one for each Tx."""
@@ -151,7 +156,7 @@ def _header_columns(row: SheetRow) -> dict[int | None, dict[Role, Column]]:
     for tx, own in groups.items():
         for column in (column for column in columns if column.tx in (None, tx)):
             first = own.setdefault(column.role, column)
-            spare = column.role is Role.SIGMA or (
+            spare = column.role in (Role.SIGMA, Role.TEMPERATURE) or (
                 column.role is Role.MEASURED and any(c.role is Role.ERROR for c in columns)
             )
             if first is not column and not spare:

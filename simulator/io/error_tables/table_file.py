@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from simulator.io.error_tables.cells import (
     cells_of,
     filled,
     gains_db,
+    temperatures_c,
     unit_of,
     whole_numbers,
 )
@@ -20,38 +22,67 @@ from simulator.io.error_tables.columns import VALUE_ROLES, Column, Role
 from simulator.io.error_tables.commanded import commanded_phases
 from simulator.io.error_tables.layout import Block, find_blocks, holds_table
 from simulator.io.error_tables.sheets import SheetRow, parse_number, split_rows
+from simulator.io.error_tables.sweeps import (
+    Sweep,
+    refuse_phases_in_other_units,
+    split_by_temperature,
+    unwound,
+    without_drift,
+    without_repeats,
+    without_strays,
+)
 from simulator.io.error_tables.units import split_unit
-from simulator.io.error_tables.winding import errors_by_winding, refuse_phases_in_other_units
 from simulator.io.error_tables.workbooks import is_workbook, workbook_sheets
-from simulator.model.error_table import ErrorTable, TxErrors, averaged
+from simulator.model.error_table import (
+    SAME_PHASE_DEG,
+    ErrorTable,
+    TxErrors,
+    at_temperature,
+    averaged,
+)
 from simulator.model.phases import Mask, Reals, wrap_deg
 
 _MAX_TEXT_BYTES = 16 * 2**20
 _TENTHS_DEG, _WHOLE_DEG = 0.051, 0.51  # how far printing with one decimal, or none, moves a phase
 
 
-def read_errors(path: PathLike, bits: int | None = None) -> ErrorTable:
+def read_errors(
+    path: PathLike, bits: int | None = None, temperature_c: float | None = None
+) -> ErrorTable:
     """Read a table of a phase shifter's errors or measured phases.
 
     Parameters
     ----------
     path : str or path
-        A CSV file or an .xlsx workbook, with a row per Tx and state or a column per Tx.
+        A CSV file or an .xlsx workbook, with a row per Tx and state or a column per Tx, or TI's
+        factory sweep as a .mat file.
     bits : int, optional
         Bits of the phase shifter. They are needed for states and for the unit LSB, unless each Tx
         has all of its states.
+    temperature_c : float, optional
+        The chip's temperature in degrees Celsius, which is needed if the table holds several. The
+        errors are interpolated linearly between them. Outside their range the nearest is taken,
+        with a note.
 
     Returns
     -------
     ErrorTable
         `.tx[k]` has the arrays `phase_deg`, `error_deg`, `gain_db` and `sigma_deg` of Tx k, by
-        rising commanded phase. `.notes` says what was assumed in reading them.
+        rising commanded phase. `.temperature_c` is the temperature at which they hold, if the
+        table states any. `.notes` says what was assumed in reading them.
 
     Raises
     ------
     InputError
         If the file is no such table, has an unknown unit, or could be read in two ways.
     """
+    tables = read_error_tables(path, bits)
+    with naming(label(path)):
+        return at_temperature(tables, temperature_c)
+
+
+def read_error_tables(path: PathLike, bits: int | None = None) -> list[ErrorTable]:
+    """The tables of all temperatures in a file, coldest first. Each has the notes of the file."""
     typed("the file to read", path, str | os.PathLike, "its path")
     if bits is not None:
         bits = whole("bits", bits, 1, MAX_BITS)
@@ -63,7 +94,7 @@ def read_errors(path: PathLike, bits: int | None = None) -> ErrorTable:
                 "Save the table as .xlsx or as CSV."
             )
         rows = _workbook_rows(path) if text is None else split_rows(text, columns=3)
-        return _table(find_blocks(rows), bits)
+        return _tables(find_blocks(rows), bits)
 
 
 def _workbook_rows(path: PathLike) -> list[SheetRow]:
@@ -77,44 +108,97 @@ def _workbook_rows(path: PathLike) -> list[SheetRow]:
     return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
 
 
-def _table(blocks: list[Block], bits: int | None) -> ErrorTable:
+def _tables(blocks: list[Block], bits: int | None) -> list[ErrorTable]:
     notes: list[str] = []
-    places: dict[int, tuple[Block, Mask]] = {}
-    curves: dict[Role, dict[int, tuple[Reals, Reals]]] = {}
-    extras: dict[int, tuple[Reals, Reals, Reals]] = {}
+    by_role: dict[Role, list[tuple[Sweep, Block]]] = {}
     for block in blocks:
-        rows = len(block.rows)
-        tx = whole_numbers(block, Role.TX) if block.tx is None else np.full(rows, block.tx)
-        phase_deg, bits, assumed = commanded_phases(block, tx, bits)
-        role = _value_role(block)
-        value_deg, gain_db = angles_deg(block, role, bits), gains_db(block)
+        whole_block, tx, bits, assumed = _numbers(block, bits)
         notes += assumed
-        if block.unit not in (None, "deg") and block.columns[role].angle_unit() is None:
-            notes.append(f"the table's values were read in {block.unit}, as its title says")
-        if not block.columns[role].measured:
-            _refuse_copied_commands(block.columns[role], phase_deg, value_deg)
-        _refuse_conflicts(block, tx, np.stack([phase_deg, value_deg, gain_db], axis=1))
-        sigma_deg = _sigmas_deg(block, role, bits)
-        since: Reals = np.ones(rows)
-        if filled(block, Role.ROUND):
-            since = whole_numbers(block, Role.ROUND)
-        bare = unit_of(block, role) is None and not split_unit(cells_of(block, role)[0])[1]
-        for k in map(int, np.unique(tx)):
-            own = tx == k
-            if bare:
-                refuse_phases_in_other_units(phase_deg[own], value_deg[own], bits)
-            places[k] = block, own
-            curves.setdefault(role, {})[k] = phase_deg[own], value_deg[own]
-            extras[k] = gain_db[own], sigma_deg[own], since[own]
+        by_role.setdefault(whole_block.role, []).extend(_sweeps(block, whole_block, tx, bits))
 
-    tables: dict[int, TxErrors] = {}
-    for role, same in curves.items():
-        # What `estimate` wrote must open, however large its errors.
-        errors, assumed = errors_by_winding(same, role, Role.ORDER not in blocks[0].columns)
+    # What `estimate` wrote must open as it is, however large its errors.
+    from_bench = not blocks[0].from_estimate
+    tables: dict[float | None, dict[int, TxErrors]] = {}
+    drifts_deg = []
+    for found in by_role.values():
+        sweeps, assumed = unwound([sweep for sweep, _ in found], refuse_wild=from_bench)
         notes += assumed
-        for k, error_deg in errors.items():
-            tables[k] = _with_constellation(averaged(same[k][0], error_deg, *extras[k]), *places[k])
-    return ErrorTable(dict(sorted(tables.items())), tuple(dict.fromkeys(notes)))
+        for sweep, (_, block) in zip(sweeps, found, strict=True):
+            if from_bench:
+                sweep, strays = without_strays(sweep, bits)
+                sweep, drift_deg = without_drift(sweep)
+                notes += strays
+                drifts_deg.append(abs(drift_deg))
+            errors = averaged(
+                sweep.phase_deg, sweep.value_deg, sweep.gain_db, sweep.sigma_deg, sweep.since_round
+            )
+            errors = _with_constellation(errors, block)
+            tables.setdefault(sweep.temperature_c, {})[sweep.tx] = errors
+    if max(drifts_deg, default=0) > SAME_PHASE_DEG:
+        notes.append(
+            f"the sweep ends where it began, and its two readings there differ by up to "
+            f"{max(drifts_deg):.3g} deg. That was taken off as a steady drift of the bench"
+        )
+    return [
+        ErrorTable(dict(sorted(tables[at].items())), tuple(dict.fromkeys(notes)), at)
+        for at in sorted(tables, key=lambda at: (at is not None, at))
+    ]
+
+
+def _numbers(block: Block, bits: int | None) -> tuple[Sweep, Reals, int | None, list[str]]:
+    """All rows of a block as one sweep, each row's Tx, the bits if known, and what was assumed."""
+    rows = len(block.rows)
+    tx = whole_numbers(block, Role.TX) if block.tx is None else np.full(rows, block.tx)
+    phase_deg, bits, assumed = commanded_phases(block, tx, bits)
+    role, notes = _value_role(block), list(assumed)
+    value_deg = angles_deg(block, role, bits)
+    if block.unit not in (None, "deg") and block.columns[role].angle_unit() is None:
+        notes.append(f"the table's values were read in {block.unit}, as its title says")
+    if not block.columns[role].measured:
+        _refuse_copied_commands(block.columns[role], phase_deg, value_deg)
+    rounds = whole_numbers(block, Role.ROUND) if filled(block, Role.ROUND) else np.ones(rows)
+    sweep = Sweep(
+        tx=0,
+        role=role,
+        line=np.array([row.line for row in block.rows]),
+        phase_deg=phase_deg,
+        value_deg=value_deg,
+        gain_db=gains_db(block),
+        sigma_deg=_sigmas_deg(block, role, bits),
+        since_round=rounds,
+    )
+    return sweep, tx, bits, notes
+
+
+def _sweeps(
+    block: Block, all_rows: Sweep, tx: Reals, bits: int | None
+) -> Iterator[tuple[Sweep, Block]]:
+    """The sweep of each Tx at each temperature, with the rows of the block that it comes from."""
+    role = all_rows.role
+    has_unit = unit_of(block, role) or split_unit(cells_of(block, role)[0])[1]
+    temperature_c = temperatures_c(block)
+    for number in np.unique(tx):
+        of_tx = np.flatnonzero(tx == number)
+        labelled = block.from_estimate
+        for at, kept in _by_temperature(all_rows.phase_deg[of_tx], temperature_c[of_tx], labelled):
+            rows = of_tx[kept]
+            part = replace(block, rows=[block.rows[row] for row in rows])
+            sweep = replace(all_rows.rows(rows), tx=int(number), temperature_c=at)
+            sweep = without_repeats(sweep, cells_of(part, Role.POINT))
+            if not has_unit:
+                refuse_phases_in_other_units(sweep, bits)
+            yield sweep, part
+
+
+def _by_temperature(
+    phase_deg: Reals, temperature_c: Reals, labelled: bool
+) -> Sequence[tuple[float | None, Mask]]:
+    """The temperature and the rows of each sweep of one Tx. `estimate` writes exact labels."""
+    if np.isnan(temperature_c).any():
+        return [(None, np.full(len(phase_deg), True))]
+    if labelled:
+        return [(float(at), temperature_c == at) for at in np.unique(temperature_c)]
+    return split_by_temperature(phase_deg, temperature_c)
 
 
 def _value_role(block: Block) -> Role:
@@ -139,11 +223,10 @@ def _sigmas_deg(block: Block, value: Role, bits: int | None) -> Reals:
     return angles_deg(replace(block, unit=unit_of(block, value)), Role.SIGMA, bits)
 
 
-def _with_constellation(errors: TxErrors, block: Block, own: Mask) -> TxErrors:
+def _with_constellation(errors: TxErrors, block: Block) -> TxErrors:
     """One Tx's errors, with the order that its rows measured, if they have all of its points."""
-    rows = [row for row, kept in zip(block.rows, own, strict=True) if kept]
     orders, points, hidden, inner = (
-        set(cells_of(replace(block, rows=rows), role))
+        set(cells_of(block, role))
         for role in (Role.ORDER, Role.POINT, Role.HIDDEN, Role.OPERATIONAL_ORDER)
     )
     order = len(points)
@@ -152,24 +235,11 @@ def _with_constellation(errors: TxErrors, block: Block, own: Mask) -> TxErrors:
     harmonics = sorted({int(h) for cell in hidden for h in re.findall(r"[0-9]{1,9}", cell)})
     if harmonics and not (complete and harmonics[0] > 0 and 2 * harmonics[-1] <= order):
         raise InputError(
-            f"line {rows[0].line}: hidden harmonics need a row for each point of the order, and "
-            "run from 1 to half of it. Give the table as ddmcal estimate wrote it."
+            f"line {block.rows[0].line}: hidden harmonics need a row for each point of the order, "
+            "and run from 1 to half of it. Give the table as ddmcal estimate wrote it."
         )
     if not complete:
         return errors
     stated = {parse_number(cell) for cell in inner}
     part = next((n for n in range(2, order) if order % n == 0 and stated == {n}), None)
     return replace(errors, order=order, hidden=tuple(harmonics), operational_order=part)
-
-
-def _refuse_conflicts(block: Block, tx: Reals, values: Reals) -> None:
-    # Two points of a corrected constellation may share a state; two plain rows may not.
-    seen: dict[tuple[float, float, str], tuple[int, list[float]]] = {}
-    rows = zip(block.rows, tx.tolist(), values.tolist(), cells_of(block, Role.POINT), strict=True)
-    for row, k, (phase, *rest), point in rows:
-        line, earlier = seen.setdefault((k, phase, point), (row.line, rest))
-        if earlier != rest:
-            raise InputError(
-                f"lines {line} and {row.line} give different values for Tx{k:g} at {phase:g} "
-                "deg. Keep one row per Tx and phase."
-            )
