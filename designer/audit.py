@@ -27,6 +27,8 @@ class Proof:
     `dirty_lines` are the Tx's lines h that another Tx shares, `lost_harmonics` those whose two
     lines are both dirty, and `line_spacing` is 1 over the nearest gap to a line, in turns.
     `diverse` has no threshold, and under it a line is dirty only if another Tx has its peak there.
+    `covered_by` lists the other Tx whose peak lies on a line of this one. The robust rule holds if
+    there is none.
     """
 
     frame: int
@@ -36,6 +38,7 @@ class Proof:
     dirty_lines: tuple[int, ...]
     lost_harmonics: tuple[int, ...]
     line_spacing: int
+    covered_by: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,16 @@ class Audit:
         """Whether the schedule does all that its problem asks."""
         return not self.faults
 
+    @property
+    def robust(self) -> bool:
+        """Whether the schedule is valid, and no peak covers a line of any Tx that it calibrates."""
+        return self.valid and not any(proof.covered_by for proof in self.proofs)
+
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal check --json` prints it."""
         proofs = [asdict(proof) for proof in self.proofs]
-        return {"valid": self.valid, "faults": list(self.faults), "proofs": proofs}
+        verdict = {"valid": self.valid, "robust": self.robust}
+        return {**verdict, "faults": list(self.faults), "proofs": proofs}
 
 
 def check_schedule(schedule: Schedule) -> Audit:
@@ -93,6 +102,7 @@ def check_schedule(schedule: Schedule) -> Audit:
             own = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
             found = [fault for proof in own for fault in _calibration_faults(proof, problem)]
         found += [
+            *_robust_faults(own, terms, problem),
             *_peak_faults(terms, problem),
             *_order_faults(terms, schedule),
             *_table_faults(terms, problem),
@@ -141,7 +151,29 @@ def _prove(index: int, tx: int, terms: list[_Terms], criterion: str) -> Proof:
     dirty = {0}.union(*(_shared_lines(terms[tx], n) for n in distinct))
     lost = [h for h in range(1, order // 2 + 1) if {(1 + h) % order, (1 - h) % order} <= dirty]
     spacing = max(int(ilcm(order, n)) for n in (1, *others))
-    return Proof(index, tx, order, 2 * int(loss), tuple(sorted(dirty)), tuple(lost), spacing)
+    lines = tuple(sorted(dirty)), tuple(lost)
+    return Proof(index, tx, order, 2 * int(loss), *lines, spacing, _covered_by(tx, terms))
+
+
+@lru_cache(maxsize=2**16)
+def _is_a_line(shift: _Terms, order: int) -> bool:
+    """Whether a peak at this shift lies on one of the lines, 1 / order apart, of another Tx."""
+    return bool((Rational(*shift) * order).is_integer)
+
+
+def _covered_by(tx: int, terms: list[_Terms]) -> tuple[int, ...]:
+    order = terms[tx][1]
+    return tuple(k for k, shift in enumerate(terms) if k != tx and _is_a_line(shift, order))
+
+
+def _robust_faults(proofs: list[Proof], terms: list[_Terms], problem: Problem) -> Iterator[str]:
+    for proof in proofs:
+        if problem.robust and proof.covered_by:
+            other = proof.covered_by[0]
+            yield (
+                f"Tx{proof.tx} fails the robust rule: the peak of Tx{other} lies on one of its "
+                f"lines, because the order {terms[other][1]} divides its order {proof.order}"
+            )
 
 
 def _calibration_faults(proof: Proof, problem: Problem) -> Iterator[str]:
@@ -167,16 +199,17 @@ def _period(terms: list[_Terms]) -> int:
 
 
 def _prove_diverse(index: int, calibrates: tuple[int, ...], terms: list[_Terms]) -> list[Proof]:
-    peaks, period = [Rational(*shift) for shift in terms], _period(terms)
+    period = _period(terms)
     proofs = []
     for tx in calibrates:
         factor, order = terms[tx]
         # Line h lies at h * factor / order, so a peak at x is on line x * order / factor.
         inverse = int(mod_inverse(factor, order)) if order > 1 else 0
-        places = (peak * order for k, peak in enumerate(peaks) if k != tx and order % peak.q == 0)
-        dirty = {int(place) * inverse % order for place in places}
+        covered_by = _covered_by(tx, terms)
+        dirty = {int(Rational(*terms[k]) * order) * inverse % order for k in covered_by}
         lost = [h for h in range(1, order // 2 + 1) if {(1 + h) % order, (1 - h) % order} <= dirty]
-        proofs.append(Proof(index, tx, order, None, tuple(sorted(dirty)), tuple(lost), period))
+        lines = tuple(sorted(dirty)), tuple(lost)
+        proofs.append(Proof(index, tx, order, None, *lines, period, covered_by))
     return proofs
 
 

@@ -32,7 +32,7 @@ from simulator.model.waveform import Waveform
 _KEYS = (
     *("version", "name", "description", "tx", "rx", "bits", "samples", "real"),
     *("layout", "adc_bits", "sample_swap", "notes", "modes"),
-    *("sign", "table_ramps", "tx_positions_mm", "rx_positions_mm"),
+    *("sign", "table_ramps", "tx_positions_mm", "rx_positions_mm", "robust"),
 )
 _WAVEFORM_KEYS = tuple(field.name for field in fields(Waveform))
 _MODE_KEYS = ("name", "code", "slots", "ramps", "samples", *_WAVEFORM_KEYS)
@@ -70,6 +70,7 @@ def parse_toml(text: str, default_name: str) -> Profile:
         table_ramps=table.get("table_ramps"),
         tx_positions_mm=_positions(table, "tx", tx),
         rx_positions_mm=_positions(table, "rx", rx),
+        robust=table.get("robust", False),
     )
 
 

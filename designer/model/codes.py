@@ -43,7 +43,8 @@ def parse_code(code: str | Iterable[str | int | Fraction]) -> Code:
     code : str or iterable
         One shift per Tx: a fraction of a turn (1/6), an exact decimal (0.125) or degrees (45deg).
         In text, commas, semicolons or spaces part them. Beside semicolons, a comma between
-        digits is a decimal comma.
+        digits is a decimal comma. Whole degrees are exact. Other decimals are refused if they
+        look like a simple fraction that was rounded, as 0.333 and 51.43deg do.
 
     Returns
     -------
@@ -101,6 +102,11 @@ def code_from_slots(tx: int, slots: int) -> Code:
     whole("tx", tx, 1, MAX_TX)
     whole(f"the number of slots for {tx} Tx", slots, tx, MAX_ORDER)
     return tuple(Fraction(k, slots) for k in range(tx))
+
+
+def with_spurs(code: Code) -> list[int]:
+    """The Tx that can make spurs: all but one at the shift 0, which never changes its phase."""
+    return [tx for tx, shift in enumerate(code) if shift]
 
 
 def format_code(code: Iterable[Fraction]) -> str:
@@ -202,6 +208,8 @@ def _parse(given: str) -> Fraction:
     places = len(decimal["decimals"] or "") - int(decimal["exponent"] or 0)
     last_digit = Fraction(10) ** -places / per_turn
     shift = value / per_turn
+    if per_turn == 360 and value.denominator == 1:  # designers choose whole degrees on purpose
+        return shift
     if (simpler := _rounded_from(shift, last_digit)) is not None:
         raise InputError(
             f"the shift {shown(given)} is ambiguous: as written it is {shift}, of order "

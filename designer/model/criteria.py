@@ -2,6 +2,7 @@
 
 The rules on orders need one target. Each reads `order > threshold`, with a threshold that depends
 on the other Tx. The rule on shifts, `diverse`, needs targets in as many directions as there are Tx.
+All four assume phase errors only. The robust rule, added to any of them, lifts that assumption.
 """
 
 from collections import Counter
@@ -39,6 +40,18 @@ def passes(criterion: str, order: int, others: Iterable[int]) -> bool:
     (True, False)
     """
     return order > threshold(criterion, order, Counter(others))
+
+
+def is_robust(order: int, others: Iterable[int]) -> bool:
+    """Whether a Tx of this order meets the robust rule: none of the other orders divides its own.
+
+    Then no spur of this Tx lies under a peak, so its amplitude errors and its coupling to other Tx
+    can be told from its phase errors.
+
+    >>> is_robust(4, [3, 3, 6]), is_robust(4, [1, 3, 3])
+    (True, False)
+    """
+    return all(order % other for other in others)
 
 
 def hidden_harmonics(code: Code) -> tuple[tuple[int, ...], ...]:

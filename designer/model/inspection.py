@@ -9,7 +9,13 @@ from math import gcd, lcm
 from typing import Any
 
 from designer.model.codes import Code, format_tx, parse_code
-from designer.model.criteria import CRITERIA, ORDER_CRITERIA, hidden_harmonics, threshold
+from designer.model.criteria import (
+    CRITERIA,
+    ORDER_CRITERIA,
+    hidden_harmonics,
+    is_robust,
+    threshold,
+)
 from designer.model.problem import Problem
 from designer.model.schedule import Frame
 from simulator.base.validation import one_of, shown
@@ -20,8 +26,8 @@ class TxCheck:
     """One Tx of a code.
 
     The first three criteria hold if `order` is above their entry in `thresholds`, and `diverse`
-    holds if there are no `hidden_harmonics`. `blocked_by` and `calibratable` are under the
-    criterion that was asked for.
+    holds if there are no `hidden_harmonics`. `robust` holds if no other Tx's order divides this
+    one's. `blocked_by` and `calibratable` are under the rules that were asked for.
     """
 
     order: int
@@ -35,6 +41,7 @@ class TxCheck:
     calibratable: bool
     diverse: bool
     hidden_harmonics: tuple[int, ...]
+    robust: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class CodeCheck:
     criterion: str
     tx: tuple[TxCheck, ...]
     collisions: tuple[str, ...]
+    robust_demanded: bool = False
 
     @property
     def calibratable(self) -> tuple[int, ...]:
@@ -78,6 +86,7 @@ def check_code(
     guard: int = 2,
     criterion: str = "relaxed",
     table_ramps: int | None = None,
+    robust: bool = False,
 ) -> CodeCheck:
     """Say which Tx a code calibrates as it is, and what stands in the way of the others.
 
@@ -93,6 +102,8 @@ def check_code(
         The rule that decides `calibratable`. All four are reported for each Tx.
     table_ramps : int, optional
         The length of the looped table that must play the code.
+    robust : bool
+        A Tx is `calibratable` only if it also meets the robust rule.
 
     Returns
     -------
@@ -114,7 +125,9 @@ def check_code(
     """
     code = parse_code(code)
     criterion = one_of("criterion", criterion, CRITERIA)
-    problem = Problem(tx=len(code), ramps=ramps, guard=guard, table_ramps=table_ramps)
+    problem = Problem(
+        tx=len(code), ramps=ramps, guard=guard, table_ramps=table_ramps, robust=robust
+    )
     ramps, guard = problem.ramps, problem.guard
     orders = [shift.denominator for shift in code]
     collisions = _peak_collisions(code, ramps, guard) if ramps else []
@@ -134,6 +147,9 @@ def check_code(
             if met and ramps and (crowding := _line_collision(tx, orders, ramps, guard)):
                 collisions.append(crowding)
                 met = False
+        if problem.robust and not is_robust(order, counts):
+            dividing = (k for k, other in others.items() if not is_robust(order, [other]))
+            met, blockers = False, tuple(sorted({*blockers, *dividing}))
         steps = {order // gcd(order, other) for other in (1, *counts)}
         dirty = {h for step in steps for h in range(0, order, step)}
         checks.append(
@@ -149,9 +165,10 @@ def check_code(
                 calibratable=met and frame_is_sound,
                 diverse=not hidden,
                 hidden_harmonics=hidden,
+                robust=is_robust(order, counts),
             )
         )
-    return CodeCheck(code, criterion, tuple(checks), tuple(collisions))
+    return CodeCheck(code, criterion, tuple(checks), tuple(collisions), problem.robust)
 
 
 def _hiders(code: Code, tx: int, hidden: tuple[int, ...]) -> tuple[int, ...]:

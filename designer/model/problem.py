@@ -45,6 +45,9 @@ class Problem:
         Admit only orders that divide `2 ** bits`.
     table_ramps : int, optional
         All Tx share one looped table of at most so many ramps; see `table_holds`.
+    robust : bool
+        Demand the robust rule besides the criterion: no other Tx's order may divide that of a
+        calibrated Tx. Use it for a real phase shifter, which has amplitude errors and coupling.
 
     Raises
     ------
@@ -66,6 +69,7 @@ class Problem:
     bits: int | None = None
     on_grid: bool = False
     table_ramps: int | None = None
+    robust: bool = False
 
     def __post_init__(self) -> None:
         _settle(self, tx=MAX_TX, guard=MAX_RAMPS)
@@ -73,6 +77,7 @@ class Problem:
         _settle(self, optional=True, table_ramps=MAX_RAMPS)
         criterion = one_of("criterion", self.criterion, ("relaxed", "exact", "diverse"))
         store(self, criterion=criterion, on_grid=boolean("on_grid", self.on_grid))
+        store(self, robust=boolean("robust", self.robust))
         if self.on_grid and self.bits is None:
             raise InputError("on_grid needs the grid of the phase shifter; give bits as well.")
         if self.code is not None:
@@ -113,11 +118,12 @@ class Problem:
         return period <= self.table_ramps and (self.ramps is None or self.ramps % period == 0)
 
     def to_dict(self) -> dict[str, Any]:
-        """The problem as a schedule file holds it. `table_ramps` is left out unless it is set."""
+        """The problem as a schedule file holds it. `table_ramps` and `robust` stand only if set."""
         entries = asdict(self)
         entries["code"] = [str(shift) for shift in self.code] if self.code else None
-        if self.table_ramps is None:
-            del entries["table_ramps"]
+        for name in ("table_ramps", "robust"):
+            if not entries[name]:
+                del entries[name]
         return entries
 
 

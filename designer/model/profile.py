@@ -145,6 +145,8 @@ class Profile:
         The most ramps in the one looped table that all Tx share.
     tx_positions_mm, rx_positions_mm : tuple of float, or None
         Of each antenna along the array's axis.
+    robust : bool
+        Whether its problems demand the robust rule.
 
     Raises
     ------
@@ -169,6 +171,7 @@ class Profile:
     table_ramps: int | None = None
     tx_positions_mm: tuple[float, ...] | None = None
     rx_positions_mm: tuple[float, ...] | None = None
+    robust: bool = False
 
     def __post_init__(self) -> None:
         typed("the name", self.name, str, "text")
@@ -190,6 +193,7 @@ class Profile:
             table_ramps=optional(whole, "table_ramps", self.table_ramps, 1, MAX_RAMPS),
             tx_positions_mm=optional(parse_positions, "tx_positions_mm", self.tx_positions_mm),
             rx_positions_mm=optional(parse_positions, "rx_positions_mm", self.rx_positions_mm),
+            robust=boolean("robust", self.robust),
         )
         if not self.modes:
             raise InputError("the profile has no mode; give at least one.")
@@ -250,7 +254,7 @@ class Profile:
         given = overrides.pop("code", chosen.code)
         code = None if given is None else parse_code(given)
         own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
-        own["table_ramps"] = self.table_ramps
+        own |= {"table_ramps": self.table_ramps, "robust": self.robust}
         return Problem(code=code, **{**own, **overrides})
 
     def radar(self, mode: str | None = None) -> Radar:
@@ -356,6 +360,7 @@ class Profile:
             "sample_swap": self.sample_swap,
             "sign": self.sign,
             "table_ramps": self.table_ramps,
+            "robust": self.robust,
             "tx_positions_mm": jsonable(self.tx_positions_mm),
             "rx_positions_mm": jsonable(self.rx_positions_mm),
             "modes": [

@@ -1,5 +1,6 @@
 """Frames and schedules: plain data, and the figures that follow from them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
@@ -9,6 +10,7 @@ from math import ceil, lcm
 from typing import Any
 
 from designer.model.codes import Code
+from designer.model.criteria import is_robust
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.rounding import rounding_spur_dbc
 from simulator.base.jsonable import jsonable
@@ -125,6 +127,13 @@ class Frame:
         return frozenset(shift.denominator for shift in self.shifts)
 
     @cached_property
+    def robust(self) -> bool:
+        """Whether no other Tx's order divides the order of a Tx that this frame calibrates."""
+        counts = Counter(shift.denominator for shift in self.shifts)
+        calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
+        return all(counts[n] == 1 and is_robust(n, counts.keys() - {n}) for n in calibrated)
+
+    @cached_property
     def gap_turns(self) -> Fraction:
         """The narrowest gap: between two peaks, or from a calibrated Tx's line to another line."""
         calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
@@ -163,7 +172,10 @@ class Remedy:
         words: list[str] = []
         for name, value in self.changes.items():
             flag = name.replace("_", "-")
-            words += [f"--no-{flag}"] if value is False else [f"--{flag}", str(value)]
+            if isinstance(value, bool):
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+            else:
+                words += [f"--{flag}", str(value)]
         return tuple(words)
 
     def to_dict(self) -> dict[str, Any]:
@@ -249,6 +261,14 @@ class Schedule:
         return not self.frames and self.status in ("infeasible", "unknown")
 
     @property
+    def robust(self) -> bool:
+        """Whether every calibration meets the robust rule, whether or not the problem demands it.
+
+        It is false if the search found no schedule.
+        """
+        return not self.failed and all(frame.robust for frame in self.frames)
+
+    @property
     def self_calibrating(self) -> bool:
         """Whether it claims that ordinary frames suffice: one frame, under "diverse"."""
         return self.problem.criterion == "diverse" and len(self.frames) == 1
@@ -284,6 +304,7 @@ class Schedule:
             "goal": asdict(self.goal),
             "radar": self.radar and asdict(self.radar),
             "status": self.status,
+            "robust": self.robust,
             "reason": self.reason,
             "remedies": [remedy.to_dict() for remedy in self.remedies] or None,
             "bounds": self.bounds and dict(self.bounds),

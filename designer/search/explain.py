@@ -24,7 +24,12 @@ _ADVICE = {
     "bits": "use a phase shifter of {} bits",
     "guard": "lower the guard to {}",
     "calibrate_order": "calibrate order {} only",
+    "robust": "drop the robust rule, and so assume phase errors only",
 }
+POWERS_OF_TWO = (
+    "On the shifter's grid all orders are powers of two, and of any two such orders one divides "
+    "the other, so no Tx can be calibrated robustly"
+)
 
 
 def explain(rules: Rules, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
@@ -55,6 +60,8 @@ def _cause(prober: Prober, enough: Mapping[str, Any]) -> str:
     for need in rules.demand:
         if obstacle := _out_of_reach(rules, need):
             return f"{_who_needs(rules, need)}, {obstacle}"
+    if problem.robust and problem.on_grid and problem.tx > 1:
+        return POWERS_OF_TWO
     obvious = len(rules.demand) == 1 and rules.goal.max_frames is None
     blocked = next(iter(rules.demand)) if obvious else prober.unserved({})
     if blocked is None and problem.tx * rules.gap_turns <= 1:
@@ -129,4 +136,5 @@ def _limits(rules: Rules) -> str:
     orders = "powers of two" if problem.on_grid else "orders"
     ramps = f" at {counted(problem.ramps, 'ramp')}" if problem.ramps else ""
     table = f" from a looped table of at most {problem.table_ramps}" if problem.table_loops else ""
-    return f"under the {problem.criterion} criterion with {orders} up to {top}{ramps}{table}"
+    rule = f"the {problem.criterion} criterion" + (" and the robust rule" if problem.robust else "")
+    return f"under {rule} with {orders} up to {top}{ramps}{table}"

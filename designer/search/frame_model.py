@@ -60,6 +60,8 @@ class FrameModel:
             self._exact_criterion(order)  # relaxed implies it, and its clauses propagate well
             if rules.problem.criterion == "relaxed":
                 self._relaxed_criterion(order)
+            if rules.problem.robust:
+                self._robust_rule(order)
         self._each_seat_owns_a_prime()
 
     def served(self, need: Need) -> cp_model.LinearExpr:
@@ -165,6 +167,11 @@ class FrameModel:
             spent = _sum([self._divisible(prime**j) for j in range(1, exponent + 1)]) - exponent
             for budget, chosen in budgets.items():
                 self.model.add(spent <= budget[index]).only_enforce_if(chosen)
+
+    def _robust_rule(self, order: int) -> None:
+        """No Tx has a proper divisor of a calibrated order. That order itself has one Tx only."""
+        dividing = [self.count[n] for n in divisors_of(order)[:-1] if n in self.count]
+        self.model.add(_sum(dividing) == 0).only_enforce_if(self.calibrated[order])
 
     def _each_seat_owns_a_prime(self) -> None:
         """Implied by the criteria, but it spares the solver the proof of a pigeonhole principle."""

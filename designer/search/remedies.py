@@ -72,8 +72,18 @@ class Prober:
 
 
 def find_remedies(prober: Prober) -> tuple[Remedy, ...]:
-    """Each single change that is enough; if there is none, one set of changes that is."""
+    """The changes with which there is a schedule. Those that keep the robust rule come first."""
     options = _options(prober.rules)
+    remedies = _remedies_among(options, prober)
+    if not prober.rules.problem.robust:
+        return remedies
+    if prober.works({"robust": False}):
+        return (*remedies, Remedy({"robust": False}))
+    return remedies or _remedies_among({**options, "robust": [False]}, prober)
+
+
+def _remedies_among(options: Mapping[str, Sequence[Any]], prober: Prober) -> tuple[Remedy, ...]:
+    """Each single change that is enough; if there is none, one set of changes that is."""
     alone = {name: values for name, values in options.items() if name != "calibrate_order"}
     if "ramps" in alone and prober.rules.problem.table_ramps:
         alone["ramps"] = _ramps_for_the_table(prober)

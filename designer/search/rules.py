@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sympy import divisors, factorint, totient
 
-from designer.model.criteria import threshold
+from designer.model.criteria import is_robust, threshold
 from designer.model.problem import Goal, Problem
 from simulator.base.validation import MAX_BITS, MAX_ORDER
 
@@ -126,6 +126,8 @@ class Rules:
 
     def tolerates(self, calibrated: int, other: int) -> bool:
         """Whether a calibrated Tx bears even one Tx of the other order, under either criterion."""
+        if self.problem.robust and not is_robust(calibrated, [other]):
+            return False
         return calibrated > 2 * gcd(calibrated, other) and self.resolves(calibrated, other)
 
     def companions(self, calibrated: int, cap: int) -> Iterator[int]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING
 
-from designer.model.codes import Code, format_tx
+from designer.model.codes import Code, format_tx, with_spurs
 from designer.model.criteria import hidden_harmonics
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Frame, Remedy, Schedule
@@ -38,6 +38,7 @@ def design_code(
     radar: Radar | None = None,
     time_limit_s: float | None = None,
     progress: Progress = silent,
+    robust: bool = False,
 ) -> Schedule:
     """An operational code of the least period that needs no calibration frame.
 
@@ -58,6 +59,9 @@ def design_code(
         after a fixed effort, so that its result repeats exactly.
     progress : callable, optional
         Called with the task, the steps done, and their total or None.
+    robust : bool
+        Demand that no Tx's order divides another's, so that amplitude errors and coupling can be
+        told from phase errors. Such a code has a much longer period, which is always proven least.
 
     Returns
     -------
@@ -81,7 +85,7 @@ def design_code(
     check_progress(progress)
     problem = Problem(
         tx=tx, criterion="diverse", ramps=ramps, guard=guard, bits=bits, on_grid=on_grid,
-        table_ramps=table_ramps,
+        table_ramps=table_ramps, robust=robust,
     )  # fmt: skip
     return self_calibrating(Schedule(problem=problem, radar=radar), time_limit_s, progress)
 
@@ -102,25 +106,22 @@ def self_calibrating(blank: Schedule, time_limit_s: float | None, progress: Prog
 
 
 def _with_code(blank: Schedule, code: Code) -> Schedule:
-    with_spurs = [tx for tx, shift in enumerate(code) if shift]
     problem = replace(blank.problem, code=code)
-    return replace(blank, problem=problem, frames=(Frame.from_code(code, with_spurs),))
+    return replace(blank, problem=problem, frames=(Frame.from_code(code, with_spurs(code)),))
 
 
 def _search(blank: Schedule, solver: "Solver", time_limit_s: float | None) -> Schedule:
     from designer.search.codes.explain import explain, explain_unknown
-    from designer.search.codes.least_period import PeriodSearch
-    from designer.search.codes.ties import break_ties
+    from designer.search.codes.least_period import code_search
     from designer.search.solver import OutOfTime
 
     sooner = replace(solver, deadline=solver.deadline - _SHARE_FOR_TIES * (time_limit_s or 0))
-    search = PeriodSearch(blank.problem, sooner)
+    search = code_search(blank.problem, sooner)
     with suppress(OutOfTime):
         search.run(range(_ROUNDS) if time_limit_s is None else count())
     bounds = None if search.settled else {"period": search.bound}
     if search.best:
-        solver.progress("Breaking ties", 0, None)
-        code = break_ties(search.slots(search.period), search.best, solver)
+        code = search.polished(solver)
         status = "optimal" if search.settled else "feasible"
         return audited(replace(_with_code(blank, code), status=status, bounds=bounds), solver)
     if search.settled:

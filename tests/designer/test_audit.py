@@ -28,9 +28,9 @@ def test_a_valid_schedule_comes_with_its_numbers():
     result = audit(FIRST, SECOND, code=PAPER, ramps=256)
     assert result.valid and result.faults == ()
     assert result.proofs == (
-        Proof(0, 1, 8, 4, dirty_lines=(0, 4), lost_harmonics=(), line_spacing=40),
-        Proof(0, 3, 6, 4, dirty_lines=(0, 3), lost_harmonics=(), line_spacing=30),
-        Proof(1, 2, 4, 2, dirty_lines=(0,), lost_harmonics=(), line_spacing=12),
+        Proof(0, 1, 8, 4, dirty_lines=(0, 4), lost_harmonics=(), line_spacing=40, covered_by=(0,)),
+        Proof(0, 3, 6, 4, dirty_lines=(0, 3), lost_harmonics=(), line_spacing=30, covered_by=(0,)),
+        Proof(1, 2, 4, 2, dirty_lines=(0,), lost_harmonics=(), line_spacing=12, covered_by=(0,)),
     )
     answer = result.to_dict()
     assert (answer["valid"], answer["faults"], answer["proofs"][2]["tx"]) == (True, [], 2)

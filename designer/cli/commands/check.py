@@ -8,7 +8,7 @@ import click
 from designer.cli.console import NO, YES, answer, example
 from designer.cli.flags.basic import JSON, count, given
 from designer.cli.flags.code import CODE, code_of, profile_of
-from designer.cli.flags.problem import GUARD, TABLE_RAMPS
+from designer.cli.flags.problem import GUARD, ROBUST, TABLE_RAMPS
 from simulator.base.validation import InputError
 
 
@@ -22,12 +22,13 @@ from simulator.base.validation import InputError
 @GUARD
 @TABLE_RAMPS
 @click.option("--criterion", metavar="C", help="relaxed, exact, diverse or, for a code, strict.")
+@ROBUST
 @JSON
 def command(path: str | None, as_json: bool, **flags: Any) -> int:
     """Audit a schedule file, or say which Tx a code calibrates as it is."""
     profile = profile_of(flags)
     code = code_of(flags, profile)
-    rules = given(flags, "ramps", "guard", "table_ramps", "criterion")
+    rules = given(flags, "ramps", "guard", "table_ramps", "criterion", "robust")
     if code is not None and path is None:
         from designer import check_code
         from designer.report.text.codes import code_check_text
@@ -35,6 +36,7 @@ def command(path: str | None, as_json: bool, **flags: Any) -> int:
         if profile:
             ramps = profile.mode(flags["mode"]).ramps
             rules = {"ramps": ramps, "table_ramps": profile.table_ramps, **rules}
+            rules.setdefault("robust", profile.robust)
         check = check_code(code, **rules)
         answer(check, as_json, lambda: code_check_text(check))
         return YES if check.calibratable else NO

@@ -9,8 +9,14 @@ from designer.model.problem import Goal, Problem, Radar
 GUARD = count("--guard", "G", "The least gap between lines, in Doppler bins (default 2).")
 TABLE_RAMPS = count("--table-ramps", "T", "All Tx share a looped table of at most T ramps.")
 TIME_LIMIT = real("--time-limit", "SECONDS", "Stop after this long, and give the best so far.")
-HARDWARE_FIELDS = ("ramps", "guard", "bits", "on_grid", "table_ramps")
+ROBUST = click.option(
+    "--robust/--no-robust",
+    default=None,
+    help="Allow for amplitude errors and coupling, as a real shifter has. Recommended.",
+)
+HARDWARE_FIELDS = ("ramps", "guard", "bits", "on_grid", "table_ramps", "robust")
 HARDWARE = group(
+    ROBUST,
     count("--ramps", "M", "Ramps a frame (default: as many as it takes)."),
     GUARD,
     count("--bits", "B", "Bits of the phase shifter."),

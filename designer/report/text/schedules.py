@@ -26,6 +26,7 @@ def problem_sentence(schedule: Schedule) -> str:
         problem.code and (f"code {format_code(problem.code)}" if few else "an operational code"),
         problem.calibrate_order and f"calibrate order {problem.calibrate_order}",
         f"{problem.criterion} criterion",
+        problem.robust and "robust",
         problem.ramps and counted(problem.ramps, "ramp"),
         f"guard {counted(problem.guard, 'bin')}",
         problem.bits and counted(problem.bits, "bit"),

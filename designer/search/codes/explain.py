@@ -7,12 +7,13 @@ from dataclasses import replace
 from math import lcm
 from typing import Any
 
-from designer.model.codes import Code
+from designer.model.codes import Code, with_spurs
 from designer.model.problem import Problem
-from designer.model.schedule import Remedy
-from designer.search.codes.least_period import PeriodSearch
+from designer.model.schedule import Frame, Remedy
+from designer.search.codes.antichains import AntichainSearch
+from designer.search.codes.least_period import PeriodSearch, code_search
 from designer.search.codes.periods import longest_period
-from designer.search.explain import advice
+from designer.search.explain import POWERS_OF_TWO, advice
 from designer.search.solver import OutOfTime, Solver
 from simulator.base.validation import MAX_BITS, MAX_RAMPS, counted
 from simulator.model.period import period_of
@@ -23,8 +24,14 @@ _MOST_TX_PROVEN_QUICKLY = 14
 def explain(problem: Problem, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
     """The reason and the remedies for a problem that is proven to have no code."""
     remedies = _found_remedies(problem, solver)
-    cause = f"No code of {problem.tx} Tx calibrates itself within these limits: {_limits(problem)}"
-    return f"{cause}. {advice(remedies, 'code', solver)}", remedies
+    how = "calibrates itself robustly" if problem.robust else "calibrates itself"
+    cause = f"No code of {problem.tx} Tx {how} within these limits: {_limits(problem)}"
+    if problem.robust and problem.on_grid and problem.tx > 1:
+        cause = POWERS_OF_TWO
+    reason = f"{cause}. {advice(remedies, 'code', solver)}"
+    if problem.robust and not problem.on_grid:
+        reason += " Robust calibration frames, from ddmcal design, need far fewer ramps."
+    return reason, remedies
 
 
 def explain_unknown(problem: Problem, bound: int, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
@@ -46,7 +53,7 @@ def _found_remedies(problem: Problem, solver: Solver) -> tuple[Remedy, ...]:
 
 
 def admitting(problem: Problem, code: Code) -> dict[str, Any]:
-    """The changes to shifter, ramps and table with which a problem admits this code."""
+    """The changes to the problem with which it admits this code."""
     orders = [shift.denominator for shift in code]
     period, changes = lcm(*orders), dict[str, Any]()
     if problem.bits and max(orders) > 1 << problem.bits:
@@ -57,6 +64,8 @@ def admitting(problem: Problem, code: Code) -> dict[str, Any]:
         changes["ramps"] = problem.guard * period
     if problem.table_ramps and problem.table_ramps < period:
         changes["table_ramps"] = period
+    if problem.robust and not Frame.from_code(code, with_spurs(code)).robust:
+        changes["robust"] = False
     if changes.get("ramps", 0) > MAX_RAMPS or period > MAX_RAMPS:
         return {}
     if problem.ramps and not replace(problem, **changes).table_holds(period):
@@ -86,18 +95,18 @@ def _limits(problem: Problem) -> str:
 
 
 def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
-    """Each single change that is enough, or else one set of changes; and then fewer Tx."""
+    """Single changes that are enough, or else one set of them; then no robust rule, or fewer Tx."""
 
-    def search_with(**changes: Any) -> PeriodSearch:
+    def search_with(**changes: Any) -> PeriodSearch | AntichainSearch:
         solver.progress("Looking for remedies", 0, None)
-        return PeriodSearch(replace(problem, **changes), solver)
+        return code_search(replace(problem, **changes), solver)
 
     def code_with(**changes: Any) -> Code:
         return search_with(**changes).guess()
 
     def single_changes() -> Iterator[dict[str, Any]]:
         if problem.ramps and (unlimited := search_with(ramps=None)).guess():
-            if len(unlimited.best) <= _MOST_TX_PROVEN_QUICKLY:
+            if isinstance(unlimited, PeriodSearch) and problem.tx <= _MOST_TX_PROVEN_QUICKLY:
                 unlimited.prove(0)  # so that the ramps are the fewest
             yield admitting(problem, unlimited.best)
         if problem.on_grid and code_with(on_grid=False):
@@ -122,6 +131,8 @@ def _remedies(problem: Problem, solver: Solver) -> Iterator[Remedy]:
         code = code_with(ramps=None, bits=None, on_grid=False, table_ramps=None)
         if code and (changes := admitting(problem, code)):
             yield Remedy(changes)
+    if problem.robust and code_with(robust=False):
+        yield Remedy({"robust": False})
     most = bisect_left(range(1, problem.tx), True, key=lambda tx: not code_with(tx=tx))
     if most > 1:
         yield Remedy({"tx": most})

@@ -10,12 +10,14 @@ from collections.abc import Iterable
 
 from designer.model.codes import Code
 from designer.model.problem import Problem
+from designer.search.codes.antichains import AntichainSearch
 from designer.search.codes.backtracking import Backtracking
 from designer.search.codes.capacity import capacity_bound
 from designer.search.codes.periods import allowed_periods, highest_order
 from designer.search.codes.sat_model import solve_period
 from designer.search.codes.slots import Slots
 from designer.search.codes.tabu import find_code
+from designer.search.codes.ties import break_ties
 from designer.search.solver import OutOfTime, Solver
 from simulator.model.period import period_of
 
@@ -30,6 +32,11 @@ _GROWTH = 4
 _MOST_FIRST_STEPS = 2000  # a step takes longer among more slots, and a first code must come soon
 # Beyond this many slots a proof would take far longer than anyone waits.
 _MOST_PROOF_SLOTS = 128
+
+
+def code_search(problem: Problem, solver: Solver) -> "PeriodSearch | AntichainSearch":
+    """The search that suits the problem."""
+    return (AntichainSearch if problem.robust else PeriodSearch)(problem, solver)
 
 
 class PeriodSearch:
@@ -79,6 +86,11 @@ class PeriodSearch:
         self._find_any()
         self._shorten(0)
         return self.best
+
+    def polished(self, solver: Solver) -> Code:
+        """The best code after the tie-breaks, which may take the time that `solver` has left."""
+        solver.progress("Breaking ties", 0, None)
+        return break_ties(self.slots(self.period), self.best, solver)
 
     def _find_any(self) -> None:
         """Look for a first code, by bisection among the periods roomier than all shorter ones."""

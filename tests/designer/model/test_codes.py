@@ -31,6 +31,7 @@ def test_notations_give_the_same_code(text):
         ("0,0.333", "most likely 1/3"),
         ("0,0.1667", "most likely 1/6"),
         ("0,51.43deg", "most likely 1/7"),
+        ("0,51.4deg", "most likely 1/7"),
         ("0,45,180", "45deg if you mean degrees"),
         ("0,1/2,2/4", "Tx1 and Tx2 both have the shift 1/2"),
         ("0,1/4097", "above the limit of 4,096"),
@@ -90,3 +91,9 @@ def test_contradictory_settings_are_refused():
         Problem(tx=2, code="0,1/2,1/4")
     with pytest.raises(InputError, match="did you mean 'frames'"):
         Goal(minimize="frame")
+
+
+def test_every_whole_number_of_degrees_is_exact():
+    for degrees in range(-359, 720):
+        assert parse_code(f"{degrees}deg") == (Fraction(degrees % 360, 360),)
+    assert parse_code("29.0°") == (Fraction(29, 360),)
