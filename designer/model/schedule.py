@@ -10,7 +10,6 @@ from math import ceil, lcm
 from typing import Any
 
 from designer.model.codes import Code
-from designer.model.criteria import is_robust
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.rounding import rounding_spur_dbc
 from simulator.base.jsonable import jsonable
@@ -130,8 +129,10 @@ class Frame:
     def robust(self) -> bool:
         """Whether no other Tx's order divides the order of a Tx that this frame calibrates."""
         counts = Counter(shift.denominator for shift in self.shifts)
-        calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
-        return all(counts[n] == 1 and is_robust(n, counts.keys() - {n}) for n in calibrated)
+        return all(  # a Tx's order divides itself, which makes one
+            sum(count for other, count in counts.items() if order % other == 0) == 1
+            for order in {self.shifts[tx].denominator for tx in self.calibrates}
+        )
 
     @cached_property
     def gap_turns(self) -> Fraction:

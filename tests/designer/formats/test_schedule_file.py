@@ -26,7 +26,7 @@ def test_a_version_1_file_reads_and_is_written_the_same():
     schedule = load_schedule(SAMPLE)
     assert schedule.problem == Problem(tx=4, code="0,1/8,1/4,1/2", ramps=256)
     assert check_schedule(schedule).valid
-    assert schedule.to_dict() == json.loads(TEXT)
+    assert schedule.to_dict() == json.loads(TEXT) | {"robust": False}
 
 
 def test_the_least_that_a_user_must_write():
@@ -39,9 +39,9 @@ def test_the_least_that_a_user_must_write():
 
 def test_derived_figures_are_not_trusted():
     document = json.loads(TEXT)
-    document.update(max_order=3, min_ramps="few")
+    document.update(max_order=3, min_ramps="few", robust=True)
     document["frames"][0].update(gap_bins=99, moved=[])
-    assert from_document(document).to_dict() == json.loads(TEXT)
+    assert from_document(document).to_dict() == json.loads(TEXT) | {"robust": False}
 
 
 def test_the_rounding_spur_is_given_with_bits():
