@@ -1,6 +1,6 @@
 """A schedule as a run of the simulator, which is told shifts and no criterion."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from designer.model.codes import format_tx
 from designer.model.problem import Problem, Radar
@@ -163,7 +163,16 @@ def simulate(
         progress=progress, deadline=deadline, resolution=resolution,
     )  # fmt: skip
     notes += [*source_notes, *run.notes]
-    return replace(run, snr_db=snr_db, targets=targets, world=world, notes=tuple(notes))
+    settings = {
+        "errors": {**vars(errors), "table": errors.table is not None},
+        "impairments": asdict(impairments),
+        "scene": asdict(source.scene) if isinstance(source, Synthetic) else None,
+        "bits": problem.bits,
+        "gain_control": gain_control,
+    }
+    return replace(
+        run, snr_db=snr_db, targets=targets, world=world, settings=settings, notes=tuple(notes)
+    )
 
 
 def _check_dither(problem: Problem, learning_rate: float | None) -> None:

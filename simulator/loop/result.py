@@ -63,6 +63,7 @@ class Trials:
     residual_deg: Mapping[str, float]
     frames_to_converge: Mapping[str, float]
     spur_after_dbc: Mapping[str, float]
+    ghost_after_dbc: Mapping[str, float] = field(default_factory=dict)
 
 
 class Reading(NamedTuple):
@@ -113,7 +114,10 @@ class Simulation:
         `phase_noise`, the `adc`, the learning `rate`, too few `directions`, or a `scene` whose
         targets overlap the lines.
     spur_before_dbc, spur_after_dbc : float or None
-        The worst true spur of the operational code.
+        The worst true spur of any one Tx in the operational code, also if a peak hides it.
+    ghost_before_dbc, ghost_after_dbc : float or None
+        The highest line of the operational code that lies on no peak, of all Tx together, in the
+        worst direction of the target. It is -200 if there is no such line.
     ramps, snr_db, targets, seed
         The world that was simulated. A recording has no `snr_db` and no count of `targets`.
     notes : tuple of str
@@ -132,6 +136,10 @@ class Simulation:
     world : {"phase-only", "typical", "custom"}
         The radar that was simulated: shifters with phase errors and no other fault, the typical
         radar, or any other.
+    settings : mapping
+        The fields of the run's `errors`, `impairments` and `scene`, the shifter's `bits`, and
+        whether it had `gain_control`. A table of errors is given as True, and a recording has no
+        scene.
     tx : tuple of TxResult
         The figures of each Tx.
     """
@@ -156,6 +164,9 @@ class Simulation:
     targets: int | None = None
     resolution: Resolution | None = None
     world: str = "phase-only"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    ghost_before_dbc: float | None = None
+    ghost_after_dbc: float | None = None
     tx: tuple[TxResult, ...]
     _trace: Trace = field(repr=False, compare=False)
 

@@ -82,6 +82,7 @@ def run_loop(
         _percentiles([own.residual_deg for own in outcomes]),
         _percentiles(frames),
         _percentiles([own.spur_dbc for own in outcomes if own.spur_dbc is not None]),
+        _percentiles([own.ghost_dbc for own in outcomes if own.ghost_dbc is not None]),
     )
     if len(outcomes) < trials:
         late = f"The time limit came after {len(outcomes)} of {trials} trials"
@@ -123,11 +124,12 @@ class _Outcome(NamedTuple):
     residual_deg: float
     frames: int | None
     spur_dbc: float | None
+    ghost_dbc: float | None
 
 
 def _outcome(run: Simulation) -> _Outcome:
     residual_deg = max(tx.residual_deg or 0.0 for tx in run.tx)
-    return _Outcome(residual_deg, run.frames_to_converge, run.spur_after_dbc)
+    return _Outcome(residual_deg, run.frames_to_converge, run.spur_after_dbc, run.ghost_after_dbc)
 
 
 def _percentiles(values: Sequence[float]) -> dict[str, float]:

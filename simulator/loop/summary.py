@@ -6,6 +6,7 @@ from statistics import median, median_low
 from simulator.base.validation import counted, some
 from simulator.loop import verdict
 from simulator.loop.causes import causes_of
+from simulator.loop.ghost import worst_ghost
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.loop.trial import Trial
 from simulator.model.phases import points_deg, states_of, wrap_deg
@@ -34,6 +35,10 @@ def summarise(trial: Trial) -> Simulation:
             result = replace(result, spur_dbc=spurs[tx].worst_dbc, floor_dbc=spurs[tx].floor_dbc)
         results.append(result)
 
+    ghosts_dbc: list[float | None] = [None, None]
+    if plan.operational and trial.before is not None and after is not None:
+        ghosts_dbc = [worst_ghost(plan.operational, sent).dbc for sent in (trial.before, after)]
+
     reason = _reason(trial, results)
     return Simulation(
         confirmed=reason is None,
@@ -44,6 +49,8 @@ def summarise(trial: Trial) -> Simulation:
         limited_by=() if trial.cut_short else _limits(trial, results, threshold_deg),
         spur_before_dbc=max((own.worst_dbc for own in trial.spurs_before.values()), default=None),
         spur_after_dbc=max((own.worst_dbc for own in spurs.values()), default=None),
+        ghost_before_dbc=ghosts_dbc[0],
+        ghost_after_dbc=ghosts_dbc[1],
         ramps=bench.source.ramps,
         cut_short=trial.cut_short,
         dithered=plan.dither,

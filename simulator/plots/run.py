@@ -10,7 +10,7 @@ from simulator.loop.result import Simulation
 from simulator.plots.angles import angle_panels
 from simulator.plots.canvas import MOST_COLOURS, Panel, add_legend, colour, draw_panels, say
 from simulator.plots.first_frame import draw_constellation, draw_cut, draw_estimates
-from simulator.plots.spurs import draw_spurs
+from simulator.plots.ghosts import draw_ghosts
 
 _LEAST_DEG = 1e-4  # where a logarithmic axis shows an error of 0
 _OVERRUN = 0.04  # of the run's length, so that the error after the last frame shows as a level
@@ -24,11 +24,11 @@ def draw_run(run: Simulation) -> Figure:
 
 
 def run_panels(run: Simulation) -> list[Panel]:
-    """Two panels of the first frame, the convergence, and the spurs before and after."""
+    """Two panels of the first frame, the convergence, and the ghosts before and after."""
     return [
         *_first_frame_panels(run),
         Panel("The true error of each Tx after each frame", partial(_draw_convergence, run=run)),
-        Panel("The Doppler spectrum before and after calibration", partial(draw_spurs, run=run)),
+        Panel("The Doppler spectrum before and after calibration", partial(draw_ghosts, run=run)),
     ]
 
 

@@ -4,6 +4,7 @@ from designer.report.text.layout import blocks, bullets, figure, paragraph, tabl
 from designer.report.text.resolution import resolution_text
 from simulator.base.validation import counted
 from simulator.loop.result import Simulation, Trials
+from simulator.model.phases import SPUR_FLOOR_DBC
 
 _MOST_ROWS = 16  # of a table that is not --full
 _LIMITS = {
@@ -49,11 +50,7 @@ def run_sentences(run: Simulation) -> list[str]:
             f"No calibration frame was sent. In a typical frame of {targets}, the receiver told "
             f"apart {counted(run.directions or 0, 'direction')}, for {len(run.tx)} Tx."
         )
-    if run.spur_before_dbc is not None:
-        said.append(
-            f"Worst spur of the operational code: {run.spur_before_dbc:.1f} dBc before, "
-            f"{run.spur_after_dbc:.1f} dBc after."
-        )
+    said += _ghost_sentences(run)
     if floors := [tx.floor_dbc for tx in run.tx if tx.floor_dbc is not None]:
         said.append(
             "That is under a Hann window. The price of dither is a floor of up to "
@@ -61,6 +58,23 @@ def run_sentences(run: Simulation) -> list[str]:
         )
     said += [f"Limited by {_LIMITS[name]}." for name in run.limited_by]
     return said + ([_trials_sentence(run.trials)] if run.trials else [])
+
+
+def _ghost_sentences(run: Simulation) -> list[str]:
+    if run.ghost_before_dbc is None or run.spur_before_dbc is None:
+        return []
+    spurs = f"{run.spur_before_dbc:.1f} dBc before and {run.spur_after_dbc:.1f} dBc after"
+    if run.ghost_before_dbc == run.ghost_after_dbc == SPUR_FLOOR_DBC:
+        return [
+            "The operational code has no ghost, since it has no line beside its peaks. Under the "
+            f"peaks, the worst spur of a single Tx is {spurs}."
+        ]
+    return [
+        f"Worst ghost of the operational code: {run.ghost_before_dbc:.1f} dBc before, "
+        f"{run.ghost_after_dbc:.1f} dBc after.",
+        "A ghost is a line beside the peaks, on which the spurs of all Tx add up. The worst spur "
+        f"of a single Tx, which may lie under a peak, is {spurs}.",
+    ]
 
 
 def _trials_sentence(trials: Trials) -> str:
@@ -73,8 +87,8 @@ def _trials_sentence(trials: Trials) -> str:
     )
     if frames := ", ".join(f"{count:.0f}" for count in trials.frames_to_converge.values()):
         text += f"; frames to converge {frames}"
-    if spurs := ", ".join(f"{dbc:.1f}" for dbc in trials.spur_after_dbc.values()):
-        text += f"; worst spur {spurs} dBc"
+    if ghosts := ", ".join(f"{dbc:.1f}" for dbc in trials.ghost_after_dbc.values()):
+        text += f"; worst ghost {ghosts} dBc"
     return f"{text}."
 
 

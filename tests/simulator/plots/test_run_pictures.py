@@ -3,19 +3,16 @@
 from fractions import Fraction
 from itertools import combinations
 
-import numpy as np
 import pytest
 from matplotlib.text import Text
 
 from designer import Frame, Problem, Schedule, design, parse_code, simulate
 from designer.report.front import draw_front
 from designer.tasks.planning import Front
-from simulator import Errors, Scene
-from simulator.model.error_table import ErrorTable, TxErrors
+from simulator import Scene
 from simulator.plots.angles import angle_panels
 from simulator.plots.canvas import draw_panel, label_points, new_figure
 from simulator.plots.run import draw_run, run_panels
-from simulator.plots.spurs import worst_spur
 
 
 def collisions(figure):
@@ -39,35 +36,23 @@ def spur_panel(run):
     return axes, marks
 
 
-@pytest.mark.parametrize(
-    ("code", "place"),
-    [("0,1/2", ", under the peak of Tx0"), ("1/8,1/2", "")],
-)
-def test_the_spur_of_the_title_is_marked_where_it_is(code, place):
-    at, flat = np.array([0.0, 180.0]), np.zeros(2)
-    table = ErrorTable({0: TxErrors(at, flat, flat), 1: TxErrors(at, np.array([3.0, -3]), flat)})
-    frames = [Frame.from_code(parse_code("0,1/4"), (1,))]
-    schedule = Schedule(problem=Problem(tx=2, code=code), frames=frames)
-    axes, marks = spur_panel(simulate(schedule, errors=Errors(table=table)))
-    dbc = 20 * np.log10(np.tan(np.radians(3)))
-    assert marks[f"before: Tx1's spur{place}"][0] == pytest.approx([0, dbc], abs=0.01)
-    assert "from -26 dBc" in axes.get_title() and len(marks) == 2
-    assert all(axes.get_ylim()[0] < mark[0, 1] for mark in marks.values())
-
-
-def test_the_worst_spur_is_found_between_bins_and_among_the_named_tx():
-    ramp, code = np.arange(200), parse_code("1/3,1/7")
-    sent = np.exp(2j * np.pi * np.outer([1 / 3, 1 / 7], ramp))
-    sent += [[0.1], [0.01]] * np.exp(2j * np.pi * np.outer([2 / 3, 5 / 7], ramp))
-    assert worst_spur(code, 2j * sent, [0, 1]) == pytest.approx((0, 2 / 3, -20), abs=0.03)
-    assert worst_spur(code, 2j * sent, [1]).dbc == pytest.approx(-40, abs=0.03)
-    assert worst_spur(code, 2j * sent, [1]).turns == pytest.approx(5 / 7, abs=1e-3)
+def test_the_ghost_of_the_title_is_marked_on_the_tallest_line_beside_the_peaks():
+    frames = [Frame.from_code(parse_code("1/8,1/3,1/5,2/5"), (0,))]
+    schedule = Schedule(problem=Problem(tx=4, code="1/8,3/8,5/8,1/2"), frames=frames)
+    run = simulate(schedule, passes=1, resolution=False)
+    axes, marks = spur_panel(run)
+    assert f"from {run.ghost_before_dbc:.0f} dBc to {run.ghost_after_dbc:.0f}" in axes.get_title()
+    for curve, ((turns, dbc),) in zip(axes.lines[:2], marks.values(), strict=True):
+        at, level_db = curve.get_xydata().T
+        beside = abs(at[:, None] - [1 / 8, 3 / 8, 5 / 8, 1 / 2]).min(axis=1) > 1 / 32
+        assert level_db[beside].max() == pytest.approx(dbc, abs=0.5)
+        assert level_db[abs(at - turns).argmin()] == pytest.approx(dbc, abs=0.5)
 
 
 def test_a_bare_tx_count_marks_its_calibrated_tx():
     axes, marks = spur_panel(simulate(design(Problem(tx=3)), resolution=False))
     assert "calibrated Tx" in axes.get_title()
-    assert [label.partition("'")[0] for label in marks] == ["before: Tx0", "after: Tx0"]
+    assert marks["before"][0, 1] > -45 and marks["after"][0, 1] < -60
 
 
 def test_a_self_calibrating_code_shows_its_estimates_in_place_of_a_constellation():
