@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from math import log10
 
+from designer.model.suggestions import COMMAND_BREAK
 from simulator.base.validation import printable
 
 WIDTH = 80
@@ -11,14 +12,16 @@ _NARROWEST_PROSE = 12
 
 
 def paragraph(text: str, hang: int = 0) -> str:
-    """Text wrapped to the width. A flag or a code is never split."""
-    return textwrap.fill(
-        printable(text),
+    """Text wrapped to the width. A flag, a code or a command that ends the text is never split."""
+    prose, start, command = text.partition(f"{COMMAND_BREAK}ddmcal ")
+    wrapped = textwrap.fill(
+        printable(prose),
         WIDTH,
         subsequent_indent=" " * hang,
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return wrapped + start + printable(command)
 
 
 def blocks(*parts: str | None) -> str:
