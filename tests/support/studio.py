@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from docs.pretend_chip import need
+
 # Per chip: devices, Tx of each, and the argument counts of the four calls that set up a frame.
 BOARDS = {
     "awr1843": (1, 3, (1, 10, 5, 8)),
@@ -16,15 +18,6 @@ BOARDS = {
 }
 CALLS = ("SetMiscConfig", "ChirpConfig", "SetPerChirpPhaseShifterConfig", "FrameConfig")
 HOOK = "local function capture(entry)\n"
-
-
-class Refused(Exception):
-    """Studio, or the chip behind it, does not take this."""
-
-
-def need(condition, why):
-    if not condition:
-        raise Refused(why)
 
 
 def within(value, low, high, what):

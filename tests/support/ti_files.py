@@ -11,6 +11,7 @@ from designer.model.phase_tables import chosen_frames, phase_tables
 from designer.model.problem import Problem
 from designer.model.schedule import Frame, Schedule
 from designer.ti.export import dither_ramps
+from docs.pretend_chip import Demo
 from simulator.model.error_table import ErrorTable, TxErrors
 from tests.support.paths import SAMPLES
 from tests.support.schedules import expected_states
@@ -27,6 +28,23 @@ def edited(text, *changes):
         assert old in text
         text = text.replace(old, new)
     return text
+
+
+def play_cfg(text, chip="awr2944"):
+    """The sub-frames of one frame, once the whole text has been sent to the stand-in chip."""
+    return Demo(text, chip).frames
+
+
+def play_block(block, ramps, chip="awr2944"):
+    """The states that one exported block gives in an otherwise plain file."""
+    start = "dfeDataOutputMode 4\n"
+    setup = (
+        f"channelCfg 15 {7 if chip == 'awr2243' else 15} 0\nadcCfg 2 0\n"
+        "profileCfg 0 77 10 3 15 0 0 9 0 64 20000 0 0 30\n"
+    )
+    frame = f"frameCfg 0 0 {ramps} 0 64 1200 1 0\nsensorStart"
+    (sent,) = play_cfg(block.replace(start, start + setup) + "\n" + frame, chip)
+    return sent.states
 
 
 def read_back(folder, text):

@@ -11,7 +11,7 @@ from simulator.model.error_table import ErrorTable, TxErrors
 from tests.support.c_programs import run_c
 from tests.support.schedules import PAPER, changed
 from tests.support.shifters import GRID_DEG, hann_lines_dbc, smooth_shifter
-from tests.support.ti_demo import play_block
+from tests.support.ti_files import play_block
 
 STOCK = Schedule(
     problem=Problem(tx=4, code="0,1/2,5/6,2/3", ramps=768, bits=6),

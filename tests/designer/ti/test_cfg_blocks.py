@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from designer import InputError, Problem
 from designer.model.refusals import DoesNotFit
 from designer.ti.export import dither_ramps, ti_text
+from docs.pretend_chip import Refused
 from tests.support.schedules import ERRORS, PAPER, changed, schedules
-from tests.support.studio import Refused
-from tests.support.ti_demo import play_block
 from tests.support.ti_files import (
     DEMO,
     STOCK,
     edited,
     nearest,
     of_codes,
+    play_block,
     randomly_dithered,
     read_back,
     rough_errors,
@@ -135,7 +135,7 @@ def test_open_ramps_get_a_possible_least_count():
         ("1 160 6", "1 162 6", "overlap"),
         ("1 160 6", "1 12284 6", "full"),
         ("1 160 6", "1 160 7", "entry count"),
-        ("LUTDataCfg 5 15", "LUTDataCfg 5 0xF", "decimal"),
+        ("LUTDataCfg 5 15", "LUTDataCfg 5 0xF", "use no Tx"),
         ("LUTDataCfg 5 15", "LUTDataCfg 5 15\nchirpCfg 0 5 0 0 0 0 0 15", "not for the mode 4"),
         ("advChirpCfg 6 0 0 0 0 0 0 0 1 0 96 1 0 0 0 0\nLUTDataCfg 6 0", "", "each parameter"),
         (" 61.875", 35 * " 0", "too long"),

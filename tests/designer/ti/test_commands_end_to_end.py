@@ -11,8 +11,7 @@ from designer.cli import run
 from tests.support.dca1000_files import words_of
 from tests.support.paths import SAMPLES
 from tests.support.studio import play_lua
-from tests.support.ti_demo import play_block, play_cfg
-from tests.support.ti_files import DEMO, STOCK, edited, nearest
+from tests.support.ti_files import DEMO, STOCK, edited, nearest, play_block, play_cfg
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from designer.model.problem import Radar
 from designer.model.refusals import DoesNotFit
 from designer.ti.export import ti_text
 from tests.support.schedules import NAMES
-from tests.support.ti_demo import play_cfg
 from tests.support.ti_files import (
     ADVANCED,
     DEMO,
@@ -23,6 +22,7 @@ from tests.support.ti_files import (
     edited,
     nearest,
     of_codes,
+    play_cfg,
     randomly_dithered,
     read_back,
     rough_errors,
