@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from designer.cli.flags.basic import Flags, count, group
+from designer.cli.flags.basic import TEMPERATURE, Flags, count, given, group
 from designer.cli.flags.code import CODE, code_of, typed_code
 from simulator.base.validation import InputError, shown
 
@@ -19,6 +19,22 @@ SENT = group(
     count("--first-frame", "N", "The schedule's frame that the capture begins with."),
     CODE,
 )
+ERRORS = group(
+    click.option(
+        "--errors", metavar="FILE", help="The shifters' errors, from estimate or a bench."
+    ),
+    count("--bits", "B", "Bits of the phase shifter, for --errors."),
+    click.option(
+        "--corrections", metavar="FILE", help="The table that the radar used, undithered."
+    ),
+    TEMPERATURE,
+)
+
+
+def errors_of(flags: Flags, profile: "Profile | None") -> Flags:
+    """The arguments that the flags of ERRORS give to `clean` and `find_targets`."""
+    settings: Flags = {"bits": profile.bits} if profile and flags["errors"] is not None else {}
+    return settings | given(flags, "errors", "bits", "corrections", "temperature_c")
 
 
 def sent_of(flags: Flags, profile: "Profile | None") -> "SentSource":
