@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from benchmarks.measure import Row
 from designer import Schedule, design_code
-from designer.search.codes.sat_model import solve_period
 from designer.search.codes.slots import Slots
+from designer.search.codes.witnesses import solve_period
 from designer.search.solver import Solver
 
 LEAST_PERIODS = {12: 36, 13: 42, 14: 48, 15: 56, 16: 60}

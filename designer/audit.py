@@ -96,20 +96,20 @@ def check_schedule(schedule: Schedule) -> Audit:
     for index, frame in enumerate(schedule.frames):
         terms = list(map(_lowest_terms, frame.factors, frame.orders))
         if problem.criterion == "diverse":
-            own = _prove_diverse(index, frame.calibrates, terms)
-            found = list(_diverse_faults(own, terms, problem))
+            proven = _prove_diverse(index, frame.calibrates, terms)
+            found = list(_diverse_faults(proven, terms, problem))
         else:
-            own = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
-            found = [fault for proof in own for fault in _calibration_faults(proof, problem)]
+            proven = [_prove(index, tx, terms, problem.criterion) for tx in frame.calibrates]
+            found = [fault for proof in proven for fault in _calibration_faults(proof, problem)]
         found += [
-            *_robust_faults(own, terms, problem),
+            *_robust_faults(proven, terms, problem),
             *_peak_faults(terms, problem),
             *_order_faults(terms, schedule),
             *_table_faults(terms, problem),
             *_sequence_faults(frame, terms, schedule),
         ]
         faults += [f"frame {index}: {fault}" for fault in found]
-        proofs += own
+        proofs += proven
     faults += _coverage_faults(proofs, problem)
     if problem.criterion == "diverse" and len(schedule.frames) != 1:
         faults.append(
@@ -128,10 +128,10 @@ def _lowest_terms(factor: int, order: int) -> _Terms:
 
 
 @lru_cache(maxsize=2**14)
-def _shared_lines(own: _Terms, other_order: int) -> frozenset[int]:
+def _shared_lines(shift: _Terms, other_order: int) -> frozenset[int]:
     # Lines are counted in steps of a grid that holds both sets. Any factor in lowest terms runs
     # through the same set of lines, so the other Tx's factor does not matter.
-    factor, order = own
+    factor, order = shift
     grid = int(ilcm(order, other_order))
     theirs, step = range(0, grid, grid // other_order), factor * grid // order
     return frozenset(h for h in range(order) if h * step % grid in theirs)

@@ -95,8 +95,8 @@ def verify_catalog(
 
     found: dict[str, list[str]] = {}
 
-    def take(entries: _Entries, own: list[str]) -> None:
-        found[entries[0].name] = own
+    def take(entries: _Entries, case_faults: list[str]) -> None:
+        found[entries[0].name] = case_faults
         progress("Solving and simulating again", len(found), len(stored))
 
     for_each(_deep_faults, stored if deep else [], take, jobs, executor)

@@ -1,19 +1,26 @@
-"""When a frame calibrates a Tx: three rules on the orders alone, and one on the shifts.
+"""When a frame calibrates a Tx, and the table that compares the criteria by Tx count.
 
-The rules on orders need one target. Each reads `order > threshold`, with a threshold that depends
-on the other Tx. The rule on shifts, `diverse`, needs targets in as many directions as there are Tx.
-All four assume phase errors only. The robust rule, added to any of them, lifts that assumption.
+Three criteria depend on the orders alone, and need one target. Each reads `order > threshold`, with
+a threshold that depends on the other Tx. The fourth, `diverse`, depends on the shifts, and needs
+targets in as many directions as there are Tx. All four assume phase errors only. The robust rule,
+added to any of them, lifts that assumption.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import gcd, lcm, prod
+from typing import Any
 
 from designer.model.codes import Code
 
 ORDER_CRITERIA = ("strict", "relaxed", "exact")
 CRITERIA = (*ORDER_CRITERIA, "diverse")
+
+# As Jeannin et al. print them, for comparison only.
+_PAPER_STRICT = {2: 4, 3: 8, 4: 32, 5: 256, 6: 1024}
+_PAPER_RELAXED = {2: 3, 3: 3, 4: 4, 5: 5, 6: 6}
 
 
 def threshold(criterion: str, order: int, others: Mapping[int, int]) -> int:
@@ -77,3 +84,61 @@ def hidden_harmonics(code: Code) -> tuple[tuple[int, ...], ...]:
         )
         for a, n in (shift.as_integer_ratio() for shift in code)
     )
+
+
+@dataclass(frozen=True)
+class OrderRow:
+    """The least highest order of a frame that calibrates one of `tx` Tx, under each criterion.
+
+    `strict` and `exact_po2` use powers of two only. `examples` has a code for each of the four
+    columns, in which Tx0 is the calibrated one. `relaxed_robust` and `exact_robust` add the robust
+    rule, and have examples too. They are None unless they were asked for.
+    """
+
+    tx: int
+    strict: int
+    relaxed: int
+    exact: int
+    exact_po2: int
+    examples: Mapping[str, Code]
+    relaxed_robust: int | None = None
+    exact_robust: int | None = None
+
+    @property
+    def paper_strict(self) -> int | None:
+        """What the paper's first table prints, if it has this row."""
+        return _PAPER_STRICT.get(self.tx)
+
+    @property
+    def paper_relaxed(self) -> int | None:
+        """What the paper's second table prints, if it has this row."""
+        return _PAPER_RELAXED.get(self.tx)
+
+    @property
+    def not_minimal(self) -> tuple[str, ...]:
+        """The columns in which the paper prints more than is needed."""
+        columns = (
+            ("strict", self.strict, self.paper_strict),
+            ("relaxed", self.relaxed, self.paper_relaxed),
+        )
+        return tuple(name for name, least, printed in columns if printed and printed > least)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The row as plain JSON data."""
+        numbers = ("tx", *self.examples, "paper_strict", "paper_relaxed")
+        return {
+            **{name: getattr(self, name) for name in numbers},
+            "not_minimal": list(self.not_minimal),
+            "examples": {name: list(map(str, code)) for name, code in self.examples.items()},
+        }
+
+
+@dataclass(frozen=True)
+class OrderTable:
+    """One row per Tx count, rising."""
+
+    rows: tuple[OrderRow, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as `ddmcal table --json` prints it."""
+        return {"rows": [row.to_dict() for row in self.rows]}

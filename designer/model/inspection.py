@@ -26,8 +26,9 @@ class TxCheck:
     """One Tx of a code.
 
     The first three criteria hold if `order` is above their entry in `thresholds`, and `diverse`
-    holds if there are no `hidden_harmonics`. `robust` holds if no other Tx's order divides this
-    one's. `blocked_by` and `calibratable` are under the rules that were asked for.
+    holds if there are no `hidden_harmonics`. `robust` holds if the order is above 1 and no
+    other Tx's order divides it. `blocked_by` and `calibratable` follow the rules that were
+    asked for.
     """
 
     order: int
@@ -165,7 +166,7 @@ def check_code(
                 calibratable=met and frame_is_sound,
                 diverse=not hidden,
                 hidden_harmonics=hidden,
-                robust=is_robust(order, counts),
+                robust=order > 1 and is_robust(order, counts),
             )
         )
     return CodeCheck(code, criterion, tuple(checks), tuple(collisions), problem.robust)

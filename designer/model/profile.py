@@ -112,7 +112,9 @@ def _state(value: object) -> float:
 def parse_positions(name: str, value: object) -> tuple[float, ...]:
     """The places of antennas along the array, in millimetres."""
     places = items_of(name, value, "a list of numbers, as in [0, 1.95, 3.9]")
-    return tuple(number(f"an entry of {name}", own, -_FARTHEST_MM, _FARTHEST_MM) for own in places)
+    return tuple(
+        number(f"an entry of {name}", place, -_FARTHEST_MM, _FARTHEST_MM) for place in places
+    )
 
 
 @dataclass(frozen=True)
@@ -253,9 +255,9 @@ class Profile:
             raise InputError(f"a Problem has no {shown(unknown)}; {suggestion(unknown, names)}")
         given = overrides.pop("code", chosen.code)
         code = None if given is None else parse_code(given)
-        own = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
-        own |= {"table_ramps": self.table_ramps, "robust": self.robust}
-        return Problem(code=code, **{**own, **overrides})
+        stated = {"tx": len(code or chosen.code), "ramps": chosen.ramps, "bits": self.bits}
+        stated |= {"table_ramps": self.table_ramps, "robust": self.robust}
+        return Problem(code=code, **{**stated, **overrides})
 
     def radar(self, mode: str | None = None) -> Radar:
         """Describe the receiver in a mode.

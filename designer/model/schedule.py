@@ -139,7 +139,8 @@ class Frame:
         """The narrowest gap: between two peaks, or from a calibrated Tx's line to another line."""
         calibrated = {self.shifts[tx].denominator for tx in self.calibrates}
         finest = max(
-            (lcm(own, other) for own in calibrated for other in self._distinct_orders), default=1
+            (lcm(order, other) for order in calibrated for other in self._distinct_orders),
+            default=1,
         )
         return min(
             Fraction(1, finest),
@@ -297,7 +298,7 @@ class Schedule:
         A frame's `gap_bins` counts at the problem's ramps or, without them, at `min_ramps`.
         """
         min_ramps = self.min_ramps
-        own = self.frames[0] if self.self_calibrating else None
+        code_frame = self.frames[0] if self.self_calibrating else None
         document = {
             "format": FORMAT,
             "version": VERSION,
@@ -309,8 +310,8 @@ class Schedule:
             "reason": self.reason,
             "remedies": [remedy.to_dict() for remedy in self.remedies] or None,
             "bounds": self.bounds and dict(self.bounds),
-            "code": own and [str(shift) for shift in own.shifts],
-            "period": own and own.period,
+            "code": code_frame and [str(shift) for shift in code_frame.shifts],
+            "period": code_frame and code_frame.period,
             "max_order": self.max_order,
             "min_ramps": min_ramps,
             "frames": [_frame_entry(self, f, self.problem.ramps or min_ramps) for f in self.frames],

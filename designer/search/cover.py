@@ -13,10 +13,8 @@ from math import lcm
 
 from ortools.sat.python import cp_model
 
-from designer.search.bounds import seat_orders
-from designer.search.frame_model import FrameModel
-from designer.search.placement import OrderCounts, place
-from designer.search.rules import Layout, Need, Rules
+from designer.search.frame_model import FrameModel, OrderCounts, place
+from designer.search.rules import Layout, Need, Rules, seat_orders
 from designer.search.solver import Solver
 
 _sum = cp_model.LinearExpr.sum

@@ -1,20 +1,21 @@
 """One frame as a CP-SAT model: how many Tx take each order, and which orders are calibrated.
 
-Both criteria depend only on how many Tx have an order divisible by each number, so the model
-grows as N log N in the highest order N. Single shifts enter only where the guard is tight.
+The criteria and the robust rule depend only on how many Tx have an order divisible by each number,
+so the model grows as N log N in the highest order N. A sweep around the circle, `place`, then turns
+those counts into shifts. Single shifts enter the model only if the guard is too tight for that.
 """
 
+from bisect import bisect
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, product
 from math import lcm, prod
 
 from ortools.sat.python import cp_model
 from sympy import factorint
 
-from designer.search.bounds import seat_orders
-from designer.search.placement import OrderCounts, place
 from designer.search.rules import (
     Layout,
     Need,
@@ -22,12 +23,27 @@ from designer.search.rules import (
     divisors_of,
     half_order,
     prime_powers,
+    seat_orders,
     shift_count,
     shifts_of,
 )
 from designer.search.solver import Solver
+from simulator.base.validation import MAX_ORDER
 
 _sum = cp_model.LinearExpr.sum
+
+# Gaps are ratios of small whole numbers, so they differ by far more than this rounding slack.
+_SLACK_TURNS = 1e-14
+# How many shifts the sweep is offered. More only make it slower.
+_CHOICES_PER_TX, _SPARE_CHOICES = 8, 64
+
+
+@dataclass(frozen=True)
+class OrderCounts:
+    """A frame without factors: its seats, and how many Tx have each order, seats included."""
+
+    seats: Mapping[int, Need]
+    counts: Mapping[int, int]
 
 
 class FrameModel:
@@ -66,7 +82,7 @@ class FrameModel:
 
     def served(self, need: Need) -> cp_model.LinearExpr:
         """How many Tx of this need the frame calibrates."""
-        return _sum([var for (_, own), var in self.serves.items() if own == need])
+        return _sum([var for (_, its_need), var in self.serves.items() if its_need == need])
 
     def plan(self, solution: cp_model.CpSolver) -> OrderCounts:
         """The orders of a solution."""
@@ -87,9 +103,9 @@ class FrameModel:
         taken = {}
         for order, count in self.count.items():
             self.solver.check_time()
-            own = {shift: self.model.new_bool_var("") for shift in shifts_of(order)}
-            self.model.add(_sum(list(own.values())) == count)
-            taken.update(own)
+            of_order = {shift: self.model.new_bool_var("") for shift in shifts_of(order)}
+            self.model.add(_sum(list(of_order.values())) == count)
+            taken.update(of_order)
         self.taken = {shift: taken[shift] for shift in sorted(taken, key=float)}
         ring, flags = list(self.taken), list(self.taken.values()) * 2
         ring += [shift + 1 for shift in ring]
@@ -107,10 +123,10 @@ class FrameModel:
 
     def _a_seat_serves_one_need(self) -> None:
         for order, calibrated in self.calibrated.items():
-            own = [
+            served = [
                 self.serves[key] for n in self.rules.demand if (key := (order, n)) in self.serves
             ]
-            self.model.add(_sum(own) == calibrated)
+            self.model.add(_sum(served) == calibrated)
             self.model.add(self.count[order] == 1).only_enforce_if(calibrated)
         for need, count in self.rules.demand.items():
             self.model.add(self.served(need) <= count)
@@ -137,13 +153,13 @@ class FrameModel:
         period: cp_model.IntVar | int = 1
         for prime, highest in prime_powers(lcm(*self.count)).items():
             powers = divisors_of(highest)
-            own = model.new_int_var_from_domain(cp_model.Domain.from_values(powers), "")
+            highest_power = model.new_int_var_from_domain(cp_model.Domain.from_values(powers), "")
             for power in powers[1:]:
                 unused = model.new_bool_var("")
                 model.add(self._divisible(power) == 0).only_enforce_if(unused)
-                model.add(own >= power).only_enforce_if(~unused)
+                model.add(highest_power >= power).only_enforce_if(~unused)
             product_so_far = model.new_int_var(1, longest, f"period up to {prime}")
-            model.add_multiplication_equality(product_so_far, [period, own])
+            model.add_multiplication_equality(product_so_far, [period, highest_power])
             period = product_so_far
 
     def _exact_criterion(self, order: int) -> None:
@@ -174,7 +190,10 @@ class FrameModel:
         self.model.add(_sum(dividing) == 0).only_enforce_if(self.calibrated[order])
 
     def _each_seat_owns_a_prime(self) -> None:
-        """Implied by the criteria, but it spares the solver the proof of a pigeonhole principle."""
+        """No two seats own the same prime; see `Rules.owns_a_prime`.
+
+        The criteria imply this, but without it the solver tries every way to share out the primes.
+        """
         if self.rules.goal.sequential or len(self.rules.needs) < 3:
             return
         model = self.model
@@ -228,3 +247,70 @@ def _budgets(primes: list[int], most: int) -> Iterator[tuple[int, ...]]:
         left = most // prod(p**e for p, e in zip(primes[1:], rest, strict=True))
         if left:
             yield (max(e for e in range(left.bit_length()) if primes[0] ** e <= left), *rest)
+
+
+def place(
+    rules: Rules, plan: OrderCounts, cap: int, keep: Sequence[Fraction] = ()
+) -> Layout | None:
+    """Shifts that keep the guard and include `keep`; None if the sweep finds none.
+
+    The sweep is a heuristic: None proves nothing.
+    """
+    wanted = rules.problem.tx - len(plan.seats) - len(keep)
+    ring = sorted(keep, key=float)
+    neighbours = pairwise([*ring, *(shift + 1 for shift in ring[:1])])
+    if rules.gap_turns and any(two - one < rules.gap_turns for one, two in neighbours):
+        return None
+    if not wanted:
+        return Layout(plan.seats, tuple(keep))
+    quota = _quota(rules, plan, cap)
+    quota.subtract(shift.denominator for shift in keep)
+    spacing = {n: max(lcm(n, seat) for seat in plan.seats) for n in quota}
+    kept = set(keep)
+    pool = sorted((float(s), n, s) for n in +quota for s in shifts_of(n) if s not in kept)
+    fixed = [float(shift) + turn for turn in (-1, 0, 1) for shift in ring]
+
+    def sweep(gap_turns: float) -> list[Fraction] | None:
+        gap_turns -= _SLACK_TURNS
+        left, chosen = dict(quota), list[Fraction]()
+        first, last = 2.0, -1.0
+        for at, order, shift in pool:
+            if len(chosen) == wanted:
+                break
+            if at - last < gap_turns or first + 1 - at < gap_turns:
+                continue
+            if not left[order] or spacing[order] * gap_turns > 1:
+                continue
+            after = bisect(fixed, at)
+            if fixed and min(at - fixed[after - 1], fixed[after] - at) < gap_turns:
+                continue
+            chosen.append(shift)
+            left[order] -= 1
+            first, last = min(first, at), at
+        return chosen if len(chosen) == wanted else None
+
+    best = sweep(float(rules.gap_turns))
+    low, high = rules.problem.tx - 1, rules.span or min(cap, MAX_ORDER) ** 2 + 1
+    while best is not None and high - low > 1:
+        middle = min((low + high) // 2, 4 * low + 4)  # gallop, since it is mostly near `low`
+        if (wider := sweep(1 / middle)) is None:
+            low = middle
+        else:
+            best, high = wider, middle
+    return None if best is None else Layout(plan.seats, (*keep, *best))
+
+
+def _quota(rules: Rules, plan: OrderCounts, cap: int) -> Counter[int]:
+    """The plan's counts, raised as far as the rules allow, so that the sweep has a choice."""
+    quota = Counter(plan.counts)
+    enough = _CHOICES_PER_TX * rules.problem.tx + _SPARE_CHOICES
+    for order in rules.orders(cap):
+        if quota.total() >= enough:
+            break
+        tolerated = all(rules.tolerates(seat, order) for seat in plan.seats)
+        if tolerated and rules.fit_the_table([*+quota, order]):
+            for count in (shift_count(order), min(quota[order] + 1, shift_count(order))):
+                if all(rules.holds(seat, {**quota, order: count}) for seat in plan.seats):
+                    quota[order] = count
+                    break
+    return Counter({n: count for n, count in quota.items() if n not in plan.seats})

@@ -1,13 +1,23 @@
-"""The least highest order and the fewest frames, each by a monotone search over covers."""
+"""The least highest order and the fewest frames, and the table of least orders by Tx count.
+
+A higher limit on either number never hurts, so both are found by asking `Coverer` at rising limits
+and then bisecting.
+"""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
+from math import prod
 
-from designer.search.bounds import least_frames, most_seats
+from designer.model.codes import Code
+from designer.model.criteria import OrderRow, OrderTable, is_robust, passes
+from designer.model.problem import Goal, Problem
 from designer.search.cover import Coverer
-from designer.search.rules import Layout, Rules
+from designer.search.rules import Layout, Rules, least_frames, most_seats, shifts_of
 from designer.search.solver import Solver
+from simulator.base.progress import Progress
+from simulator.base.validation import MAX_BITS
 
 _DEFAULT_CAP = 64  # the states of a 6-bit shifter, for a problem that names no limit
 
@@ -18,7 +28,7 @@ def highest(cover: list[Layout]) -> int:
 
 
 @dataclass
-class Search:
+class ScheduleSearch:
     """One search. If time runs out, `best` and the two bounds hold what it had reached.
 
     The minimal schedule has at least `order_bound` as its highest order, and at least
@@ -143,3 +153,67 @@ class Search:
     def _shorten(self, cap: int, floor: int) -> None:
         while len(self.best) > floor and (cover := self.coverer.cover(cap, len(self.best) - 1)):
             self.best = cover
+
+
+def order_table(counts: Sequence[int], robust: bool, progress: Progress) -> OrderTable:
+    """A row for each of these Tx counts, which must rise. `robust` adds two columns."""
+    searched = {
+        criterion + suffix: _least_codes(criterion, bool(suffix), counts, progress)
+        for suffix in (["", "_robust"] if robust else [""])
+        for criterion in ("relaxed", "exact")
+    }
+    # With powers of two a lower order never hurts, so the other Tx take the lowest there are.
+    binary = [shift for bits in range(MAX_BITS - 1) for shift in shifts_of(1 << bits)]
+    rows = []
+    for tx in counts:
+        others = binary[: tx - 1]
+        examples = {
+            "strict": (Fraction(1, 4 * prod(_orders(others))), *others),
+            **{name: codes[tx] for name, codes in searched.items()},
+            "exact_po2": (Fraction(1, 4 * max(_orders(others))), *others),
+        }
+        for name, code in examples.items():
+            criterion, _, variant = name.partition("_")
+            order, *rest = _orders(code)
+            not_robust = variant == "robust" and not is_robust(order, rest)
+            if not_robust or not passes(criterion, order, rest):
+                raise RuntimeError(f"the {name} example for {tx} Tx fails its criterion")
+        least = {name: max(_orders(code)) for name, code in examples.items()}
+        rows.append(OrderRow(tx=tx, examples=examples, **least))
+    return OrderTable(tuple(rows))
+
+
+def _orders(code: Sequence[Fraction]) -> list[int]:
+    return [shift.denominator for shift in code]
+
+
+def _least_codes(
+    criterion: str, robust: bool, counts: Sequence[int], progress: Progress
+) -> dict[int, Code]:
+    """For each Tx count, a frame of the least highest order that calibrates Tx0.
+
+    A frame stays valid if a Tx is dropped, so counts between two of equal order need no search.
+    """
+    codes: dict[int, Code] = {}
+
+    def search(tx: int, bound: int) -> int:
+        progress(f"Least orders, {criterion}", len(codes), len(counts))
+        rules = Rules(Problem(tx=tx, criterion=criterion, robust=robust), Goal(sequential=True))
+        found = ScheduleSearch(rules, Solver(), order_bound=bound)
+        found.least_order()
+        (seat,), others = found.best[0].seats, found.best[0].others
+        codes[tx] = (Fraction(1, seat), *sorted(others, key=lambda s: (s.denominator, s.numerator)))
+        return found.best[0].max_order
+
+    def fill(between: Sequence[int], low_order: int, high_tx: int) -> None:
+        if low_order == max(_orders(codes[high_tx])):
+            codes.update({tx: codes[high_tx][:tx] for tx in between})
+        elif between:
+            half = len(between) // 2
+            order = search(between[half], low_order)
+            fill(between[:half], low_order, between[half])
+            fill(between[half + 1 :], order, high_tx)
+
+    search(counts[-1], 3)
+    fill(counts[:-1], 3, counts[-1])
+    return codes

@@ -8,9 +8,9 @@ from ortools.sat.python import cp_model
 
 from simulator.base.progress import Progress, silent
 
-# In CP-SAT's deterministic time: what making and loading a model costs, and what an objective may.
-_EFFORT_PER_VARIABLE = 2e-5
-_STEERING_EFFORT = 0.02
+# Effort is counted in CP-SAT's deterministic time, which is the same on any machine.
+_EFFORT_PER_VARIABLE = 2e-5  # charged for making and loading a model
+_STEERING_EFFORT = 0.02  # the most spent on an objective before any solution will do
 # CP-SAT's levels of linearization: what enters the linear relaxation.
 _NO_RELAXATION, _LINEAR_CONSTRAINTS, _ALL_CONSTRAINTS = 0, 1, 2
 

@@ -111,7 +111,7 @@ def _with_code(blank: Schedule, code: Code) -> Schedule:
 
 
 def _search(blank: Schedule, solver: "Solver", time_limit_s: float | None) -> Schedule:
-    from designer.search.codes.explain import explain, explain_unknown
+    from designer.search.codes.code_remedies import explain, explain_unknown
     from designer.search.codes.least_period import code_search
     from designer.search.solver import OutOfTime
 
@@ -134,7 +134,7 @@ def _search(blank: Schedule, solver: "Solver", time_limit_s: float | None) -> Sc
 def _judge(blank: Schedule, code: Code) -> Schedule:
     """The schedule of a given code. Nothing was made least, so it is only called feasible."""
     from designer.audit import check_schedule
-    from designer.search.codes.explain import admitting
+    from designer.search.codes.code_remedies import admitting
 
     if hiding := [tx for tx, hidden in enumerate(hidden_harmonics(code)) if hidden]:
         reason = (

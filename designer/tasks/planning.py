@@ -7,16 +7,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from designer.model.orders import OrderRow, OrderTable
+from designer.model.criteria import OrderRow, OrderTable
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.schedule import Remedy, Schedule
 from designer.tasks.code_design import self_calibrating
 from designer.tasks.searching import audited, start_solver
 from simulator.base.progress import Progress, check_progress, silent
-from simulator.base.validation import MAX_TX, InputError, items_of, whole
+from simulator.base.validation import MAX_TX, InputError, items_of, switch, whole
 
 if TYPE_CHECKING:
-    from designer.search.optimise import Search
+    from designer.search.optimise import ScheduleSearch
 
 __all__ = ["Front", "OrderRow", "OrderTable", "design", "minimum_orders", "tradeoff"]
 
@@ -149,8 +149,8 @@ def tradeoff(
     from designer.search.solver import OutOfTime
 
     def point(proven: bool) -> Schedule:
-        own = replace(blank.goal, max_frames=len(search.best))
-        return _answer(replace(blank, goal=own), search, proven)
+        limited = replace(blank.goal, max_frames=len(search.best))
+        return _answer(replace(blank, goal=limited), search, proven)
 
     if not search.rules.needs:
         return Front((replace(blank, status="optimal"),), True, "optimal")
@@ -170,7 +170,9 @@ def tradeoff(
     return Front((), True, "infeasible", answer.reason, answer.remedies)
 
 
-def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTable:
+def minimum_orders(
+    tx: Iterable[int], *, progress: Progress = silent, robust: bool = False
+) -> OrderTable:
     """For each Tx count, the least highest order of a frame that calibrates one Tx.
 
     Parameters
@@ -179,6 +181,9 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
         Tx counts, from 2 to 1,024.
     progress : callable, optional
         Called with the task, the steps done, and their total or None.
+    robust : bool
+        Also give the orders of "relaxed" and "exact" under the robust rule. With powers of two
+        alone, no frame is robust.
 
     Returns
     -------
@@ -201,20 +206,20 @@ def minimum_orders(tx: Iterable[int], *, progress: Progress = silent) -> OrderTa
     counts = sorted({whole("a Tx count", count, 2, MAX_TX) for count in tx})
     if not counts:
         raise InputError("there is no Tx count; give at least one, or a rising range such as 2-16.")
-    from designer.search.table import order_table
+    from designer.search.optimise import order_table
 
-    return order_table(counts, progress)
+    return order_table(counts, switch("robust", robust), progress)
 
 
-def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "Search":
+def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "ScheduleSearch":
     solver = start_solver(time_limit_s, progress)
-    from designer.search.optimise import Search
+    from designer.search.optimise import ScheduleSearch
     from designer.search.rules import Rules
 
-    return Search(Rules(blank.problem, blank.goal), solver)
+    return ScheduleSearch(Rules(blank.problem, blank.goal), solver)
 
 
-def _answer(blank: Schedule, search: "Search", proven: bool) -> Schedule:
+def _answer(blank: Schedule, search: "ScheduleSearch", proven: bool) -> Schedule:
     from designer.search.assign import assign
 
     schedule = replace(
@@ -226,7 +231,7 @@ def _answer(blank: Schedule, search: "Search", proven: bool) -> Schedule:
     return audited(schedule, search.solver)
 
 
-def _unknown(blank: Schedule, search: "Search") -> Schedule:
+def _unknown(blank: Schedule, search: "ScheduleSearch") -> Schedule:
     reason = (
         "The time limit came before any schedule was found. If there is one, its highest order "
         f"is at least {search.order_bound}. Give the search more time."
@@ -234,8 +239,8 @@ def _unknown(blank: Schedule, search: "Search") -> Schedule:
     return replace(blank, status="unknown", reason=reason, bounds=search.bounds)
 
 
-def _infeasible(blank: Schedule, search: "Search") -> Schedule:
-    from designer.search.explain import explain
+def _infeasible(blank: Schedule, search: "ScheduleSearch") -> Schedule:
+    from designer.search.remedies import explain
 
     reason, remedies = explain(search.rules, search.solver)
     return replace(blank, status="infeasible", reason=reason, remedies=remedies)

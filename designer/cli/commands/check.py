@@ -31,7 +31,7 @@ def command(path: str | None, as_json: bool, **flags: Any) -> int:
     rules = given(flags, "ramps", "guard", "table_ramps", "criterion", "robust")
     if code is not None and path is None:
         from designer import check_code
-        from designer.report.text.codes import code_check_text
+        from designer.report.text.audits import code_check_text
 
         if profile:
             ramps = profile.mode(flags["mode"]).ramps

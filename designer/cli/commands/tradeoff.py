@@ -18,8 +18,7 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
     """List the fewest frames for each highest order, each an audited schedule."""
     from designer import Schedule, save_plot, tradeoff
     from designer.report.pictures import picture_kind
-    from designer.report.text.fronts import front_text
-    from designer.report.text.schedules import scope_notes
+    from designer.report.text.schedules import front_text, scope_notes
 
     problem, goal, radar = search_of(flags)
     if plot is not None:

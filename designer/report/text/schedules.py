@@ -1,15 +1,19 @@
-"""A schedule, and the problem that it answers, as text."""
+"""The texts of `design`, `code` and `tradeoff`: a schedule, a code, and a front."""
 
+from collections import Counter
 from collections.abc import Iterable
 from math import lcm
+from typing import TYPE_CHECKING
 
 from designer.model.codes import format_code, format_tx
 from designer.model.problem import Problem
 from designer.model.rounding import rounding_spur_dbc
 from designer.model.schedule import Frame, Remedy, Schedule
 from designer.report.text.layout import big, blocks, figure, paragraph, table
-from designer.report.text.self_calibrating import code_claim_sentence, code_text, rounding_text
 from simulator.base.validation import counted, some
+
+if TYPE_CHECKING:
+    from designer.tasks.planning import Front
 
 _MOST_COLUMNS = 16
 _MOST_ROWS = 64
@@ -146,3 +150,75 @@ def frame_rows(
             row.append(rounding_text(spur_dbc))
         rows.append(row)
     return names, rows
+
+
+def code_claim_sentence(schedule: Schedule) -> str:
+    """The period of the code, and how much of its being least is proven."""
+    size = f"period {schedule.frames[0].period}, no calibration frame"
+    if schedule.status == "optimal":
+        return f"Optimal: {size}. Proven: no shorter period works within these limits."
+    if schedule.status == "feasible" and schedule.bounds and "period" in schedule.bounds:
+        return (
+            f"Feasible: {size}. The search ended before a proof; the least period is at least "
+            f"{schedule.bounds['period']}."
+        )
+    return f"The code has {size}."
+
+
+def code_text(schedule: Schedule, by_tx: bool) -> str:
+    """The shifts, with a row for each if `by_tx`, and what the code asks of radar and scene."""
+    problem, (frame,) = schedule.problem, schedule.frames
+    period, slots = frame.period, [int(shift * frame.period) for shift in frame.shifts]
+    names = ["Tx", "Shift", "Order", f"Slot of {period}"]
+    rows: list[list[object]] = [
+        [f"Tx{tx}", shift, shift.denominator, slot]
+        for tx, (shift, slot) in enumerate(zip(frame.shifts, slots, strict=True))
+    ]
+    if problem.bits:
+        names.append("Rounding spur")
+        for row, shift in zip(rows, frame.shifts, strict=True):
+            row.append(rounding_text(rounding_spur_dbc([shift.denominator], problem.bits)))
+    sentences = [
+        "Shifts are in turns per ramp.",
+        f"The guard takes at least {schedule.min_ramps} ramps.",
+    ]
+    if problem.tx > 1:
+        turns = Counter((one - two) % period for one in slots for two in slots if one != two)
+        sentences += [
+            f"Peaks are at least {counted(min(turns), 'slot')} apart, and a wrong guess at which "
+            f"one is Tx0 matches at most {max(turns.values())} of the {problem.tx}.",
+            f"To show all errors, the scene needs targets in at least {problem.tx} directions.",
+        ]
+    return blocks(
+        table(names, rows) if by_tx else None,
+        f"--code {format_code(frame.shifts)}",
+        paragraph(" ".join(sentences)),
+    )
+
+
+def rounding_text(spur_dbc: float | None) -> str:
+    """The worst spur that rounding to the shifter's states makes, as a table's cell."""
+    return "none" if spur_dbc is None else f"{spur_dbc:.1f} dBc"
+
+
+def front_text(front: "Front", asked: Schedule) -> str:
+    """The points of a front. `asked` holds the problem and the goal."""
+    head = paragraph(problem_sentence(asked))
+    if not front.schedules:
+        reason = paragraph(f"{front.status.capitalize()}. {front.reason}")
+        return blocks(head, reason, remedies_text(front.remedies))
+    rows = [
+        [s.max_order, len(s.frames), s.min_ramps, s.status, f"--max-frames {len(s.frames) or 1}"]
+        for s in front.schedules
+    ]
+    last = len(front.schedules[-1].frames)
+    end = "The time limit came first, so the front may go on."
+    if front.complete:
+        end = "The front is complete" + (" up to the limit on the order." if last > 1 else ".")
+    names = ["Highest order", "Frames", "Least ramps", "Status", "Flag for design"]
+    return blocks(
+        head,
+        table(names, rows),
+        paragraph(f"Each schedule passed the audit. {end}"),
+        *map(paragraph, scope_notes(asked.problem)),
+    )

@@ -18,7 +18,7 @@ from sympy import factorint
 
 from designer.model.codes import Code
 from designer.model.problem import Problem
-from designer.search.codes.periods import allowed_periods, highest_order
+from designer.search.codes.slots import allowed_periods, highest_order
 from designer.search.rules import divisors_of
 from designer.search.solver import Solver
 

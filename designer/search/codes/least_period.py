@@ -11,23 +11,18 @@ from collections.abc import Iterable
 from designer.model.codes import Code
 from designer.model.problem import Problem
 from designer.search.codes.antichains import AntichainSearch
-from designer.search.codes.backtracking import Backtracking
-from designer.search.codes.capacity import capacity_bound
-from designer.search.codes.periods import allowed_periods, highest_order
-from designer.search.codes.sat_model import solve_period
-from designer.search.codes.slots import Slots
-from designer.search.codes.tabu import find_code
-from designer.search.codes.ties import break_ties
+from designer.search.codes.slots import Slots, allowed_periods, highest_order
+from designer.search.codes.tabu import break_ties, find_code
+from designer.search.codes.witnesses import Backtracking, capacity_bound, solve_period
 from designer.search.solver import OutOfTime, Solver
 from simulator.model.period import period_of
 
 # CP-SAT's budget for one period, in its deterministic time. It decides all those up to 14 Tx.
 _SAT_EFFORT = 3.0
-# The first round's budgets: for one backtracking, in the same unit; for one tabu search, in steps;
-# and the number of periods that it tries. Each round has four times the first two.
-_PROOF_EFFORT = 2.5
+# The budgets of the first round. Each later round multiplies the first two by `_GROWTH`.
+_PROOF_EFFORT = 2.5  # for the backtracking of one period, in the same unit
 _TABU_STEPS_PER_SLOT = 10
-_TRIED_PERIODS = 3
+_TRIED_PERIODS = 3  # by the tabu search; each round tries this many more
 _GROWTH = 4
 _MOST_FIRST_STEPS = 2000  # a step takes longer among more slots, and a first code must come soon
 # Beyond this many slots a proof would take far longer than anyone waits.
@@ -141,7 +136,7 @@ class PeriodSearch:
             return None
 
     def _shorten(self, round_number: int) -> None:
-        """Try the few roomiest open periods, and anew after each success."""
+        """Try the few roomiest open periods. A success closes some, so the list is made anew."""
         count = _TRIED_PERIODS * (round_number + 1)
         tried: set[int] = set()
         while True:

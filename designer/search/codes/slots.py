@@ -1,8 +1,8 @@
-"""The slots of one period, and which of them exclude each other under the criterion `diverse`.
+"""The periods that a problem allows, their slots, and which slots exclude each other.
 
-A Tx in slot a of D has the shift a / D, and its lines are the multiples of gcd(a, D). It breaks
-the criterion if `a - t` and `a + t` are both taken, for such a multiple t other than 0. So a code
-is a set of slots without certain arithmetic progressions of three.
+A Tx in slot a of the period D has the shift a / D, and its lines are the multiples of gcd(a, D). It
+breaks the criterion `diverse` if `a - t` and `a + t` are both taken, for such a multiple t other
+than 0. So a code is a set of slots without certain arithmetic progressions of three.
 """
 
 from collections.abc import Iterable
@@ -13,8 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.model.codes import Code
+from designer.model.problem import Problem
+from simulator.base.validation import MAX_ORDER, MAX_RAMPS
 
 Indices = NDArray[np.intp]
+
+# The tabu search's tables grow as the square of the slots: 134 MB at this many.
+MOST_SLOTS = 4096
 
 
 class Slots:
@@ -65,20 +70,59 @@ class Slots:
         return [int(self.index[int(shift * self.period)]) for shift in code]
 
     def _progressions(self, index: int) -> Indices:
-        period, own, others = self.period, int(self.values[index]), self.values
+        period, slot, others = self.period, int(self.values[index]), self.values
         # A third slot lies beyond one of the two, or at one of their two midpoints.
-        doubled = np.stack([own + others, own + others + period], axis=1)
+        doubled = np.stack([slot + others, slot + others + period], axis=1)
         middles = doubled // 2 % period
-        thirds = np.column_stack([2 * own - others, 2 * others - own, middles]) % period
+        thirds = np.column_stack([2 * slot - others, 2 * others - slot, middles]) % period
         on_the_middles_lines = np.column_stack(
             [
-                others % self._steps[own] == 0,
-                own % self._steps[others] == 0,
-                (doubled % 2 == 0) & (own % self._steps[middles] == 0),
+                others % self._steps[slot] == 0,
+                slot % self._steps[others] == 0,
+                (doubled % 2 == 0) & (slot % self._steps[middles] == 0),
             ]
         )
-        distinct = (thirds != own) & (thirds != others[:, None])
+        distinct = (thirds != slot) & (thirds != others[:, None])
         found = np.where(on_the_middles_lines & distinct, self.index[thirds], len(self))
-        if period % (2 * self._steps[own]) == 0:  # an even order has both lines n / 2 in one place
-            found[index, 0] = self.index[(own + period // 2) % period]
+        if period % (2 * self._steps[slot]) == 0:  # an even order has both lines n / 2 in one place
+            found[index, 0] = self.index[(slot + period // 2) % period]
         return found
+
+
+def highest_order(problem: Problem) -> int:
+    """The highest order that the phase shifter allows."""
+    return 1 << problem.bits if problem.bits else MAX_ORDER
+
+
+def longest_period(problem: Problem) -> int:
+    """The longest period whose lines keep the guard."""
+    return (problem.ramps or MAX_RAMPS) // problem.guard
+
+
+def allowed_periods(problem: Problem) -> dict[int, float]:
+    """Each period that guard, shifter and table allow, rising, with its roominess.
+
+    Among N slots with T forbidden triples, a set without any reaches a size of about
+    `N sqrt(N / T)`, times a factor that grows slowly. That is the roominess. It only decides where
+    the local search looks. Periods with many small divisors have the most, and those of
+    more than `MOST_SLOTS` slots are given none.
+    """
+    longest = longest_period(problem)
+    orders = range(1, min(highest_order(problem), longest) + 1)
+    shifts_of_order = np.arange(orders.stop)  # becomes Euler's totient, by a sieve
+    slots, triples = np.zeros(longest + 1), np.zeros(longest + 1)
+    lcm_of_orders = np.ones(longest + 1, dtype=int)
+    for order in orders:
+        shifts_of_order[2 * order :: order] -= shifts_of_order[order]
+        if not problem.on_grid or order.bit_count() == 1:
+            slots[order::order] += shifts_of_order[order]
+            triples[order::order] += shifts_of_order[order] * order / 2
+            lcm_of_orders[order::order] = np.lcm(lcm_of_orders[order::order], order)
+    reached = np.flatnonzero(lcm_of_orders == np.arange(longest + 1))
+    roominess = slots[reached] * np.sqrt(slots[reached] / triples[reached])
+    roominess[slots[reached] > MOST_SLOTS] = 0
+    return {
+        period: room
+        for period, room in zip(reached.tolist(), roominess.tolist(), strict=True)
+        if problem.table_holds(period)
+    }

@@ -3,9 +3,8 @@
 import pytest
 
 from designer import Goal, Problem, design
-from designer.search.bounds import most_seats
 from designer.search.cover import Coverer
-from designer.search.rules import Need, Rules
+from designer.search.rules import Need, Rules, most_seats
 from designer.search.solver import Solver
 
 

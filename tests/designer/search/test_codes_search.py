@@ -11,11 +11,10 @@ import pytest
 
 from designer import Goal, InputError, Problem, check_schedule, design, design_code, tradeoff
 from designer.formats.schedule_file import from_document
-from designer.search.codes import capacity, least_period, ties
-from designer.search.codes.backtracking import Backtracking
+from designer.search.codes import least_period, tabu, witnesses
 from designer.search.codes.least_period import PeriodSearch
-from designer.search.codes.sat_model import solve_period
 from designer.search.codes.slots import Slots
+from designer.search.codes.witnesses import Backtracking, solve_period
 from designer.search.solver import Solver
 from tests.support import brute_force
 
@@ -65,7 +64,7 @@ def test_ties_equal_a_brute_force(tx, limits):
 
 
 def test_the_local_search_breaks_ties_where_there_are_too_many_codes_to_list(monkeypatch):
-    monkeypatch.setattr(ties, "_MOST_LISTED_SLOTS", 0)
+    monkeypatch.setattr(tabu, "_MOST_LISTED_SLOTS", 0)
     period, (resemblance, gap) = period_and_cost(design_code(12, bits=6, on_grid=True))
     # 12 * 11 ordered pairs fall on 63 distances, so some distance has three.
     assert (period, resemblance) == (64, 3) and -gap >= 2
@@ -79,11 +78,11 @@ def test_the_backtracking_misses_no_code(period, tx):
     assert found == set(brute_force.self_calibrating_slots(period, tx))
 
 
-@pytest.mark.parametrize("period", range(1, capacity.LONGEST_EXACT + 1))
+@pytest.mark.parametrize("period", range(1, witnesses.LONGEST_EXACT + 1))
 def test_both_witnesses_agree_on_what_a_period_holds(period):
-    slots, most = Slots(period, period), capacity.capacity(period)
+    slots, most = Slots(period, period), witnesses.capacity(period)
     assert solve_period(slots, most, Solver()) and not solve_period(slots, most + 1, Solver())
-    assert most <= capacity.capacity_bound(period)
+    assert most <= witnesses.capacity_bound(period)
     assert most == {8: 3, 16: 5, 32: 9}.get(period, most)
 
 
@@ -97,10 +96,10 @@ def test_the_window_that_bounds_prime_periods():
             if n not in barred and most[length - n] >= missing
         )
 
-    for length in range(1, capacity.WINDOW + 1):
+    for length in range(1, witnesses.WINDOW + 1):
         most.append(most[-1] + extends([0], set(), most[-1], length))
-    assert most[-1] == capacity.MOST_IN_WINDOW
-    assert capacity.capacity_bound(41) == 15 and capacity.capacity_bound(43 * 47) == 43 * 17
+    assert most[-1] == witnesses.MOST_IN_WINDOW
+    assert witnesses.capacity_bound(41) == 15 and witnesses.capacity_bound(43 * 47) == 43 * 17
 
 
 def test_a_false_verdict_of_cp_sat_does_not_stand(monkeypatch):

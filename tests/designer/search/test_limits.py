@@ -16,9 +16,8 @@ from ortools.sat.python import cp_model
 from designer.audit import check_schedule
 from designer.model.problem import Goal, Problem
 from designer.model.schedule import Frame
-from designer.search.bounds import most_seats
 from designer.search.frame_model import FrameModel
-from designer.search.rules import Rules, shift_count
+from designer.search.rules import Rules, most_seats, shift_count
 from designer.search.solver import OutOfTime, Solver
 from designer.tasks.planning import design, tradeoff
 from simulator.base.validation import InputError

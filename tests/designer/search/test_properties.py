@@ -16,7 +16,7 @@ from designer.model.codes import code_from_orders, format_code, parse_code
 from designer.model.inspection import check_code
 from designer.model.problem import Goal, Problem
 from designer.model.schedule import Frame, Schedule
-from designer.search.optimise import Search, highest
+from designer.search.optimise import ScheduleSearch, highest
 from designer.search.rules import Rules
 from designer.search.solver import Solver
 from designer.strategies import codes, problems, valid_frames
@@ -33,7 +33,7 @@ RAMPS = st.none() | st.integers(6, 300)
 
 def optimum(problem, goal=GOAL):
     """(highest order, frames), without the time that `design` spends on remedies."""
-    search = Search(Rules(problem, goal), Solver())
+    search = ScheduleSearch(Rules(problem, goal), Solver())
     if not search.rules.needs:
         return 0, 0
     return (highest(search.best), len(search.best)) if search.optimise() else (inf, inf)

@@ -1,4 +1,4 @@
-"""Why a problem has no self-calibrating code, and what to change, in words."""
+"""Why a problem has no self-calibrating code, and which changes give it one."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from designer.model.problem import Problem
 from designer.model.schedule import Frame, Remedy
 from designer.search.codes.antichains import AntichainSearch
 from designer.search.codes.least_period import PeriodSearch, code_search
-from designer.search.codes.periods import longest_period
-from designer.search.explain import POWERS_OF_TWO, advice
+from designer.search.codes.slots import longest_period
+from designer.search.remedies import POWERS_OF_TWO, advice
 from designer.search.solver import OutOfTime, Solver
 from simulator.base.validation import MAX_BITS, MAX_RAMPS, counted
 from simulator.model.period import period_of
