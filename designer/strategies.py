@@ -15,17 +15,18 @@ They let you test your own firmware's table generator on frames that you did not
 """
 
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import gcd, lcm
 
 from hypothesis import strategies as st
 
 from designer.model.codes import Code
-from designer.model.criteria import ORDER_CRITERIA, hidden_harmonics, passes
+from designer.model.criteria import ORDER_CRITERIA, hidden_harmonics, is_robust, passes
 from designer.model.inspection import check_code
-from designer.model.problem import Problem
+from designer.model.problem import Goal, Problem
 from designer.model.schedule import Frame
-from simulator.base.validation import MAX_RAMPS, MAX_TX, one_of, whole
+from designer.tasks.planning import design
+from simulator.base.validation import MAX_RAMPS, MAX_TX, one_of, switch, whole
 
 __all__ = ["codes", "problems", "self_calibrating_codes", "valid_frames"]
 
@@ -59,7 +60,9 @@ def codes(*, min_tx: int = 1, max_tx: int = 6, max_order: int = 16) -> st.Search
 
 
 @st.composite
-def self_calibrating_codes(draw: st.DrawFn, *, max_tx: int = 8, max_period: int = 64) -> Code:
+def self_calibrating_codes(
+    draw: st.DrawFn, *, max_tx: int = 8, max_period: int = 64, robust: bool = False
+) -> Code:
     """Codes in which every Tx meets the criterion `diverse`. Their period need not be the least.
 
     Parameters
@@ -68,6 +71,8 @@ def self_calibrating_codes(draw: st.DrawFn, *, max_tx: int = 8, max_period: int 
         The most Tx. A code has fewer if its period has no room for more.
     max_period : int
         The longest period, up to 256.
+    robust : bool
+        Only codes in which no Tx's order divides another's.
 
     Returns
     -------
@@ -83,20 +88,29 @@ def self_calibrating_codes(draw: st.DrawFn, *, max_tx: int = 8, max_period: int 
     tx = draw(st.integers(1, whole("max_tx", max_tx, 1, MAX_TX)))
     code: Code = ()
     free = [Fraction(slot, period) for slot in range(period)]
+    robust = switch("robust", robust)
     while free and len(code) < tx:
         code += (draw(st.sampled_from(free)),)
         free = [s for s in free if s not in code and not any(hidden_harmonics((*code, s)))]
+        if robust:
+            free = [s for s in free if Frame.from_code((*code, s), range(len(code) + 1)).robust]
     return code
 
 
-@st.composite
-def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem:
+def problems(
+    *, max_tx: int = 5, max_order: int = 8, robust: bool | None = None
+) -> st.SearchStrategy[Problem]:
     """Problems over all options, feasible or not.
+
+    The call loads the solver, which takes a second. Otherwise the first `design` of your test would
+    load it, and exceed hypothesis's deadline. For higher limits, set `deadline=None`.
 
     Parameters
     ----------
     max_tx, max_order : int
         Limits on the operational code, as in `codes`.
+    robust : bool, optional
+        Whether the problems demand the robust rule. By default some do and some do not.
 
     Returns
     -------
@@ -108,6 +122,19 @@ def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem
     InputError
         On drawing, if a value is out of range.
     """
+    _load_solver()
+    return _problems(max_tx, max_order, robust)
+
+
+@cache
+def _load_solver() -> None:
+    """Solve one problem, and refute one, so that every part of the search is imported."""
+    for max_order in (4, 3):
+        design(Problem(tx=3, code="0,1/4,1/2"), Goal(max_order=max_order))
+
+
+@st.composite
+def _problems(draw: st.DrawFn, max_tx: int, max_order: int, robust: bool | None) -> Problem:
     code = draw(codes(max_tx=max_tx, max_order=max_order))
     bits = draw(st.none() | st.integers(2, 7))
     return Problem(
@@ -120,6 +147,7 @@ def problems(draw: st.DrawFn, *, max_tx: int = 5, max_order: int = 8) -> Problem
         bits=bits,
         on_grid=bits is not None and draw(st.booleans()),
         table_ramps=draw(st.none() | st.integers(4, 128)),
+        robust=draw(st.booleans()) if robust is None else robust,
     )
 
 
@@ -131,6 +159,7 @@ def valid_frames(
     max_tx: int = 6,
     max_order: int = 16,
     guard: int = 2,
+    robust: bool = False,
 ) -> Frame:
     """Frames that calibrate one Tx or more, and that keep the guard if there are `ramps`.
 
@@ -144,6 +173,8 @@ def valid_frames(
         The most Tx, and the highest order, up to 256.
     guard : int
         The least gap between two lines, in Doppler bins.
+    robust : bool
+        Only frames whose calibrated Tx also meet the robust rule.
 
     Returns
     -------
@@ -164,18 +195,20 @@ def valid_frames(
     factor = draw(st.sampled_from([a for a in range(order) if gcd(a, order) == 1]))
     code = [Fraction(factor, order)]
     free = [shift for shift in _shifts(max_order) if lcm(order, shift.denominator) <= span]
+    if switch("robust", robust):
+        free = [shift for shift in free if is_robust(order, [shift.denominator])]
     for _ in range(draw(st.integers(0, whole("max_tx", max_tx, 1, MAX_TX) - 1))):
         others = [shift.denominator for shift in code[1:]]
-        borne = {n for n in range(1, max_order + 1) if passes(criterion, order, [*others, n])}
+        allowed = {n for n in range(1, max_order + 1) if passes(criterion, order, [*others, n])}
         free = [
             shift
             for shift in free
-            if shift.denominator in borne and gap_turns <= (shift - code[-1]) % 1 <= 1 - gap_turns
+            if shift.denominator in allowed and gap_turns <= (shift - code[-1]) % 1 <= 1 - gap_turns
         ]
         if free:
             code.append(draw(st.sampled_from(free)))
     mixed = tuple(draw(st.permutations(code)))
-    verdict = check_code(mixed, ramps=ramps, guard=guard, criterion=criterion)
+    verdict = check_code(mixed, ramps=ramps, guard=guard, criterion=criterion, robust=robust)
     return Frame.from_code(mixed, verdict.calibratable)
 
 

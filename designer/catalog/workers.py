@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
@@ -14,6 +15,7 @@ from simulator.base.validation import InputError, shown, whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_MOST_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more there
 
 
 def check_workers(jobs: object, executor: object) -> None:
@@ -32,12 +34,14 @@ def for_each(
 ) -> None:
     """Hand each result to `take` as it comes: from `executor`, or else from `jobs` processes."""
     jobs = min(int(jobs), len(items))
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_WINDOWS_WORKERS)
     if executor is None and jobs <= 1:
         for item in items:
             take(item, work(item))
     elif executor is None:
         try:
-            with _own_pool(jobs) as pool:
+            with _worker_pool(jobs) as pool:
                 for_each(work, items, take, jobs, pool)
         except BrokenProcessPool:
             raise InputError(
@@ -50,17 +54,17 @@ def for_each(
             for future in as_completed(futures):
                 take(futures[future], future.result())
         finally:
-            if not isinstance(executor, _Pool):  # ours is about to be ended outright
+            if not isinstance(executor, _WorkerPool):  # ours is about to be ended outright
                 for future in futures:
                     future.cancel()
 
 
-class _Pool(ProcessPoolExecutor):
+class _WorkerPool(ProcessPoolExecutor):
     """A pool that this module started, and may end."""
 
 
 @contextmanager
-def _own_pool(jobs: int) -> Iterator[Executor]:
+def _worker_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     # Spawned, since a fork would copy the locks of the solver's and the progress bar's threads.
     context = multiprocessing.get_context("spawn")
@@ -68,7 +72,7 @@ def _own_pool(jobs: int) -> Iterator[Executor]:
         try:
             # A half-made pool or worker could not be ended, and would leak its semaphores.
             with _interrupts_deferred():
-                pool = stack.enter_context(_Pool(jobs, context, initializer=_serve))
+                pool = stack.enter_context(_WorkerPool(jobs, context, initializer=_serve))
                 with _interrupts_blocked():
                     for _ in range(jobs):
                         pool.submit(int)  # starts a worker, which inherits the block

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from designer.cli.console import NO, answer, progress_bar, search_status, warn
+from designer.cli.flags.problem import result_notes
 from designer.report.text.layout import blocks, paragraph
 from simulator.base.validation import InputError
 
@@ -46,9 +47,7 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
     if flags["output"] is not None:
         _save(schedule, flags["output"])
     if flags["as_json"]:
-        from designer.report.text.schedules import scope_notes
-
-        warn(scope_notes(schedule.problem) if schedule.frames else ())
+        warn(result_notes([schedule]))
         if run and run.cut_short:
             warn(["the time limit cut the simulation short, so the schedule is not confirmed."])
     answer(schedule, flags["as_json"], lambda: _text(schedule, run, flags["full"]))
@@ -85,7 +84,7 @@ def _save(schedule: "Schedule", path: str) -> None:
 
 
 def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
-    from designer.report.text.schedules import schedule_text, scope_notes
+    from designer.report.text.schedules import schedule_text
 
     parts = [schedule_text(schedule, full)]
     if schedule.frames:
@@ -94,5 +93,5 @@ def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
             from designer.report.text.runs import run_text
 
             parts.append(run_text(replace(run, resolution=None), corrections=False, full=full))
-        parts += map(paragraph, scope_notes(schedule.problem))
+        parts += map(paragraph, result_notes([schedule]))
     return blocks(*parts)

@@ -35,7 +35,7 @@ from simulator.base.validation import (
 from simulator.io.dca1000 import LAYOUTS
 from simulator.model.waveform import Waveform
 
-_BUILTIN = ("paper", "awr2944", "radial", "ctsai-a100", "cascade")
+BUILTIN_NAMES = ("paper", "awr2944", "radial", "ctsai-a100", "cascade")
 _TI_COMMAND = re.compile(r"^[ \t]*(dfeDataOutputMode|channelCfg|profileCfg)[ \t]+[0-9]", re.M)
 _STUDIO_CALL = re.compile(r"^[ \t]*(if[ (]*)?ar1\.\w+ ?\(", re.M)
 _TOML_MODES = re.compile(r"^[ \t]*\[\[modes\]\]", re.M)
@@ -70,7 +70,8 @@ def builtin_profiles() -> tuple[Profile, ...]:
     """
     folder = files("designer.formats") / "builtin"
     return tuple(
-        parse_toml((folder / f"{name}.toml").read_text(encoding="utf-8"), name) for name in _BUILTIN
+        parse_toml((folder / f"{name}.toml").read_text(encoding="utf-8"), name)
+        for name in BUILTIN_NAMES
     )
 
 
@@ -99,12 +100,12 @@ def load_profile(name_or_path: PathLike) -> Profile:
     """
     typed("the profile", name_or_path, str | os.PathLike, "a name or a file's path")
     if isinstance(name_or_path, str):
-        if (name := plain_minus(name_or_path).strip().lower()) in _BUILTIN:
-            return builtin_profiles()[_BUILTIN.index(name)]
+        if (name := plain_minus(name_or_path).strip().lower()) in BUILTIN_NAMES:
+            return builtin_profiles()[BUILTIN_NAMES.index(name)]
         if not re.search(r"[./\\]", name_or_path) and not os.path.isfile(name_or_path):  # noqa: PTH113
             raise InputError(
                 f"the profile {shown(name_or_path)} is neither a file nor built in; "
-                f"{suggestion(name_or_path, _BUILTIN)}"
+                f"{suggestion(name_or_path, BUILTIN_NAMES)}"
             )
     path = Path(name_or_path)
     suffix, name = path.suffix.lower(), path.stem[:LONGEST_NAME]
@@ -118,8 +119,13 @@ def load_profile(name_or_path: PathLike) -> Profile:
         return parse_cfg(text, name) if from_ti else parse_toml(text, name)
 
 
+def looks_like_a_profile(text: str) -> bool:
+    """Whether a text has a line that only a TI .cfg file or a TOML profile has."""
+    return bool(_TI_COMMAND.search(text) or _TOML_MODES.search(text))
+
+
 def _other_kind(text: str, suffix: str) -> str | None:
-    """What a file is that users take for a profile, and what to give instead."""
+    """What a file is that was given in a profile's place, and what to give instead."""
     first = text.lstrip()[:1]  # neither TOML nor a .cfg can begin with { or <
     if first == "{" and '"mmWaveDevices"' in text:
         return f"a .mmwave.json file of mmWave Studio, {_INSTEAD}"

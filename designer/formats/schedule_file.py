@@ -1,12 +1,15 @@
 """The schedule document: what `design` writes, and what users may write by hand."""
 
 import os
+import re
 import warnings
 from collections.abc import Collection
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from designer.formats.json_text import check_depth, dumps, loads
+from designer.formats.profiles import BUILTIN_NAMES, looks_like_a_profile
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.schedule import (
     FORMAT,
@@ -17,6 +20,7 @@ from designer.model.schedule import (
     Schedule,
     given_schedule,
 )
+from designer.model.suggestions import COMMAND_BREAK, command_line
 from simulator.base.files import PathLike, check_writable, label, read_text, write_atomically
 from simulator.base.validation import (
     MAX_RAMPS,
@@ -27,6 +31,18 @@ from simulator.base.validation import (
     switch,
     typed,
     whole,
+)
+
+# What tells the other kinds of file that users give in a schedule's place.
+_HEAD_BYTES = 2**16
+_CAPTURE_SUFFIXES = (".npy", ".npz", ".bin", ".raw", ".h5", ".hdf5")
+_CAPTURE_STARTS = ("\x93NUMPY", "\x89HDF")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_TABLE_HEADER = re.compile(r'^"?tx"? *[,;\t]', re.IGNORECASE | re.MULTILINE)
+_USE_A_CAPTURE = "goes to ddmcal estimate, spurs, targets or clean; ddmcal design makes a schedule."
+_USE_A_TABLE = (
+    "goes to ddmcal export as --corrections, or to ddmcal simulate as --errors, beside a schedule "
+    "from ddmcal design."
 )
 
 
@@ -81,11 +97,43 @@ def load_schedule(path: PathLike) -> Schedule:
     Raises
     ------
     InputError
-        If the file cannot be read, or is no schedule of a known version.
+        If the file cannot be read, or is no schedule of a known version. If it is a profile, a
+        capture or an errors table, the message names the command that takes it.
     """
-    text = read_text(path)
-    with naming(label(path)):
-        return from_document(loads(text))
+    try:
+        text = read_text(path)
+        with naming(label(path)):
+            return from_document(loads(text))
+    except InputError:
+        if isinstance(path, str | os.PathLike) and (kind := _other_kind(Path(path))):
+            raise InputError(f"{label(path)} is not a schedule, but {kind}") from None
+        raise
+
+
+def _other_kind(path: Path) -> str | None:
+    """What a file is that was given in a schedule's place, and which command takes it."""
+    design = command_line("design", profile=path, robust=True, o="schedule.json")
+    profile = f"a radar's profile. Design a schedule from it first:{COMMAND_BREAK}{design}"
+    if not os.path.isfile(path):  # noqa: PTH113 - it never raises
+        return profile if str(path).lower() in BUILTIN_NAMES else None
+    try:
+        with path.open("rb") as file:
+            # Without zero bytes and marks of byte order, text reads alike in UTF-8 and UTF-16.
+            head = file.read(_HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    except OSError:
+        return None
+    suffix, text = path.suffix.lower(), head.decode("latin-1").lstrip()
+    if text.startswith("{") and suffix not in _CAPTURE_SUFFIXES:
+        return None
+    if suffix == ".mat":
+        return f"a MATLAB file. A capture {_USE_A_CAPTURE} An errors table {_USE_A_TABLE}"
+    if suffix in _CAPTURE_SUFFIXES or text.startswith(_CAPTURE_STARTS):
+        return f"a capture. It {_USE_A_CAPTURE}"
+    if suffix in (".cfg", ".toml") or looks_like_a_profile(text):
+        return profile
+    if suffix in _TABLE_SUFFIXES or _TABLE_HEADER.search(text):
+        return f"a table. An errors table {_USE_A_TABLE}"
+    return None
 
 
 def save_schedule(schedule: Schedule, path: PathLike, *, overwrite: bool = False) -> None:
@@ -122,7 +170,7 @@ def loss_warning(schedule: Schedule, path: PathLike) -> str | None:
     try:
         text = read_text(path)
         holds_one = not from_document(loads(text)).failed
-    except InputError:  # a schedule with a slip in it is somebody's work too
+    except InputError:  # a schedule with a typing error in it must not be lost either
         holds_one = FORMAT in text
     if not holds_one:
         return None

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from html import escape
 from itertools import pairwise
 from math import ceil, lcm
 from typing import Any
@@ -12,11 +13,13 @@ from typing import Any
 from designer.model.codes import Code
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.rounding import rounding_spur_dbc
+from designer.model.suggestions import flag_words
 from simulator.base.jsonable import jsonable
 from simulator.base.validation import (
     MAX_ORDER,
     MAX_TX,
     InputError,
+    counted,
     items_of,
     one_of,
     shown,
@@ -28,6 +31,7 @@ from simulator.base.validation import (
 FORMAT = "ddmcal-schedule"
 VERSION = 1
 FRAME_KEYS = ("orders", "factors", "calibrates")
+_NOTEBOOK_ROWS, _NOTEBOOK_COLUMNS = 32, 32  # the most frames and Tx that a notebook shows
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 # Frames of many Tx repeat the same few shifts, and making a Fraction is slow.
@@ -152,7 +156,7 @@ class Frame:
         return tuple(tx for tx, shift in enumerate(self.shifts) if shift != code[tx])
 
 
-# Frames of many Tx mostly hold the same shifts in another order.
+# The frames of many Tx mostly hold the same shifts, given to other Tx, so the result is cached.
 @lru_cache(maxsize=64)
 def _peak_gap_turns(terms: tuple[tuple[int, int], ...]) -> Fraction:
     # Floats order these small fractions exactly, and far faster than Fractions do.
@@ -171,14 +175,7 @@ class Remedy:
     @property
     def flags(self) -> tuple[str, ...]:
         """The same changes as flags to append to the command."""
-        words: list[str] = []
-        for name, value in self.changes.items():
-            flag = name.replace("_", "-")
-            if isinstance(value, bool):
-                words.append(f"--{flag}" if value else f"--no-{flag}")
-            else:
-                words += [f"--{flag}", str(value)]
-        return tuple(words)
+        return tuple(flag_words(**self.changes))
 
     def to_dict(self) -> dict[str, Any]:
         """The remedy as plain JSON data."""
@@ -319,6 +316,29 @@ class Schedule:
         }
         optional = ("radar", "reason", "remedies", "bounds", "code", "period", "simulation")
         return {k: value for k, value in document.items() if value is not None or k not in optional}
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows: a row for each frame, with calibrated Tx in bold."""
+        if not self.frames:
+            return f"<p>{escape(self.reason or 'No Tx needs a calibration frame.')}</p>"
+        shown_tx = range(min(self.problem.tx, _NOTEBOOK_COLUMNS))
+        rows = ["<th>Frame</th>" + "".join(f"<th>Tx{tx}</th>" for tx in shown_tx)]
+        for index, frame in enumerate(self.frames[:_NOTEBOOK_ROWS]):
+            cells = (
+                f"<b>[{frame.shifts[tx]}]</b>" if tx in frame.calibrates else frame.shifts[tx]
+                for tx in shown_tx
+            )
+            rows.append(f"<th>{index}</th>" + "".join(f"<td>{cell}</td>" for cell in cells))
+        caption = (
+            f"{(self.status or 'hand-written').capitalize()} schedule: {self.problem.tx} Tx, "
+            f"{counted(len(self.frames), 'frame')}, highest order {self.max_order}, "
+            f"{'robust' if self.robust else 'for phase errors only'}. "
+            "Shifts are in turns per ramp; [brackets] mark the calibrated Tx."
+        )
+        if len(self.frames) > _NOTEBOOK_ROWS or self.problem.tx > _NOTEBOOK_COLUMNS:
+            caption += " The table is cut short; .frames has it all."
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table><caption>{caption}</caption>{body}</table>"
 
 
 def _frame_entry(schedule: Schedule, frame: Frame, ramps: int | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import click
 
 from designer.cli.console import answer, example, progress_bar, search_status, warn
 from designer.cli.flags.basic import JSON, PLOT
-from designer.cli.flags.problem import PROBLEM, search_of
+from designer.cli.flags.problem import PROBLEM, result_notes, search_of
 from simulator.base.files import check_writable
 
 
@@ -18,7 +18,7 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
     """List the fewest frames for each highest order, each an audited schedule."""
     from designer import Schedule, save_plot, tradeoff
     from designer.report.pictures import picture_kind
-    from designer.report.text.schedules import front_text, scope_notes
+    from designer.report.text.schedules import front_text
 
     problem, goal, radar = search_of(flags)
     if plot is not None:
@@ -29,7 +29,8 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
         front = tradeoff(problem, goal, radar=radar, time_limit_s=limit_s, progress=progress)
     if plot is not None and front.schedules:
         save_plot(front, plot)
-    if as_json and front.schedules:
-        warn(scope_notes(problem))
-    answer(front, as_json, lambda: front_text(front, Schedule(problem=problem, goal=goal)))
+    notes = result_notes(front.schedules)
+    if as_json:
+        warn(notes)
+    answer(front, as_json, lambda: front_text(front, Schedule(problem=problem, goal=goal), notes))
     return search_status(front.status)

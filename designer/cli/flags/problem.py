@@ -1,10 +1,14 @@
 """The flags that state a problem for the search, and say what to do with its result."""
 
+from collections.abc import Sequence
+
 import click
 
 from designer.cli.flags.basic import FULL, JSON, Flags, count, given, group, real
 from designer.cli.flags.code import CODE, problem_of, profile_of
+from designer.cli.retyping import same_command
 from designer.model.problem import Goal, Problem, Radar
+from designer.model.schedule import Schedule
 
 GUARD = count("--guard", "G", "The least gap between lines, in Doppler bins (default 2).")
 TABLE_RAMPS = count("--table-ramps", "T", "All Tx share a looped table of at most T ramps.")
@@ -48,3 +52,17 @@ def search_of(flags: Flags) -> tuple[Problem, Goal, Radar | None]:
     radar = profile.radar(flags["mode"]) if profile else None
     problem = problem_of(flags, profile, "calibrate_order", "criterion", *HARDWARE_FIELDS)
     return problem, goal, radar
+
+
+def result_notes(schedules: Sequence[Schedule]) -> list[str]:
+    """What the schedules that the running command found for one problem do not do."""
+    from designer.report.text.schedules import phase_only_note, scope_notes
+
+    if not any(schedule.frames for schedule in schedules):
+        return []
+    problem = schedules[0].problem
+    notes = scope_notes(problem)
+    if not all(schedule.robust for schedule in schedules):
+        off_grid = {"on_grid": False} if problem.on_grid else {}  # the grid has no robust frame
+        notes.append(phase_only_note(same_command(robust=True, **off_grid)))
+    return notes

@@ -6,7 +6,16 @@ from designer.model.codes import format_code, format_tx
 from designer.model.criteria import CRITERIA, ORDER_CRITERIA, OrderTable
 from designer.model.inspection import CodeCheck, TxCheck
 from designer.model.schedule import Schedule
-from designer.report.text.layout import big, blocks, bullets, compared, paragraph, shortened, table
+from designer.report.text.layout import (
+    big,
+    blocks,
+    bullets,
+    compared,
+    paragraph,
+    shortened,
+    table,
+    yes_no,
+)
 from designer.report.text.schedules import problem_sentence
 from simulator.base.validation import counted
 
@@ -38,7 +47,7 @@ def audit_text(schedule: Schedule, audit: "Audit") -> str:
             compared(proof.order, proof.threshold),
             f"{proof.order - len(proof.dirty_lines)} of {proof.order}",
             schedule.problem.guard * proof.line_spacing,
-            "no" if proof.covered_by else "yes",
+            yes_no(not proof.covered_by),
         ]
         for proof in audit.proofs[:_MOST_ROWS]
     ]
@@ -63,7 +72,7 @@ def code_check_text(check: CodeCheck) -> str:
             + compared(verdict.order, verdict.thresholds[name])
             for name in ORDER_CRITERIA
         ]
-        + ["yes" if met else "no" for met in (verdict.diverse, verdict.robust)]
+        + [yes_no(verdict.diverse), yes_no(verdict.robust)]
         for tx, verdict in enumerate(check.tx)
     ]
     lines = [

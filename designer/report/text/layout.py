@@ -70,6 +70,11 @@ def figure(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:z.{digits}f}"
 
 
+def yes_no(holds: bool) -> str:
+    """A truth value as a table's cell."""
+    return "yes" if holds else "no"
+
+
 def big(value: int | None) -> str:
     """A whole number, as a power of ten once its digits stop meaning anything; or a dash."""
     if value is None:

@@ -9,7 +9,8 @@ from designer.model.codes import format_code, format_tx
 from designer.model.problem import Problem
 from designer.model.rounding import rounding_spur_dbc
 from designer.model.schedule import Frame, Remedy, Schedule
-from designer.report.text.layout import big, blocks, figure, paragraph, table
+from designer.model.suggestions import COMMAND_BREAK
+from designer.report.text.layout import big, blocks, figure, paragraph, table, yes_no
 from simulator.base.validation import counted, some
 
 if TYPE_CHECKING:
@@ -57,6 +58,15 @@ def scope_notes(problem: Problem) -> list[str]:
             f"The operational code itself does not fit the table: its period is {big(period)}."
         )
     return notes
+
+
+def phase_only_note(robust_command: str) -> str:
+    """What a result that is not robust assumes, and the command that asks for a robust one."""
+    return (
+        "This result is not robust: it assumes phase errors only. The amplitude errors and the "
+        "coupling of a real phase shifter can leave it degrees off. To demand a robust one, run:"
+        f"{COMMAND_BREAK}{robust_command}"
+    )
 
 
 def claim_sentence(schedule: Schedule) -> str:
@@ -110,15 +120,24 @@ def _legend(schedule: Schedule, grid: bool, shortened: bool) -> str:
     if grid:
         sentences.append("Shifts are in turns per ramp; [brackets] mark the calibrated Tx.")
     ramps = problem.ramps or schedule.min_ramps or 0
-    sentences.append(f"Gap is the narrowest one, in bins at {ramps} ramps.")
+    sentences.append(f"Gap is the least distance between lines, in Doppler bins at {ramps} ramps.")
     if problem.ramps:
-        sentences.append(f"The guard takes at least {schedule.min_ramps} ramps.")
+        sentences.append(_least_ramps_sentence(schedule))
     elif problem.table_ramps:
         period = lcm(*(frame.period for frame in schedule.frames))
         sentences.append(f"The table loops to any multiple of {big(period)} ramps.")
+    if problem.code:
+        sentences.append("Moved are the Tx that leave their operational shift.")
     if shortened:
         sentences.append("--full shows every shift of every frame.")
     return " ".join(sentences)
+
+
+def _least_ramps_sentence(schedule: Schedule) -> str:
+    return (
+        f"A frame needs at least {schedule.min_ramps} ramps to keep these lines "
+        f"{counted(schedule.problem.guard, 'Doppler bin')} apart."
+    )
 
 
 def frame_rows(
@@ -180,7 +199,7 @@ def code_text(schedule: Schedule, by_tx: bool) -> str:
             row.append(rounding_text(rounding_spur_dbc([shift.denominator], problem.bits)))
     sentences = [
         "Shifts are in turns per ramp.",
-        f"The guard takes at least {schedule.min_ramps} ramps.",
+        _least_ramps_sentence(schedule),
     ]
     if problem.tx > 1:
         turns = Counter((one - two) % period for one in slots for two in slots if one != two)
@@ -201,24 +220,31 @@ def rounding_text(spur_dbc: float | None) -> str:
     return "none" if spur_dbc is None else f"{spur_dbc:.1f} dBc"
 
 
-def front_text(front: "Front", asked: Schedule) -> str:
-    """The points of a front. `asked` holds the problem and the goal."""
+def front_text(front: "Front", asked: Schedule, notes: Iterable[str]) -> str:
+    """The points of a front, with `notes` below. `asked` holds the problem and the goal."""
     head = paragraph(problem_sentence(asked))
     if not front.schedules:
         reason = paragraph(f"{front.status.capitalize()}. {front.reason}")
         return blocks(head, reason, remedies_text(front.remedies))
     rows = [
-        [s.max_order, len(s.frames), s.min_ramps, s.status, f"--max-frames {len(s.frames) or 1}"]
+        [
+            s.max_order,
+            len(s.frames),
+            s.min_ramps,
+            yes_no(s.robust),
+            s.status,
+            f"--max-frames {len(s.frames) or 1}",
+        ]
         for s in front.schedules
     ]
     last = len(front.schedules[-1].frames)
     end = "The time limit came first, so the front may go on."
     if front.complete:
         end = "The front is complete" + (" up to the limit on the order." if last > 1 else ".")
-    names = ["Highest order", "Frames", "Least ramps", "Status", "Flag for design"]
+    names = ["Highest order", "Frames", "Least ramps", "Robust", "Status", "Flag for design"]
     return blocks(
         head,
         table(names, rows),
         paragraph(f"Each schedule passed the audit. {end}"),
-        *map(paragraph, scope_notes(asked.problem)),
+        *map(paragraph, notes),
     )
