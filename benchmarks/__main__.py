@@ -13,10 +13,8 @@ PARTS = (
     "accuracy",
     "joint",
     "captures",
-    "estimate",
-    "targets",
+    "live",
     "detection",
-    "clean",
     "loop",
     "export",
 )

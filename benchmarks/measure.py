@@ -13,7 +13,8 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
@@ -35,10 +36,10 @@ def side_by_side(*calls: Callable[[], object], rounds: int) -> list[float]:
     return [median(own[1:]) for own in times]
 
 
-def python_process(*arguments: str) -> tuple[float, float]:
-    """The seconds and the peak MB of a whole process."""
+def python_process(*arguments: str, cpu: bool = False) -> tuple[float, float]:
+    """The seconds of a whole process, on the clock or of `cpu` time, and its peak MB."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
     # Without cached bytecode the imports take several times as long, which flatters each ratio.
     caching = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
-    seconds, peak = map(float, subprocess.check_output(command, env=caching).split())
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    clock_s, cpu_s, peak = map(float, subprocess.check_output(command, env=caching).split())
+    return cpu_s if cpu else clock_s, peak / (2**20 if sys.platform == "darwin" else 2**10)
