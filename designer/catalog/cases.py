@@ -10,8 +10,7 @@ from designer.model.profile import Profile
 from designer.model.schedule import Schedule
 from designer.tasks.code_design import MAX_CODE_TX
 from designer.tasks.planning import design, tradeoff
-from designer.ti.chips import CHIPS, TI_BITS
-from designer.ti.limits import TABLE_CHIRPS
+from designer.ti.chips import CHIPS, TABLE_CHIRPS, TI_BITS
 from simulator.base.validation import InputError
 
 SCOPES = {

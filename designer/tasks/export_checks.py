@@ -6,7 +6,7 @@ from designer.model.codes import format_tx
 from designer.model.phase_tables import frame_title
 from designer.model.refusals import DoesNotFit, InvalidSchedule
 from designer.model.schedule import Frame, Schedule
-from designer.ti.limits import least_ramps
+from designer.ti.chips import least_ramps
 from simulator.base.files import PathLike
 from simulator.base.validation import InputError
 from simulator.io.error_tables.table_file import read_errors

@@ -4,12 +4,17 @@ from designer.model.phase_tables import PhaseTables
 from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Frame, Schedule
 from designer.ti.cfg_blocks import blocks_text
-from designer.ti.chips import CHIPS, TI_BITS, TI_TX, Chip, chip_for
-from designer.ti.commands import read_cfg_text
-from designer.ti.limits import (
+from designer.ti.cfg_commands import read_cfg_text
+from designer.ti.chips import (
+    ADVANCED_FRAME_RULE,
+    CHIPS,
     LINE_ENTRIES,
-    advanced_frame_rule,
+    MAX_ADVANCED_CHIRPS,
+    TI_BITS,
+    TI_TX,
+    Chip,
     cfg_options,
+    chip_for,
     is_advanced_frame,
     least_ramps,
     studio_options,
@@ -18,12 +23,13 @@ from designer.ti.limits import (
 )
 from designer.ti.lua_writer import lua_text
 from designer.ti.user_cfg import parse_user_cfg
-from designer.ti.whole_cfg import whole_text
-from designer.ti.written import TiText
+from designer.ti.whole_cfg import TiText, whole_text
 from simulator.base.files import PathLike, label
 from simulator.base.validation import MAX_RAMPS, InputError, naming
 
 _CFG, _LUA = TI_FORMATS = ("ti-cfg", "ti-lua")
+_CFG_CHIP = "awr2944"  # the commands that we write are those of its SDK, for any number of Tx
+_NAME_CHARACTERS = 70
 
 
 def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | None) -> None:
@@ -65,10 +71,13 @@ def check_fit(schedule: Schedule, format: str, chip: str | None, bits: int | Non
             f"the phase shifter has {bits} bits, and a TI chip's has {TI_BITS}.",
             *options_for(schedule),
         )
-    if format == _CFG and problem.ramps is not None and not is_advanced_frame(problem.ramps):
+    ramps = least_ramps(schedule)
+    # If the schedule leaves the ramp count open, the export may raise it to one that fits.
+    fits = is_advanced_frame(ramps) if problem.ramps else ramps <= MAX_ADVANCED_CHIRPS
+    if format == _CFG and not fits:
         raise DoesNotFit(
-            f"the schedule has {problem.ramps:,} ramps, and a frame of advanced chirps takes "
-            f"{advanced_frame_rule()}. The format ti-lua has no such rule.",
+            f"the schedule needs {ramps:,} ramps, and a frame of advanced chirps takes "
+            f"{ADVANCED_FRAME_RULE}. The format ti-lua has no such rule.",
             *cfg_options(schedule),
         )
 
@@ -88,8 +97,8 @@ def dither_ramps(schedule: Schedule, frame: Frame, format: str) -> tuple[int, ..
     Returns
     -------
     tuple of int
-        Per Tx, a multiple of its order, or all ramps. The table repeats through the frame, and
-        one of just the order leaves no room for dither.
+        For each Tx a multiple of its order, or all ramps. The table repeats through the frame. A
+        table that is only as long as the order leaves no room for dither.
     """
     orders = [shift.denominator for shift in frame.shifts]
     most = schedule.problem.table_ramps or MAX_RAMPS
@@ -116,7 +125,8 @@ def ti_text(
     format : str
         One of `TI_FORMATS`.
     chip : str, optional
-        A key of `CHIPS`; by default the smallest that has the schedule's Tx.
+        A key of `CHIPS`; by default the AWR2944 for a .cfg, and for a script the smallest chip
+        that has the schedule's Tx.
     user_cfg : path, optional
         The .cfg that the radar is sent. With it, `ti-cfg` is a whole file instead of blocks.
     may_run_alone : bool
@@ -136,25 +146,34 @@ def ti_text(
         If the chip does not suit the schedule or the format, or `user_cfg` cannot be built upon.
     """
     check_fit(tables.schedule, format, chip, tables.bits)
+    tx, radar_line = tables.schedule.problem.tx, _radar_line(tables)
     if format == _LUA:
         if user_cfg is not None:
             raise InputError("a script for Studio takes no .cfg; give --format ti-cfg with --cfg.")
-        chosen = chip_for(tables.schedule.problem.tx, chip)
-        return TiText(lua_text(tables, chosen), () if chip else _assumed(chosen))
+        chosen = chip_for(tx, chip)
+        return TiText(lua_text(tables, chosen, radar_line), () if chip else _assumed(chosen))
+    chosen = chip_for(tx, chip or _CFG_CHIP)
     if user_cfg is None:
-        return TiText(blocks_text(tables))
+        return TiText(blocks_text(tables, chosen, radar_line))
     text = read_cfg_text(user_cfg)
     with naming(label(user_cfg)):
         user = parse_user_cfg(text, tables.schedule)
-        if chip is not None and user.tx[-1] >= (named := chip_for(len(user.tx), chip)).tx:
+        if user.tx[-1] >= chosen.tx:
             raise InputError(
-                f"it uses Tx{user.tx[-1]}, which the {named.title} does not have. Leave out --chip."
+                f"it uses Tx{user.tx[-1]}, which the {chosen.title} does not have. "
+                "Leave out --chip."
             )
-    return whole_text(tables, user, may_run_alone)
+    return whole_text(tables, user, chosen, radar_line, may_run_alone)
+
+
+def _radar_line(tables: PhaseTables) -> str:
+    """The radar's name for a comment: on one short line and in ASCII, whatever the name holds."""
+    name = tables.radar_name
+    return f"Radar: {ascii(name)[:_NAME_CHARACTERS] if name else 'not named'}"
 
 
 def _assumed(chip: Chip) -> tuple[str, ...]:
-    """A note where the Tx count leaves the chip open."""
+    """A note on the chip that was assumed, if another one has as many Tx."""
     if sum(other.tx == chip.tx for other in CHIPS.values()) == 1:
         return ()
     return (f"The script is for the {chip.title} in Studio {chip.studio}; --chip picks another.",)

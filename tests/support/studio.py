@@ -17,7 +17,7 @@ BOARDS = {
     "cascade": (4, 3, (4, 10, 5, 7)),
 }
 CALLS = ("SetMiscConfig", "ChirpConfig", "SetPerChirpPhaseShifterConfig", "FrameConfig")
-HOOK = "local function capture(entry)\n"
+CAPTURE_HOOK, SET_UP_HOOK = "local function capture(entry)\n", "local function set_up()\n"
 
 
 def within(value, low, high, what):
@@ -35,16 +35,19 @@ def chirp_span(first, last):
 class Device:
     trigger_needed: int
     per_chirp_phases: bool = False
+    initialised: bool = False
     enabled: dict = field(default_factory=dict)
     states: dict = field(default_factory=dict)
     frame: tuple | None = None
     started: bool = False
 
     def set_misc(self, per_chirp, *others):
+        need(not self.initialised, "SetMiscConfig comes before the RF initialisation")
         self.per_chirp_phases = within(per_chirp, 0, 1, "the switch") == 1
         need(not any(others), "another feature was switched on")
 
     def set_chirps(self, first, last, profile, *rest):
+        need(self.initialised, "the RF initialisation comes before the chirps")
         need(profile == 0, "only profile 0 is set up")
         need(rest[:4] == (0, 0, 0, 0), "a variation would change the waveform")
         flags = [within(flag, 0, 1, "a Tx flag") for flag in rest[4:]]
@@ -76,7 +79,7 @@ class Studio:
 
     def __init__(self, chip, failing=None):
         count, self.channels, arguments = BOARDS[chip]
-        self.counts = dict(zip(CALLS, arguments, strict=True)) | {"StartFrame": 0}
+        self.counts = dict(zip(CALLS, arguments, strict=True)) | {"StartFrame": 0, "RfInit": 0}
         self.devices = [Device(2 if index else 1) for index in range(count)]
         self.failing, self.sent = failing, []
 
@@ -85,7 +88,7 @@ class Studio:
         if len(self.devices) > 1:
             need(name.endswith("_mult") and arguments, f"{name} is not for a cascade")
             device_map = within(arguments[0], 1, 15, "the device map")
-            chosen = [own for k, own in enumerate(self.devices) if device_map >> k & 1]
+            chosen = [device for k, device in enumerate(self.devices) if device_map >> k & 1]
             name, arguments = name.removesuffix("_mult"), arguments[1:]
         need(name in self.counts, f"there is no ar1.{name}")
         need(len(arguments) == self.counts[name], f"{name} takes {self.counts[name]} arguments")
@@ -94,6 +97,8 @@ class Studio:
         for device in chosen:
             if name == "StartFrame":
                 self.start(device)
+            elif name == "RfInit":
+                device.initialised = True
             else:
                 steps = (device.set_misc, device.set_chirps, device.set_phases, device.set_frame)
                 steps[CALLS.index(name)](*arguments)
@@ -104,19 +109,23 @@ class Studio:
         device.started = True
         if device is not self.devices[0]:
             return
-        need(all(own.started for own in self.devices), "the slaves must start first")
-        need(len({own.frame for own in self.devices}) == 1, "the devices have different frames")
-        by_device = zip(*(own.ramps() for own in self.devices), strict=True)
-        self.sent.append([[state for own in ramp for state in own] for ramp in by_device])
-        for own in self.devices:
-            own.started = False
+        need(all(each.started for each in self.devices), "the slaves must start first")
+        need(len({each.frame for each in self.devices}) == 1, "the devices have different frames")
+        by_device = zip(*(each.ramps() for each in self.devices), strict=True)
+        frames = device.frame[2]
+        need(len(self.devices) == 1 or frames != 1, "TI's cascade reader skips the only frame")
+        self.sent.append([[state for states in ramp for state in states] for ramp in by_device])
+        for each in self.devices:
+            each.started = False
 
 
 def play_lua(script, chip, version="lua51", failing=None):
-    """The frames that a script sends once its user has told `capture` to start them."""
+    """The frames that a script sends once its user has filled in `set_up` and `capture`."""
     lua = pytest.importorskip(f"lupa.{version}", reason="running Lua needs lupa").LuaRuntime()
     studio = Studio(chip, failing)
     proxy = "function(f) return setmetatable({}, {__index = function(_, k) return f(k) end}) end"
     lua.globals().ar1 = lua.eval(proxy)(lambda name: lambda *args: studio.call(name, *args))
-    lua.execute(script.replace(HOOK, HOOK + "start_frames()\n"))
+    rf_init = "ar1.RfInit_mult(15)\n" if chip == "cascade" else "ar1.RfInit()\n"
+    script = script.replace(SET_UP_HOOK, SET_UP_HOOK + rf_init)
+    lua.execute(script.replace(CAPTURE_HOOK, CAPTURE_HOOK + "start_frames()\n"))
     return studio.sent

@@ -111,7 +111,9 @@ def test_dither_fills_the_line(folder):
     assert profile.mode().states[3] == pytest.approx(means[[0, 2, 1]])
 
 
-@pytest.mark.parametrize("ramps, instead", [(255, 256), (4 * 521, 2088), (20 * 131, None)])
+@pytest.mark.parametrize(
+    "ramps, instead", [(255, 256), (4 * 521, 2088), (20 * 131, None), (32768, None), (33024, 32768)]
+)
 def test_no_impossible_ramp_count_is_written(ramps, instead):
     if instead is None:
         assert len(play_block(blocks(changed(ramps=ramps), frame=0), ramps)) == ramps
@@ -125,6 +127,8 @@ def test_no_impossible_ramp_count_is_written(ramps, instead):
 
 def test_open_ramps_get_a_possible_least_count():
     assert "must be at least 2088," in blocks(of_codes("0,1/2", guard=1042))
+    with pytest.raises(DoesNotFit, match="needs 40,000 ramps"):
+        blocks(of_codes("0,1/2", guard=20000))
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,11 @@ from simulator.base.validation import InputError
 from simulator.io.captures.capture import open_capture
 from simulator.io.dca1000 import Dca1000
 from tests.support.dca1000_files import noise, words_of
-from tests.support.ti_files import ADVANCED, DEMO, SUB_FRAMES, edited
+from tests.support.ti_files import ADVANCED, DEMO, SUB_FRAMES, edited, play_cfg
 
 ORDER = "ddmPhaseShiftAntOrder 0 2 3 1"
 FRAME = "frameCfg 0 5 16 0 64 80 1 0"
-CHIRPS = "chirpCfg 0 5 0 0 0 0 0 0xF"
+CHIRPS = "chirpCfg 0 5 0 0 0 0 0 15"
 TABLE = "LUTDataCfg 9 0 300 240 180 120 60"
 DELTA = "advChirpCfg 10 0 0 1 45 0"
 
@@ -72,7 +72,7 @@ def test_without_an_order_line_the_assumption_is_stated(load):
 
 @pytest.mark.parametrize("mask, code", [(13, "0,5/6,2/3"), (6, "1/2,5/6"), (10, "1/2,2/3")])
 def test_a_tx_that_no_chirp_uses_keeps_its_band(load, mask, code):
-    assert format_code(load(DEMO, ("0xF", str(mask))).mode().code) == code
+    assert format_code(load(DEMO, (CHIRPS, f"{CHIRPS[:-2]}{mask}")).mode().code) == code
 
 
 @pytest.mark.parametrize("last", [0, 3, 11])
@@ -232,7 +232,83 @@ def test_the_sub_frame_offset_applies_to_every_parameter(load):
     first, second = profile.modes
     assert (first.samples, first.samples_after) == (64, 48 * 32)
     assert (second.samples, second.waveform.slope_mhz_per_us, len(second.code)) == (32, 20, 2)
-    assert any("subframe-1 may run on" in note for note in profile.notes)
+
+
+@pytest.mark.parametrize("reset_mode", [0, 1])
+@pytest.mark.parametrize("delta_reset", [0, 24])
+def test_with_the_reset_mode_0_the_phases_run_on_through_the_sub_frames(
+    load, reset_mode, delta_reset
+):
+    constants = "".join(
+        f"advChirpCfg {k} 0 0 0 0 0 0 0 1 0 {16 * k} 1 0 0 0 0\nLUTDataCfg {k} 0\n"
+        for k in (1, 2, 3, 4)
+    )
+    text = edited(
+        ADVANCED,
+        ("Mode 4", "Mode 5"),
+        ("advChirpCfg 5", constants + "advChirpCfg 5"),
+        (
+            "advChirpCfg 7",
+            "advChirpCfg 6 0 0 0 0 0 0 0 1 0 96 1 0 0 0 0\nLUTDataCfg 6 0\nadvChirpCfg 7",
+        ),
+        ("advChirpCfg 9 0", f"advChirpCfg 9 {reset_mode}"),
+        (DELTA, f"advChirpCfg 10 {reset_mode} {delta_reset} 1 45 {45 if delta_reset else 90}"),
+        (
+            "frameCfg 0 5 192 0 64 80 1 0",
+            "advFrameCfg 2 0 0 1 0 2\nsubFrameCfg 0 0 0 1 100 20 0 1 1 20",
+        ),
+        ("sensorStart", "subFrameCfg 1 0 0 1 48 20 0 1 1 20\nsensorStart"),
+    )
+    modes = load(text).modes
+    assert [by_ramp(mode) for mode in modes] == [sent.states for sent in play_cfg(text)]
+    # After 100 ramps, Tx2's table of six is at its fifth entry, and 100 * 45 deg are 180 deg.
+    assert by_ramp(modes[1])[0][2:] == ([0, 0] if reset_mode else [21, 32])
+
+
+def by_ramp(mode):
+    """The states that a mode says the radar sends, by ramp and Tx."""
+    points = [
+        [int(n * shift * shift.denominator) % shift.denominator for shift in mode.code]
+        for n in range(mode.ramps)
+    ]
+    return [[mode.states[tx][point] for tx, point in enumerate(ramp)] for ramp in points]
+
+
+def test_the_phase_word_of_the_profile_moves_every_state(load):
+    word = (8 << 10) + (63 << 18) + (33 << 26)
+    for typed in (word, word - 2**32):
+        text = edited(DEMO, ("21.5 0 0", f"21.5 0 {typed}"))
+        profile = load(text)
+        assert by_ramp(profile.mode()) == play_cfg(text)[0].states
+        assert by_ramp(profile.mode())[1] == [0, 32 + 8, 53 - 1, 43 + 33 - 64]
+        assert "phase word of profileCfg moves every state of Tx1-3" in profile.notes[0]
+
+
+def test_a_code_made_of_several_phase_words_is_refused(load):
+    second = "profileCfg 1 76.5 6 5 21.5 0 {} 9.25 0 64 20000 0 0 34\nchirpCfg 1 1 1 0 0 0 0 15"
+    assert load(DEMO + second.format(0)) == load(DEMO)
+    with pytest.raises(InputError, match="different phase words"):
+        load(DEMO + second.format(128))
+
+
+@pytest.mark.parametrize(
+    "old, new, named",
+    [
+        (CHIRPS, CHIRPS[:-2] + "0xF", "0xF (15) in line 10"),
+        ("20000", "2E4", "2E4 (20000) in line 9"),
+    ],
+)
+def test_a_number_that_the_demo_would_misread_is_taken_as_meant_and_named(load, old, new, named):
+    profile = load(DEMO + "calibData 0 0 0x1f0000", (old, new))
+    assert profile.modes == load(DEMO).modes
+    (note,) = profile.notes
+    assert f"would misread {named}." in note
+
+
+def test_the_chips_own_dither_is_noted(load):
+    assert not any("own dither" in note for note in load(ADVANCED).notes)
+    notes = load(ADVANCED, ("160 1 0 0 0 0", "160 1 0 0 0 512")).notes
+    assert "own dither is on for Tx3" in notes[-1]
 
 
 def test_a_table_as_long_as_the_frame_needs_no_reset(load):
@@ -261,8 +337,8 @@ TDM = "chirpCfg 0 1 0 0 0 0 0 1\nchirpCfg 2 3 0 0 0 0 0 2\nchirpCfg 4 5 0 0 0 0 
     "text, old, new, cause",
     [
         (DEMO, CHIRPS, TDM, "TDM.*ddmcal design --tx 3 --bits 6 --ramps 96"),
-        (DEMO, "0xF", "1", "TDM with a single Tx"),
-        (DEMO, "0xF", "0", "no chirp uses a Tx"),
+        (DEMO, CHIRPS, CHIRPS[:-2] + "1", "TDM with a single Tx"),
+        (DEMO, CHIRPS, CHIRPS[:-2] + "0", "no chirp uses a Tx"),
         (DEMO, CHIRPS, "chirpCfg 0 3 0 0 0 0 0 15", "chirp 4, but no chirpCfg"),
         (DEMO, CHIRPS, "chirpCfg 0 5 1 0 0 0 0 15", "profile 1, but no profileCfg"),
         (DEMO, CHIRPS, "chirpCfg 0 5 0", "line 10: in chirpCfg, the Tx mask is missing"),

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from designer import Frame, design
 from designer.formats.profiles import load_profile
 from designer.model.refusals import DoesNotFit
+from designer.ti.cfg_blocks import lut_for
+from designer.ti.chips import studio_options, sub_frame_options
 from designer.ti.export import check_fit, ti_text
-from designer.ti.limits import studio_options, sub_frame_options
-from designer.ti.parameter_lines import phases_for
 from tests.support.schedules import expected_states
 from tests.support.studio import play_lua
 from tests.support.ti_files import STOCK, nearest, of_codes, rough_errors, tables_of
@@ -59,7 +59,7 @@ def test_orders_that_divide_such_ramps_share_a_line(ramps, data):
         lambda factor, order: Fraction(factor, order) % 1, st.integers(0, 63), orders
     )
     frame = Frame.from_code(data.draw(st.tuples(*4 * [shifts])))
-    assert phases_for(list(zip(*expected_states(frame, frame.period), strict=True))) is not None
+    assert lut_for(list(zip(*expected_states(frame, frame.period), strict=True))) is not None
 
 
 def test_no_option_keeps_an_order_whose_table_is_too_long():

@@ -4,6 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 from math import lcm
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ from designer.model.codes import format_code
 from designer.model.problem import Radar
 from designer.model.refusals import DoesNotFit
 from designer.ti.export import ti_text
+from docs.pretend_chip import Demo, Refused
 from tests.support.schedules import NAMES
 from tests.support.ti_files import (
     ADVANCED,
@@ -42,11 +44,11 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def whole(folder):
-    def write(schedule, own=OWN, tables=None, **options):
+    def write(schedule, own=OWN, tables=None, chip=None, **options):
         (folder / "own.cfg").write_text(own, encoding="utf-8")
         tables = tables or tables_of(schedule, **options)
         return ti_text(
-            tables, "ti-cfg", user_cfg=folder / "own.cfg", may_run_alone="frame" in options
+            tables, "ti-cfg", chip, user_cfg=folder / "own.cfg", may_run_alone="frame" in options
         )
 
     return write
@@ -143,12 +145,12 @@ def test_without_a_code_the_users_frame_stays_as_it_is(whole):
 
 
 def test_a_file_without_any_code_gets_the_frames_alone(folder, whole):
-    tdm = edited(OWN, ("0 5 0 0 0 0 0 0xF", "0 2 0 0 0 0 0 1\nchirpCfg 3 5 0 0 0 0 0 2"))
+    tdm = edited(OWN, ("0 5 0 0 0 0 0 15", "0 2 0 0 0 0 0 1\nchirpCfg 3 5 0 0 0 0 0 2"))
     assert_sends(folder, whole(of_codes(CODES[2], CODES[3]), tdm).text, CODES[2:4])
 
 
 def test_the_chips_own_tx_profile_and_variations_are_kept(whole):
-    own = edited(OWN, ("0 5 0 0 0 0 0 0xF", "0 5 2 2e7 0 1.5 0 13"), ("Cfg 0 76", "Cfg 2 76"))
+    own = edited(OWN, ("0 5 0 0 0 0 0 15", "0 5 2 2e7 0 1.5 0 13"), ("Cfg 0 76", "Cfg 2 76"))
     sent = play_cfg(whole(of_codes("1/4,0,1/3", code="0,5/6,2/3"), own).text)
     assert sent[1].states[1] == [16, None, 0, 21]
     assert sent[0].variations == sent[1].variations == (2e7, 0, 1.5, 0)
@@ -198,6 +200,84 @@ def test_a_file_of_advanced_chirps_loses_its_old_tables(folder, whole):
     written = whole(of_codes(CODES[2], code=STOCK), ADVANCED)
     assert_sends(folder, written.text, [STOCK, CODES[2]], 192)
     assert "lvdsStreamCfg -1 0 1 0" in written.notes[-1]
+
+
+@pytest.mark.parametrize("stream", ["", "lvdsStreamCfg -1 0 0 0\n", "lvdsStreamCfg 1 0 1 0\n"])
+def test_a_file_that_streams_nothing_is_made_to(whole, stream):
+    own = edited(DEMO, ("sensorStart", f"{stream}sensorStart"))
+    written = whole(TWO, own)
+    assert written.text.endswith(whole(TWO).text.partition("\nsensorStop")[2])
+    assert "was added" in written.notes[-1] and "LVDS_STREAM" in written.notes[-1]
+    with pytest.raises(Refused, match=r"lvdsStreamCfg"):
+        Demo(own).capture(np.random.default_rng(0), list, 0)
+
+
+def test_a_stream_with_headers_is_kept_with_a_note(whole):
+    written = whole(TWO, edited(OWN, ("Cfg -1 0 1 0", "Cfg -1 1 1 0")))
+    assert "\nlvdsStreamCfg -1 1 1 0\n" in written.text and "change it to" in written.notes[-1]
+
+
+def test_the_phase_word_does_not_reach_the_exported_states(folder, whole):
+    written = whole(TWO, edited(OWN, ("21.5 0 0", f"21.5 0 {8 << 18}")))
+    assert_sends(folder, written.text, [STOCK, *CODES[:2]])
+    assert "added 45 deg to Tx2. It was set to 0" in written.notes[-1]
+
+
+def test_hexadecimal_numbers_are_written_as_the_demo_reads_them(folder, whole):
+    calibration = "calibData 0 0 0x1f0000"
+    own = edited(OWN, ("Cfg 15 15", "Cfg 0xF 0XF"), ("sensorStart", f"{calibration}\nsensorStart"))
+    with pytest.raises(Refused):
+        play_cfg(own)
+    written = whole(TWO, own)
+    assert_sends(folder, written.text, [STOCK, *CODES[:2]])
+    assert calibration in written.text and "0xF (15) in line 5" in written.notes[-1]
+
+
+def test_the_data_lines_of_plain_sub_frames_are_dropped(whole):
+    own = edited(SUB_FRAMES, ("bpmCfg -1", "subDataFrameCfg 0 32 32 1\nbpmCfg -1"))
+    text = whole(of_codes("1/4,1/3", code="0,1/2", ramps=24), own).text
+    assert len(play_cfg(text)) == 2
+    with pytest.raises(Refused, match="subDataFrameCfg is not for the mode 5"):
+        play_cfg(edited(text, ("sensorStart", "subDataFrameCfg 0 32 32 1\nsensorStart")))
+
+
+THREE_TX = edited(OWN, ("Cfg 15 15", "Cfg 15 7"), ("Cfg 0 5", "Cfg 0 3"), ("0 0 15", "0 0 7"))
+
+
+@pytest.mark.parametrize("chip, other", [("awr2243", "awr2944"), (None, "awr2243")])
+def test_each_chip_gets_the_parameters_that_it_has(whole, chip, other):
+    text = whole(of_codes("0,1/4,1/3", ramps=64), THREE_TX, chip=chip).text
+    assert play_cfg(text, chip or "awr2944")[1].states == nearest("0,1/4,1/3", 64)
+    with pytest.raises(Refused, match="each parameter" if chip else "error 300"):
+        play_cfg(text, other)
+
+
+def test_short_ramps_are_refused_only_where_the_limit_is_confirmed(whole):
+    schedule = of_codes("0,1/4,1/3", ramps=64)
+    least, short = (edited(THREE_TX, ("76.5 6 5", f"76.5 {idle} 5")) for idle in (3.5, 2.31))
+    text = whole(schedule, least, chip="awr2243").text
+    assert play_cfg(text, "awr2243") and len(whole(schedule, least).notes) == 1
+    with pytest.raises(Refused, match="less than 25 us"):
+        play_cfg(edited(text, ("76.5 3.5 5", "76.5 2.31 5")), "awr2243")
+    with pytest.raises(InputError, match=r"every 23\.81 us.* by 1\.19 us"):
+        whole(schedule, short, chip="awr2243")
+    written = whole(schedule, short)
+    assert play_cfg(written.text) and "AWR2944 has that limit is not known" in written.notes[1]
+
+
+@pytest.mark.parametrize("ramps", [16384, 20480])
+def test_sub_frames_that_together_pass_the_limit_on_ramps_get_a_warning(whole, ramps):
+    own = edited(OWN, ("16 0 64 80", "16 0 64 600"))
+    written = whole(of_codes(CODES[2], code=STOCK, ramps=ramps), own)
+    assert any("ramps together" in note for note in written.notes) == (2 * ramps > 32768)
+
+
+def test_an_awr2x44p_takes_one_set_up_after_a_reset(whole):
+    text = whole(TWO).text
+    assert "Reset an AWR2x44P" in text
+    assert play_cfg(text, "awr2x44p") == play_cfg(2 * text, "awr2944")
+    with pytest.raises(Refused, match="reset the board"):
+        play_cfg(2 * text, "awr2x44p")
 
 
 def test_an_untidy_file_comes_out_runnable(whole):
