@@ -78,6 +78,7 @@ def from_document(document: object) -> Schedule:
         reason=reason,
         remedies=tuple(map(_remedy, _list("remedies", given.get("remedies", [])))),
         simulation=_object("simulation", given["simulation"]) if "simulation" in given else None,
+        profile=top.get("profile"),
     )
 
 

@@ -208,6 +208,8 @@ class Schedule:
         Changes with which there is a schedule.
     simulation : mapping, optional
         The summary of a confirming run.
+    profile : str, optional
+        The profile file as it was typed, so that a suggested command can name it again.
 
     Raises
     ------
@@ -224,6 +226,7 @@ class Schedule:
     reason: str | None = None
     remedies: tuple[Remedy, ...] = ()
     simulation: Mapping[str, Any] | None = None
+    profile: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         typed("the problem", self.problem, Problem, "a Problem, or a profile's problem()")
@@ -231,6 +234,7 @@ class Schedule:
         typed("the radar", self.radar, Radar | None, "a Radar")
         typed("bounds", self.bounds, Mapping | None, 'a dict, such as {"frames": 2}')
         typed("the reason", self.reason, str | None, "text")
+        typed("the profile", self.profile, str | None, "a file's path, as text")
         typed("the simulation", self.simulation, Mapping | None, "a run's to_dict()")
         store(
             self,
@@ -302,6 +306,7 @@ class Schedule:
             "problem": self.problem.to_dict(),
             "goal": asdict(self.goal),
             "radar": self.radar and asdict(self.radar),
+            **({"profile": self.profile} if self.profile else {}),
             "status": self.status,
             "robust": self.robust,
             "reason": self.reason,

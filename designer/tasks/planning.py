@@ -53,6 +53,7 @@ def design(
     radar: Radar | None = None,
     time_limit_s: float | None = None,
     progress: Progress = silent,
+    for_ti_cfg: bool = False,
 ) -> Schedule:
     """A minimal schedule, the best one within the time limit, or the reason why there is none.
 
@@ -69,6 +70,9 @@ def design(
         Stop the search after this long. Naming the Tx and the audit come on top.
     progress : callable, optional
         Called with the task, the steps done, and their total or None.
+    for_ti_cfg : bool
+        Among equally good schedules, prefer one whose frames fit into one TI .cfg file. The
+        command line does so when the profile is such a file.
 
     Returns
     -------
@@ -90,6 +94,7 @@ def design(
     ('--max-order', '5')
     """
     check_progress(progress)
+    for_ti_cfg = switch("for_ti_cfg", for_ti_cfg)
     blank = Schedule(problem=problem, goal=Goal() if goal is None else goal, radar=radar)
     if problem.criterion == "diverse":
         return self_calibrating(blank, time_limit_s, progress)
@@ -101,8 +106,12 @@ def design(
     try:
         exists = search.optimise()
     except OutOfTime:
-        return _answer(blank, search, proven=False) if search.best else _unknown(blank, search)
-    return _answer(blank, search, proven=True) if exists else _infeasible(blank, search)
+        if not search.best:
+            return _unknown(blank, search)
+        return _answer(blank, search, proven=False, for_ti_cfg=for_ti_cfg)
+    if not exists:
+        return _infeasible(blank, search)
+    return _answer(blank, search, proven=True, for_ti_cfg=for_ti_cfg)
 
 
 def tradeoff(
@@ -219,7 +228,9 @@ def _start(blank: Schedule, time_limit_s: float | None, progress: Progress) -> "
     return ScheduleSearch(Rules(blank.problem, blank.goal), solver)
 
 
-def _answer(blank: Schedule, search: "ScheduleSearch", proven: bool) -> Schedule:
+def _answer(
+    blank: Schedule, search: "ScheduleSearch", proven: bool, for_ti_cfg: bool = False
+) -> Schedule:
     from designer.search.assign import assign
 
     schedule = replace(
@@ -228,6 +239,10 @@ def _answer(blank: Schedule, search: "ScheduleSearch", proven: bool) -> Schedule
         status="optimal" if proven else "feasible",
         bounds=None if proven else search.bounds,
     )
+    if for_ti_cfg:
+        from designer.ti.cfg_blocks import arranged_for_cfg
+
+        schedule = arranged_for_cfg(schedule)
     return audited(schedule, search.solver)
 
 

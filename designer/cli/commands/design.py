@@ -7,7 +7,7 @@ import click
 
 from designer.cli.confirming import conclude
 from designer.cli.console import example, progress_bar
-from designer.cli.flags.problem import PROBLEM, RESULT, search_of
+from designer.cli.flags.problem import PROBLEM, RESULT, search_of, with_profile
 from simulator.base.files import check_writable
 
 
@@ -22,8 +22,15 @@ def command(**flags: Any) -> int:
     if flags["output"] is not None:
         check_writable(flags["output"], flags["profile"])
     from designer import design
+    from designer.ti.chips import names_cfg
 
     with progress_bar() as progress:
-        limit_s = flags["time_limit"]
-        schedule = design(problem, goal, radar=radar, time_limit_s=limit_s, progress=progress)
-    return conclude(schedule, flags, started)
+        schedule = design(
+            problem,
+            goal,
+            radar=radar,
+            time_limit_s=flags["time_limit"],
+            progress=progress,
+            for_ti_cfg=names_cfg(flags["profile"]),
+        )
+    return conclude(with_profile(schedule, flags), flags, started)

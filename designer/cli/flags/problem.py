@@ -1,6 +1,8 @@
 """The flags that state a problem for the search, and say what to do with its result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from os.path import isfile
 
 import click
 
@@ -66,3 +68,10 @@ def result_notes(schedules: Sequence[Schedule]) -> list[str]:
         off_grid = {"on_grid": False} if problem.on_grid else {}  # the grid has no robust frame
         notes.append(phase_only_note(same_command(robust=True, **off_grid)))
     return notes
+
+
+def with_profile(schedule: Schedule, flags: Flags) -> Schedule:
+    """The schedule with the name of its profile file, which later messages may have to repeat."""
+    name = flags["profile"]
+    is_file = name is not None and isfile(name)  # noqa: PTH113 - it never raises
+    return replace(schedule, profile=name) if is_file else schedule
