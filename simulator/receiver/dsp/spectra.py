@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
+from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
-from simulator.model.windows import hann
+from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 from simulator.receiver.dsp.noise import PRECISION_FLOOR, noise_power, summed_power
 
 CUT_PAD = 4  # points per Doppler bin in a cut that is drawn
@@ -27,6 +27,18 @@ _WINDOW_LEAKAGE = 1e-4
 
 _NOISY_ENOUGH = 1e-7
 """Noise above this share of the strongest range bin hides the rounding of a fit in float32."""
+
+_OFFSET_MARGIN = 100.0
+"""In a nearer bin, an echo's skirt may cancel all but a tenth of the amplitude of the receiver's
+own pattern."""
+
+_LEAST_USABLE = 0.5
+"""The share of the Doppler window's weight that must remain. With less, the side lobes of the gaps
+rival the peaks."""
+
+_STRONGEST_COPY = 1 / 16
+"""Gaps in a pattern copy each peak to other Dopplers. At this power over the peak, the copies of
+four Tx can add up to a false peak."""
 
 _SAFE_SIZES = (1e-6, 1e9)  # samples between these have powers that float32 holds
 _PROBED_RAMPS = 8
@@ -107,6 +119,22 @@ class FrameSpectra:
         """The power of `range_doppler`, summed over Rx. Axes: Doppler bin, range bin."""
         return summed_power(self.range_doppler)
 
+    def offset_bound(self, bins: Integers) -> Reals:
+        """The most power that the receiver's own pattern can have in these range bins.
+
+        An ADC offset, and a high-pass filter that settles, are the same in every ramp. So they lie
+        at zero Doppler, where static echoes may lie too. Unlike those, they fall steadily with
+        range. The weakest bin between range 0 and a cell therefore bounds them there. The power
+        is that of an amplitude, summed over Rx.
+        """
+        steady = np.tensordot(self.doppler_window.astype(np.float32), self.by_range, 1)
+        level = power(steady).sum(axis=0) / (self.doppler_window.sum() * self.gain + TINY) ** 2
+        distance = np.abs(fft.fftfreq(self.cube.shape[2], 1 / self.cube.shape[2]))[: len(level)]
+        level[distance < HANN_MAIN_LOBE_BINS] = np.inf
+        upwards, downwards = np.minimum.accumulate(level), np.minimum.accumulate(level[::-1])[::-1]
+        nearer = np.where(np.arange(len(level)) <= self.cube.shape[2] / 2, upwards, downwards)
+        return np.asarray(_OFFSET_MARGIN * nearer[bins])
+
     def noise_after(self, filters: Complexes) -> Reals:
         """The noise power that each of these filters passes. Axes in: filter, sample."""
         window = hann(filters.shape[1])
@@ -122,6 +150,8 @@ def frame_spectra(cube: Cube, clipped: Mask | None = None) -> FrameSpectra:
     lost = ~(by_ramp.sum(axis=1) > 0)
     clipped = np.zeros(len(cube), bool) if clipped is None else clipped & ~lost
     jammed = _jammed(by_ramp, lost) & ~clipped
+    if gaps_rival_the_peaks(~(lost | jammed | clipped)):
+        jammed[:] = False  # as noise, regular or frequent bursts do less harm than their gaps
     usable = ~(lost | jammed | clipped)
 
     looks = max(int(usable.sum()), 1) * cube.shape[1]
@@ -162,6 +192,17 @@ def gap_spectrum(usable: Mask, pad: int) -> Reals:
     window = hann(len(usable))
     spread = power(fft.fft(window * ~usable, pad * len(usable)))
     return np.asarray(spread / (window @ usable + TINY) ** 2)
+
+
+def gaps_rival_the_peaks(usable: Mask) -> bool:
+    """Whether so many ramps are unusable, or in so regular a pattern, that peaks can be false."""
+    if usable.all():
+        return False
+    window = hann(len(usable))
+    if window @ usable < _LEAST_USABLE * window.sum():
+        return True
+    spread = power(fft.rfft(window * usable))
+    return bool(spread[HANN_MAIN_LOBE_BINS:].max(initial=0) > _STRONGEST_COPY * spread[0])
 
 
 def _safe_scale(cube: Cube) -> float:

@@ -1,142 +1,207 @@
-"""The code of a capture, from the pattern of peaks that its targets have in common."""
+"""The code of a capture, found from the pattern of peaks that its targets have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import islice, permutations
 
 import numpy as np
 
+from simulator.io.captures.capture import Capture
 from simulator.model.period import period_of
 from simulator.model.phases import Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
-from simulator.receiver.dsp import thresholds
-from simulator.receiver.frames.cell_spectra import (
-    Spectra,
+from simulator.receiver.dsp.assumptions import ASSUMED
+from simulator.receiver.dsp.geometry import (
+    Shifts,
     apart_turns,
-    peaks_above,
+    is_rotation,
+    least_gap,
+    rotations_into,
+)
+from simulator.receiver.frames.cell_spectra import (
+    LUMP_BINS,
+    CellSpectra,
+    are_tx,
+    clear_frames,
+    is_shown,
+    pooled,
     share_showing,
     showing,
+    without_lumps,
+    without_offsets,
 )
-from simulator.receiver.frames.spread_peaks import are_tx, without_lumps
-from simulator.receiver.frames.weak_lines import Verdict, further_peaks, judge, likely_origins
+from simulator.receiver.frames.weak_lines import LineKind, further_peaks, kind_of_line
 
-_CHANCE_CODE_RATE_IF_CHECKED = 0.5
-"""For peaks at random passing for a code, where other cells must then show it too."""
+VOTING_FRAMES = 4  # enough to outvote a damaged one
+MOST_STEPS = 64  # of a schedule that is searched for in a capture
 
 _CHANCE_CODE_RATE = 0.05
-"""The same for a single cell."""
+"""How often peaks at random frequencies may pass for a code, if only one cell shows them."""
+
+_CHANCE_CODE_RATE_IF_CHECKED = 0.5
+"""The same rate if there are other cells, most of which must then show the code as well."""
 
 _LOW_ORDER_REACH = 0.3
-"""Fractions with orders up to `sqrt(this / tolerance)` cover a fifth of the circle."""
+"""Fractions with orders up to `sqrt(this / tolerance)` cover a fifth of the circle, so peaks at
+random frequencies seldom all lie on them."""
 
 _PEAK_TOLERANCES_BINS = (0.05, 0.3)
-"""How well a peak is placed: for a point target, and for a spread one."""
+"""How well a peak's frequency is known: for a point target, and for one with a wide spectrum."""
 
 _FLANK_RISE = 2.5
-"""The most that half a bin from a peak may exceed it. The flank of a main lobe rises more."""
+"""Half a bin beside a true peak, the level is at most this many times the peak's. On the flank of
+another peak's main lobe it rises more."""
 
 _STATIC_CELL_BINS = 0.15
-"""From zero Doppler, for a static cell: three times the scatter of a clear one."""
+"""A cell is static if it is this near to zero Doppler: three times the scatter of a clear cell."""
 
 _LEAST_SLOT_BINS = 8
-"""In narrower slots, over 4 % of all movers would pass for static."""
+"""If a code's slots were narrower than this, over 4 % of all movers would pass for static."""
 
-_Code = tuple[Fraction, ...]
-_MOST_ORIGINS = 64  # of the peaks that are tried for shift 0
+_MOST_ORIGINS = 64  # of the peaks that are tried as shift 0
+_NO_DDM = (Fraction(0),)
 
 
-def discover(spectra: Spectra) -> tuple[_Code, bool]:
-    """The largest code that most cells show, rising, and whether a static scene fixed it.
+@dataclass(frozen=True)
+class FoundCode:
+    """The code that a capture shows: empty without a target, and a single shift without DDM.
 
-    One shift stands for no DDM.
+    Data fix a code only up to a rotation. `static` says that the rotation was chosen to make a
+    strong target static. If the frames have different codes, `code` is one of them, and `cycle`
+    holds them from the first frame on until they repeat.
     """
-    code, static = _strong_code(spectra)
+
+    code: Shifts
+    static: bool = False
+    cycle: tuple[Shifts, ...] = ()
+
+
+def survey(capture: Capture) -> FoundCode:
+    """Find the code of a capture, or the codes that its frames run through."""
+    frames = clear_frames(capture)
+    seen = {index: (discover(one).code, one) for index, one in islice(frames, VOTING_FRAMES)}
+    if not seen:
+        return FoundCode(())
+    coded = [(code, spectra) for code, spectra in seen.values() if len(code) > 1]
+    if not any(
+        not _shows(one, code) and not _shows(two, other)
+        for (other, one), (code, two) in permutations(coded, 2)
+    ):
+        return discover(pooled([spectra for _, spectra in seen.values()]))
+    for index, spectra in islice(frames, 2 * MOST_STEPS - VOTING_FRAMES):
+        seen[index] = discover(spectra).code, spectra
+        if len(_cycle(seen)) * 2 <= len(seen):
+            break
+    return FoundCode(coded[0][0], cycle=_cycle(seen))
+
+
+def discover(spectra: CellSpectra) -> FoundCode:
+    """The largest code that most of these cells show, with its shifts rising."""
+    spectra = without_offsets(spectra)
+    strong = _strong_code(spectra)
     # Beside a lone peak, a line at one range is just a second target.
-    if weak := further_peaks(spectra, code, least_ranges=1 if len(code) > 1 else 2):
-        whole = _shown_code(spectra, np.array([*code, *weak], float))
-        if whole is not None:
-            return whole
-    return code, static
+    weak = further_peaks(spectra, strong.code, least_ranges=1 if len(strong.code) > 1 else 2)
+    whole = _shown_code(spectra, np.array([*strong.code, *weak], float)) if weak else None
+    return whole or strong
 
 
-def _strong_code(spectra: Spectra) -> tuple[_Code, bool]:
-    """As `discover`, but of the Tx within 14 dB of the strongest alone."""
-    least = np.maximum(spectra.chance, thresholds.STRONG_PEAK).tolist()
+def symmetry_note(code: Sequence[Fraction]) -> tuple[str, ...]:
+    """A warning for a code whose peaks repeat around the Doppler axis."""
+    if len(rotations_into(code, code)) < 2:
+        return ()
+    return (
+        "The peaks repeat evenly around the Doppler axis, so the data cannot tell the Tx apart. "
+        "Time-division Tx, or a wrong reshape that puts Rx channels among the ramps, look the "
+        "same: check the axes and the counts.",
+    )
+
+
+def _shows(spectra: CellSpectra, code: Shifts) -> bool:
+    return is_shown(share_showing(spectra, np.array(code, float)))
+
+
+def _cycle(seen: Mapping[int, tuple[Shifts, CellSpectra]]) -> tuple[Shifts, ...]:
+    """The shortest cycle of codes that these frames fit. One shift stands for a code not seen."""
+    coded = {index: frame for index, frame in seen.items() if len(frame[0]) > 1}
+    length = 0
+    while True:
+        length += 1
+        codes: dict[int, Shifts] = {}
+        for index, (code, spectra) in coded.items():
+            known = codes.setdefault(index % length, code)
+            if not is_rotation(known, code) and not _shows(spectra, known):
+                break
+        else:
+            return tuple(codes.get(step, _NO_DDM) for step in range(length))
+
+
+def _strong_code(spectra: CellSpectra) -> FoundCode:
+    """The code of the peaks that are stronger than any spur."""
     patterns = []
-    for cell, peaks in enumerate(map(peaks_above, spectra.level, least)):
-        if len(peaks) > 1:
-            kept = without_lumps(spectra.only(np.arange(len(least)) == cell), peaks)
+    for cell in range(len(spectra)):
+        if len(peaks := spectra.peaks_above(cell, ASSUMED.strongest_spur)) > 1:
+            kept = without_lumps(spectra[cell : cell + 1], peaks)
             patterns += [peaks] if len(kept) == len(peaks) else [peaks, kept]
     for peaks in sorted(patterns, key=len, reverse=True):
-        if len(peaks) > 1 and (found := _shown_code(spectra, peaks, thresholds.STRONG_PEAK)):
+        if len(peaks) > 1 and (found := _shown_code(spectra, peaks, ASSUMED.strongest_spur)):
             return found
-    return (Fraction(0),), False
+    return FoundCode(_NO_DDM)
 
 
-def _shown_code(
-    spectra: Spectra, peaks_turns: Reals, least: float = 0
-) -> tuple[_Code, bool] | None:
+def _shown_code(spectra: CellSpectra, peaks_turns: Reals, least: float = 0) -> FoundCode | None:
     """The code of these peaks, less those that prove to be spurs, if most cells show it.
 
     Each peak must reach the level `least` in the median cell, and not lie on another's flank.
     """
-    code = _rational(peaks_turns, spectra.ramps, trusted=(~spectra.at_zero).sum() > 1)
+    code = _as_fractions(peaks_turns, spectra.ramps, checked=(~spectra.offset).sum() > 1)
     if code is None or 2 * share_showing(spectra, turns := np.array(code, float)) <= 1:
         return None
     shown, doppler_turns = showing(spectra, turns)
-    cells, doppler_turns = spectra.only(shown), doppler_turns[shown]
+    cells, doppler_turns = spectra[shown], doppler_turns[shown]
     level, below, above = (
         np.median(cells.level_at(doppler_turns[:, None] + turns + bins / cells.ramps), axis=0)
         for bins in (0, -0.5, 0.5)
     )
     if level.min() < least or (np.maximum(below, above) > _FLANK_RISE * level).any():
         return None
-    if _least_gap(code) * cells.ramps < thresholds.LUMP_BINS:
-        strong = doppler_turns[:, None] + turns[level > thresholds.STRONG_PEAK]
+    if least_gap(code) * cells.ramps < LUMP_BINS:
+        strong = doppler_turns[:, None] + turns[level > ASSUMED.strongest_spur]
         if 2 * are_tx(cells, strong).sum() <= len(strong):
             return None
-    if least:
-        sure = [shift for shift, own in zip(code, level, strict=True) if own > thresholds.SURE_PEAK]
-        code = [s for s in code if s in sure or not _is_spur(cells, doppler_turns, sure, s)]
+    sure = [shift for shift, peak in zip(code, level, strict=True) if peak > ASSUMED.sure_peak]
+    if least and sure:
+        code = [
+            shift
+            for shift in code
+            if shift in sure
+            or kind_of_line(cells, doppler_turns, sure, float(shift)) is not LineKind.SPUR
+        ]
     return _rotated(code, doppler_turns, spectra.ramps)
 
 
-def _is_spur(
-    cells: Spectra, doppler_turns: Reals, code: Sequence[Fraction], line: Fraction
-) -> bool:
-    if not code:
-        return False
-    origins = likely_origins(code, float(line), cells.ramps)
-    return judge(cells, doppler_turns, code, float(line), origins) is Verdict.SPUR
-
-
-def _rational(peaks_turns: Reals, ramps: int, trusted: bool) -> list[Fraction] | None:
+def _as_fractions(peaks_turns: Reals, ramps: int, checked: bool) -> list[Fraction] | None:
     """The peaks as simple fractions, with one of them at 0.
 
-    Where no second cell can bear a pattern out, it must be too simple to be chance.
+    Unless they can be `checked` on a second cell, they must be too simple to be chance.
     """
+    rate = _CHANCE_CODE_RATE_IF_CHECKED if checked else _CHANCE_CODE_RATE
     for tolerance_bins in _PEAK_TOLERANCES_BINS:
         tolerance = tolerance_bins / ramps
-        code = _in_slots(
-            peaks_turns,
-            ramps,
-            tolerance,
-            _CHANCE_CODE_RATE_IF_CHECKED if trusted else _CHANCE_CODE_RATE,
-        )
+        code = _in_slots(peaks_turns, ramps, tolerance, rate)
         if code := code or _of_low_orders(peaks_turns, tolerance):
-            # A peak that is nearer to the next is that one's main lobe.
-            return code if _least_gap(code) * ramps >= HANN_MAIN_LOBE_BINS else None
+            # A peak that is nearer to the next one is only that one's main lobe.
+            return code if least_gap(code) * ramps >= HANN_MAIN_LOBE_BINS else None
     return None
-
-
-def _least_gap(code: Sequence[Fraction]) -> Fraction:
-    return min(high - low for low, high in pairwise([*sorted(code), min(code) + 1]))
 
 
 def _in_slots(
     peaks_turns: Reals, ramps: int, tolerance: float, most_chance: float
 ) -> list[Fraction] | None:
-    """The peaks in the fewest equal slots D. K random ones fit with `(2 tolerance D)^(K-1)`."""
+    """The peaks in the fewest equal slots.
+
+    K peaks at random frequencies fit D slots with the probability `(2 tolerance D)^(K-1)`.
+    """
     chance, apart = 0.0, peaks_turns - peaks_turns[0]
     for slots in range(len(apart), ramps // HANN_MAIN_LOBE_BINS + 1):
         chance += (2 * tolerance * slots) ** (len(apart) - 1)
@@ -149,19 +214,22 @@ def _in_slots(
 
 
 def _of_low_orders(peaks_turns: Reals, tolerance: float) -> list[Fraction] | None:
-    """Orders without a small common multiple, which are simple only from the Tx at shift 0."""
+    """The peaks as fractions of low orders that have no small common multiple, as in 0,1/5,1/7.
+
+    Such fractions are simple only when counted from the Tx at shift 0, so each peak is tried there.
+    """
     if len(peaks_turns) < 3:
         return None
     most = int(np.sqrt(_LOW_ORDER_REACH / tolerance))
     for origin in peaks_turns[:_MOST_ORIGINS]:
         turns = (peaks_turns - origin) % 1
-        code = [Fraction(own).limit_denominator(most) for own in turns]
+        code = [Fraction(peak).limit_denominator(most) for peak in turns]
         if np.abs(np.array(code, float) - turns).max() < tolerance:
             return [shift % 1 for shift in code]
     return None
 
 
-def _rotated(code: list[Fraction], doppler_turns: Reals, ramps: int) -> tuple[_Code, bool]:
+def _rotated(code: list[Fraction], doppler_turns: Reals, ramps: int) -> FoundCode:
     """The rotation at which the strongest possible cell is static; failing that, the simplest."""
     slots = period_of([shift - code[0] for shift in code])
     turns = [-shift for shift in code]
@@ -170,6 +238,6 @@ def _rotated(code: list[Fraction], doppler_turns: Reals, ramps: int) -> tuple[_C
     for doppler in doppler_turns:
         for turn in turns:
             if apart_turns(doppler, float(turn)) * ramps < _STATIC_CELL_BINS:
-                return tuple(sorted((shift + turn) % 1 for shift in code)), True
+                return FoundCode(tuple(sorted((shift + turn) % 1 for shift in code)), static=True)
     rotations = [tuple(sorted((shift - origin) % 1 for shift in code)) for origin in code]
-    return min(rotations, key=lambda own: (sum(s.denominator for s in own), own)), False
+    return FoundCode(min(rotations, key=lambda one: (sum(s.denominator for s in one), one)))

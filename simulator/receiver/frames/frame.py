@@ -1,24 +1,17 @@
 """One frame of a radar with its code, and the faults that the frame shows by itself."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
-from scipy import fft
-
 from simulator.io.captures.clipping import clipped_ramps
-from simulator.model.phases import Cube, Mask, power
-from simulator.model.windows import HANN_MAIN_LOBE_BINS
+from simulator.model.phases import Cube, Mask
 from simulator.receiver.dsp.geometry import CodeGeometry
 from simulator.receiver.dsp.range_cells import Cells, range_cells
-from simulator.receiver.dsp.spectra import FrameSpectra
+from simulator.receiver.dsp.spectra import FrameSpectra, gaps_rival_the_peaks
+from simulator.receiver.frames.cell_spectra import cell_spectra, showing
+from simulator.receiver.frames.slips import SlipSearch, misplaced_cut, slipped_ramp
 
-_LEAST_USABLE = 0.5
-"""The share of the Doppler window's weight that must remain. With less, the side lobes of the gaps
-rival the peaks."""
-
-_STRONGEST_COPY = 1 / 16
-"""Gaps in a pattern copy each peak to other Dopplers. At this power over the peak, the copies of
-four Tx can add up to a false peak."""
+_FIRST_LOOK_CELLS = 1  # nearly every sound frame shows its code in its strongest cell
 
 
 class Fault(Enum):
@@ -46,6 +39,8 @@ class RadarFrame:
         The frame's place in its capture, and that of its code in the schedule.
     fault, fault_place
         Why the frame cannot be used, and where that shows, such as "near ramp 17".
+    slip
+        What the search for a slip between two ramps found.
     """
 
     recorded: Cube
@@ -55,6 +50,7 @@ class RadarFrame:
     step: int = 0
     fault: Fault | None = None
     fault_place: str = ""
+    slip: SlipSearch = field(default_factory=SlipSearch)
 
     @property
     def sign(self) -> str:
@@ -93,16 +89,20 @@ def radar_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> Radar
 def checked_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> RadarFrame:
     """A frame with the `fault` that it shows by itself, if any. Axes: ramp, rx, sample."""
     frame = radar_frame(samples, geometry, sign)
-    if _gaps_rival_the_peaks(frame.spectra):
+    if gaps_rival_the_peaks(frame.usable):
         return replace(frame, fault=Fault.GAPS)
-    return frame
+    if (sample := misplaced_cut(frame.cells)) is not None:
+        return replace(frame, fault=Fault.SLIP, fault_place=f"near sample {sample} of each ramp")
+    slip = slipped_ramp(frame.cells, geometry)
+    if slip.ramp is not None:
+        return replace(frame, slip=slip, fault=Fault.SLIP, fault_place=f"near ramp {slip.ramp}")
+    return replace(frame, slip=slip, fault=Fault.OTHER_CODE if _lacks_its_code(frame) else None)
 
 
-def _gaps_rival_the_peaks(spectra: FrameSpectra) -> bool:
-    """Whether the Doppler window has lost too much of its weight, or has lost it in a pattern."""
-    if spectra.usable.all():
-        return False
-    if spectra.doppler_window.mean() < _LEAST_USABLE / 2:  # a Hann window's mean is 1 / 2
-        return True
-    spread = power(fft.rfft(spectra.doppler_window))
-    return bool(spread[HANN_MAIN_LOBE_BINS:].max(initial=0) > _STRONGEST_COPY * spread[0])
+def _lacks_its_code(frame: RadarFrame) -> bool:
+    """Whether the frame has clear echoes, and none of them shows the code."""
+    for cells in (_FIRST_LOOK_CELLS, None):
+        spectra = cell_spectra(frame.cells, cells)
+        if len(spectra) and showing(spectra, frame.geometry.peak_turns)[0].any():
+            return False
+    return not spectra.offset.all()

@@ -1,6 +1,8 @@
-"""Where the samples of a frame slip, as they do when a packet is dropped without a trace.
+"""Slips: the traces that a dropped packet leaves in the samples of a frame.
 
-After a slip each ramp is taken for another, so the errors would come out on the wrong points.
+After a slip, each ramp is taken for another one, so phases are credited to the wrong points. The
+echoes of a sound frame are steady tones, both from ramp to ramp and along each ramp. A slip makes
+all of them jump at once.
 """
 
 from dataclasses import dataclass
@@ -8,99 +10,159 @@ from math import ceil
 
 import numpy as np
 
-from simulator.model.phases import TINY, Complexes, Cube, Mask, Reals, power
+from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import most_agree
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
-from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.comb import coarse_doppler
+from simulator.receiver.dsp.geometry import CodeGeometry
+from simulator.receiver.dsp.prediction import GLITCH, Prediction, with_history
 from simulator.receiver.dsp.range_cells import Cells, filtered
-from simulator.receiver.frames.linear_prediction import Prediction, with_history
 
-_SLIP_RISE = 12.0
-"""A block's misfit over the frame's median. Noise and spurs stay below a third of this."""
-
-_LEAST_SLIP = 0.3
-"""The share of one ramp's power that a slip leaves unexplained. A ramp that settles leaves less."""
+# The size of a jump is the power of a prediction error over the mean power of the signal.
+_LEAST_JUMP = 0.03
+"""A smaller jump may be a flaw of the chirp, and is ignored."""
 
 _SMALL_SLIP = 0.15
-"""The misfit of a slip by one ramp, for a code whose peaks span a quarter of a turn or more."""
+"""The jump that a slip by one ramp makes, if the code's peaks span a quarter of a turn or more."""
 
-_LEAST_BREAK = 0.03
-"""The jump at a break against the signal's power. A chirp's own flaws are smaller."""
+_TYPICAL_SLIP = 0.3
+"""Most slips make at least this jump. A single ramp that is still settling makes less."""
 
+_BLOCK_RISE = 12.0
+"""A block of ramps holds a slip if its misfit is this many times the median. Noise and spurs stay
+below a third of that."""
+
+_CHECKED_CELLS = 6  # the strongest of a frame; a slip shows in each of them
+_MOST_TX = 96  # the time grows with the cube of the Tx count
+_FEWEST_TAPS = 16  # of a predictor: enough for the peaks of a few targets
+_TAPS_A_TX = 2
+_VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of freedom
+_ROWS_A_TAP = 4  # the fewest of those values that lost ramps may leave
+_REAL_TONE_TAPS = 2
+_ENOUGH_VALUES = 256  # of a cell, over Rx and ramps; more Rx would add time and little else
+_SETTLING_RAMPS = 5  # at the start of a frame, during which the synthesiser may still settle
 _MOST_BLOCKS = 32
 _FEWEST_BLOCKS = 4  # a slip touches up to half of these, so their median is still sound
 _WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its peaks confounded
-_FEWEST_TAPS = 16  # of a predictor: the peaks of a few targets, or the tones in a beam
-_TAPS_A_TX = 2
-_VALUES_A_TAP = 6  # so that the prediction error keeps most of its degrees of freedom
-_REAL_TONE_TAPS = 2
-_ROWS_A_TAP = 4  # the least that lost ramps may leave of them
-_ENOUGH_VALUES = 256  # of a cell, over Rx and ramps; a slip shows in each Rx
-_SETTLING_RAMPS = 5  # at the start of a frame, in which the synthesiser may still settle
-_RINGING_SHARE = 1 / 16  # of a ramp's samples at either end, which the window hides anyway
 
 
 @dataclass(frozen=True)
-class SlipTest:
-    """About the `ramp` of a slip, if there is one, and whether the frame `could_show` one."""
+class SlipSearch:
+    """The `ramp` near which a frame slips, if any, and whether it `could_show` a small slip."""
 
-    ramp: int | None
-    could_show: bool
+    ramp: int | None = None
+    could_show: bool = False
 
 
-def find_slip(
-    samples: Complexes, usable: Mask, doppler_turns: Reals, peaks_turns: Reals
-) -> SlipTest:
-    """Look for a ramp at which the signal jumps in all cells at once, by two methods.
+def _checked_bins(cells: Cells) -> Integers:
+    """The whole range bins of the strongest cells."""
+    return np.rint(cells.range_bins[:_CHECKED_CELLS]).astype(int) % len(cells.whole.profile)
 
-    A linear predictor bears several targets in a cell, and a fit by blocks bears lost ramps. Axes
-    of `samples`: cell, rx, ramp.
+
+def slipped_ramp(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
+    """Look for a ramp at which the echoes jump, by two methods.
+
+    A linear predictor copes with several targets in a cell. Where lost ramps blind it, a fit by
+    blocks of ramps takes over.
     """
-    some_rx = samples[:, : ceil(_ENOUGH_VALUES / len(usable))]
-    first = _slip_by_prediction(some_rx, usable, len(peaks_turns))
+    if geometry.tx > _MOST_TX or not len(cells.range_bins):
+        return SlipSearch()
+    samples = cells.tapered_at(_checked_bins(cells))
+    first = _slip_by_prediction(samples, cells.usable, geometry)
     if first.ramp is not None or first.could_show:
         return first
-    return _slip_by_blocks(samples, usable, doppler_turns, peaks_turns)
+    return _slip_by_blocks(samples, cells.usable, geometry)
 
 
-def _slip_by_prediction(samples: Complexes, usable: Mask, tx: int) -> SlipTest:
-    """Predict each ramp from those after it, which reaches the very first ramps."""
-    taps = min(max(_FEWEST_TAPS, _TAPS_A_TX * tx), len(usable) // _VALUES_A_TAP)
-    if taps <= tx or not len(samples) or with_history(usable, taps).sum() < _ROWS_A_TAP * taps:
-        return SlipTest(None, could_show=False)
-    prediction = Prediction(samples[:, :, ::-1], taps, usable[::-1])
-    time = prediction.jump(_LEAST_BREAK, least_at_end=_LEAST_SLIP)
+def begins_anew(cells: Cells, before: Cells, geometry: CodeGeometry) -> bool:
+    """Whether the echoes jump exactly between the frame `before` and this one.
+
+    They do so between any two frames of a radar, unless nothing moves. In a capture that has
+    slipped, the jump lies inside the frame instead.
+    """
+    taps = _ramp_taps(cells.usable, geometry)
+    if not taps or not cells.usable[: taps + 1].all() or not before.usable[-1]:
+        return False
+    bins = _checked_bins(cells)
+    earlier = before.tapered_at(bins)[:, :, -GLITCH:] * (before.whole.scale / cells.whole.scale)
+    joined = np.concatenate([earlier, cells.tapered_at(bins)], axis=2)
+    known = np.r_[np.ones(GLITCH, bool), cells.usable]
+    prediction = Prediction(_modulated(joined, known)[:, :, ::-1], taps, known[::-1])
+    return prediction.first_miss(_LEAST_JUMP, start=geometry.ramps - taps) == geometry.ramps
+
+
+def repeats(cells: Cells, earlier: Cells, ramps: int | None = None) -> bool:
+    """Whether some echo is the same as in an earlier frame, or as in its first `ramps` ramps.
+
+    In a scene that stands still, that proves that both frames start on the same points.
+    """
+    known = cells.usable & earlier.usable
+    known[len(known) if ramps is None else max(ramps - GLITCH, 0) :] = False
+    if known.sum() < _FEWEST_TAPS:
+        return False
+    now, then = (
+        _modulated(frame.tapered_at(_checked_bins(cells)), known).astype(complex)
+        * frame.whole.scale
+        for frame in (cells, earlier)
+    )
+    change, level = (power(values).sum(axis=(1, 2)) for values in (now - then, now))
+    return bool((change < _LEAST_JUMP * level).any())
+
+
+def _modulated(samples: Complexes, known: Mask) -> Complexes:
+    """The known ramps less their mean, which holds an ADC offset that no slip would change.
+
+    The ramps are on the last axis.
+    """
+    weights = known.astype(np.float32)
+    return np.asarray((samples - (samples @ weights / weights.sum())[..., None]) * weights)
+
+
+def _ramp_taps(usable: Mask, geometry: CodeGeometry) -> int:
+    """The length of a predictor along the ramps; 0 if the usable ramps are too few for one."""
+    taps = min(max(_FEWEST_TAPS, _TAPS_A_TX * geometry.tx), len(usable) // _VALUES_A_TAP)
+    enough = taps > geometry.tx and with_history(usable, taps).sum() >= _ROWS_A_TAP * taps
+    return taps if enough else 0
+
+
+def _slip_by_prediction(samples: Complexes, usable: Mask, geometry: CodeGeometry) -> SlipSearch:
+    """Predict each ramp from those after it, which reaches the very first ramps of a frame."""
+    if not (taps := _ramp_taps(usable, geometry)):
+        return SlipSearch()
+    some_rx = _modulated(samples[:, : ceil(_ENOUGH_VALUES / geometry.ramps)], usable)
+    prediction = Prediction(some_rx[:, :, ::-1], taps, usable[::-1])
+    time = prediction.jump(_LEAST_JUMP, least_at_end=_TYPICAL_SLIP)
     could_show = bool(prediction.complete and prediction.limit.min() < _SMALL_SLIP)
     if time is None:
-        return SlipTest(None, could_show)
+        return SlipSearch(None, could_show)
     if time == taps:  # the first prediction fails, so the jump lies somewhere in its history
         time = taps // 2
-    ramp = len(usable) - time
-    settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, _LEAST_BREAK)
-    return SlipTest(None if settles else ramp, could_show)
+    ramp = geometry.ramps - time
+    settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, _LEAST_JUMP)
+    return SlipSearch(None if settles else ramp, could_show)
 
 
-def _slip_by_blocks(
-    samples: Complexes, usable: Mask, doppler_turns: Reals, peaks_turns: Reals
-) -> SlipTest:
-    """Compare the phases between the Tx from block to block.
+def _slip_by_blocks(samples: Complexes, usable: Mask, geometry: CodeGeometry) -> SlipSearch:
+    """Compare the phases between the Tx from block to block. Axes of `samples`: cell, rx, ramp.
 
-    The frame is cut into blocks, and each block's peaks are fitted. A block's misfit is the share
-    of its power that they leave, plus `1 - coherence` of the channels before and after it. That is
-    blind to a target's own phase, so a spread target does not disturb it.
+    The frame is cut into blocks, and the peaks are fitted in each. A block's misfit is the share of
+    its power that they leave, plus `1 - coherence` of the channels before and after it. That
+    ignores a target's own phase, so a target with a wide Doppler spectrum does not disturb it.
     """
-    ramps, ring = len(usable), np.sort(peaks_turns)
-    gap_turns = float(np.diff(ring, append=ring[0] + 1).min())
-    length = max(ceil(HANN_MAIN_LOBE_BINS / gap_turns), ceil(ramps / _MOST_BLOCKS))
-    starts = np.rint(np.linspace(0, ramps - length, max(ramps // length, 1))).astype(int)
-    ramp = np.minimum(starts[:, None] + np.arange(length), ramps - 1)  # axes: block, ramp in it
-    tones = np.exp(2j * np.pi * ramp[..., None] * peaks_turns) * usable[ramp][..., None]
+    ramps = geometry.ramps
+    length = ceil(ramps * max(HANN_MAIN_LOBE_BINS / geometry.peak_gap_bins, 1 / _MOST_BLOCKS))
+    if ramps // length < _FEWEST_BLOCKS:
+        return SlipSearch()
+    starts = np.rint(np.linspace(0, ramps - length, ramps // length)).astype(int)
+    ramp = starts[:, None] + np.arange(length)  # axes: block, ramp in it
+    tones = np.exp(2j * np.pi * ramp[..., None] * geometry.peak_turns) * usable[ramp][..., None]
     gram = tones.conj().mT @ tones
     spread = np.linalg.eigvalsh(gram)
     sound = spread[:, 0] * _WORST_CONDITION > spread[:, -1]
-    if sound.sum() < _FEWEST_BLOCKS or not len(samples):
-        return SlipTest(None, could_show=False)
+    if sound.sum() < _FEWEST_BLOCKS:
+        return SlipSearch()
 
+    doppler_turns = coarse_doppler(samples, geometry.peak_turns)
     still = samples * np.exp(-2j * np.pi * np.outer(doppler_turns, np.arange(ramps)))[:, None]
     blocks = still[:, :, ramp[sound]].transpose(0, 2, 3, 1)  # axes: cell, block, ramp, rx
     channels = np.linalg.solve(gram[sound], tones[sound].conj().mT) @ blocks
@@ -108,7 +170,7 @@ def _slip_by_blocks(
     level = power(blocks).sum(axis=(2, 3))
     # A fade turns the phases as abruptly as a slip does, so a weak block counts for less.
     strength = np.minimum(level / (level.mean(axis=1, keepdims=True) + TINY), 1)
-    misfit = strength * left / (level + TINY)
+    misfit: Reals = strength * left / (level + TINY)
     unit = channels.reshape(*misfit.shape, -1)
     unit = unit / (np.linalg.norm(unit, axis=2, keepdims=True) + TINY)
     index = np.arange(misfit.shape[1])
@@ -117,36 +179,52 @@ def _slip_by_blocks(
     misfit += (1 - coherence) * np.minimum(strength[:, before], strength[:, after])
 
     usual = np.quantile(misfit, 0.5, axis=1, keepdims=True, method="lower")
-    limit = np.maximum(_SLIP_RISE * usual, _LEAST_SLIP / length)
+    limit = np.maximum(_BLOCK_RISE * usual, _TYPICAL_SLIP / length)
     jumps = most_agree(misfit, limit)
     could_show = bool(limit.min() < _SMALL_SLIP)
     if not jumps.any():
-        return SlipTest(None, could_show)
+        return SlipSearch(None, could_show)
     strongest = np.where(jumps, (misfit / limit).sum(axis=0), 0).argmax()
-    return SlipTest(int(starts[sound][strongest]), could_show)
+    return SlipSearch(int(starts[sound][strongest]), could_show)
 
 
-def broken_sample(cube: Cube, cells: Cells) -> int | None:
-    """The sample at which each ramp's beat signal jumps, as when ramps are cut in the wrong place.
+def misplaced_cut(cells: Cells) -> int | None:
+    """The sample at which each ramp really begins, if the stream was cut into ramps elsewhere.
 
-    The rows are summed with the weights of a strong cell, which lifts its tone out of the noise.
-    A linear predictor then follows that sum everywhere but at a jump.
+    Two things prove that. The beat signal jumps inside each row of samples, and it runs on
+    smoothly from the end of each row into the next. A settling filter or a burst of interference
+    makes only the jump. The next row is that of the next Rx or the next ramp, by the file's layout.
     """
-    ramps, rx, samples = cube.shape
+    ramps, rx, samples = cells.whole.cube.shape
     taps = min(_FEWEST_TAPS, samples // _VALUES_A_TAP)
-    weights = cells.tapered[: thresholds.CHECKED_CELLS].transpose(0, 2, 1).reshape(-1, ramps * rx)
-    if taps < _REAL_TONE_TAPS or not len(weights):
+    if taps < _REAL_TONE_TAPS or not len(cells.range_bins):
         return None
-    if not cells.conjugated:
-        weights = weights.conj()
-    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True) / cells.whole.scale
-    sums = filtered(weights.astype(np.complex64), cube.reshape(ramps * rx, samples).T).T
+    # The rows are summed with the weights of a strong cell, which lifts its tone out of the noise.
+    strong = _modulated(cells.whole.by_range[:, :, _checked_bins(cells)].T, cells.usable)
+    weights = strong.swapaxes(1, 2).reshape(-1, ramps * rx).conj()
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
+    rows = cells.whole.cube.reshape(ramps * rx, samples)
 
-    margin: int = ceil(_RINGING_SHARE * samples)
-    inner = sums[:, None, margin:-margin]
-    every = np.ones(inner.shape[2], bool)
-    for backwards in (False, True):
-        prediction = Prediction(inner[:, :, ::-1] if backwards else inner, taps, every)
-        if (time := prediction.jump(_LEAST_BREAK, _LEAST_SLIP)) is not None:
-            return int(samples) - margin - time if backwards else margin + time
-    return None
+    def summed(columns: slice, later: int = 0) -> Complexes:
+        """The weighted sum of the rows so many later. Axes: cell, 1, sample."""
+        return filtered(weights[:, : len(rows) - later], rows[later:, columns].T).T[:, None]
+
+    piece = taps * _VALUES_A_TAP // 2
+    end = summed(slice(-piece, None))
+    seams = (np.concatenate([end, summed(slice(piece), later)], axis=2) for later in {1, rx})
+    if not any(_runs_on(seam, taps) for seam in seams):
+        return None
+    sums = summed(slice(None))
+    if (time := Prediction(sums, taps).jump(_LEAST_JUMP, _TYPICAL_SLIP)) not in (None, taps):
+        return time
+    time = Prediction(sums[:, :, ::-1], taps).jump(_LEAST_JUMP, _TYPICAL_SLIP)
+    return None if time is None else samples - time
+
+
+def _runs_on(seam: Complexes, taps: int) -> bool:
+    """Whether signals surely have no jump in their middle. Axes: cell, 1, sample."""
+    middle = seam.shape[2] // 2
+    return any(
+        Prediction(values, taps).follows(middle, _LEAST_JUMP, surely_below=_TYPICAL_SLIP)
+        for values in (seam, seam[:, :, ::-1])
+    )

@@ -8,10 +8,13 @@ from fractions import Fraction
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import counted, some
 from simulator.io.captures.capture import Capture
-from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry
+from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
 from simulator.receiver.dsp.spectra import Unusable
-from simulator.receiver.frames.frame import RadarFrame, checked_frame
-from simulator.receiver.frames.survey import NO_TARGET, match
+from simulator.receiver.frames.cell_spectra import cell_spectra, is_shown, share_showing
+from simulator.receiver.frames.code_fit import NO_TARGET, fit_codes
+from simulator.receiver.frames.discovery import MOST_STEPS, VOTING_FRAMES
+from simulator.receiver.frames.frame import Fault, RadarFrame, checked_frame
+from simulator.receiver.frames.slips import begins_anew, repeats
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,10 @@ class FrameStream:
         self, progress: Progress = silent, task: str = "Reading frames"
     ) -> Iterator[RadarFrame]:
         """Every frame in turn, one at a time. A damaged one comes too, and has a `fault`."""
+        placer = _Placer(self)
         for index in range(self.capture.frames):
             progress(task, index, self.capture.frames)
-            step = (self.first + index) % len(self.steps)
-            frame = checked_frame(self.capture.frame(index), self.steps[step], self.sign)
-            yield replace(frame, index=index, step=step)
+            yield placer.frame(index)
         progress(task, self.capture.frames, self.capture.frames)
 
 
@@ -57,13 +59,86 @@ def open_stream(
     steps = tuple(code_geometry(code, capture.ramps) for code in codes)
     for step in range(min(len(steps), capture.frames)):
         steps[(first + step) % len(steps)].check_size()
-    fit = match(capture, codes, first, sign)
+    fit = fit_codes(capture, steps, first, sign)
     if fit.reason == NO_TARGET:
         chosen = "-" if sign == "-" else "+"
         return FrameStream(capture, steps, first, chosen, sign != "auto", confirmed=False)
     return FrameStream(
         capture, steps, first, fit.sign or "+", fit.sign_known, True, fit.reason, fit.notes
     )
+
+
+class _Placer:
+    """Decides, frame after frame, whether each still has its place in the schedule.
+
+    Lost data shift everything that follows, and not every frame shows that. So after a slip, a
+    frame must prove that it starts where the radar started it. After a lost frame, it must be the
+    only one of the schedule with its peaks. The last frames are looked at first: if they are out
+    of place, the loss may lie anywhere, and all frames must give that proof.
+    """
+
+    def __init__(self, stream: FrameStream) -> None:
+        self._stream = stream
+        self._frames_lost = 0  # counted around the schedule
+        self._before: RadarFrame | None = None
+        self._in_place: RadarFrame | None = None  # the last frame that is known to start rightly
+        count = stream.capture.frames
+        last = range(max(count - min(len(stream.steps) + 1, VOTING_FRAMES), 1), count)
+        ends = [self._checked(index) for index in last]
+        self._ends_slip = self._slipped = any(frame.fault is Fault.SLIP for frame in ends)
+        self._out_of_step = any(self._other_steps(frame) for frame in ends)
+
+    def frame(self, index: int) -> RadarFrame:
+        """The next frame, with the fault that it has by itself or by its place."""
+        frame = self._checked(index)
+        if others := self._other_steps(frame):
+            self._out_of_step = True
+            self._frames_lost += others[0] - frame.step
+            frame = self._checked(index)
+        starts_rightly = index == 0 or not self._slipped or self._proves_its_start(frame)
+        if frame.fault is None and not (starts_rightly and self._is_surely_its_step(frame)):
+            frame = replace(frame, fault=Fault.UNPLACED)
+        if frame.fault is None and len(frame.cells.range_bins):
+            self._slipped = self._ends_slip
+        elif frame.fault is Fault.SLIP:
+            self._slipped = True
+        if frame.fault is None or (index == 0 and frame.slip.ramp is not None):
+            self._in_place = frame
+        self._before = frame
+        return frame
+
+    def _checked(self, index: int) -> RadarFrame:
+        stream = self._stream
+        step = (stream.first + index + self._frames_lost) % len(stream.steps)
+        frame = checked_frame(stream.capture.frame(index), stream.steps[step], stream.sign)
+        return replace(frame, index=index, step=step)
+
+    def _other_steps(self, frame: RadarFrame) -> list[int]:
+        """The steps whose code a frame shows in place of its own, the next ones first."""
+        steps = self._stream.steps
+        if frame.fault is not Fault.OTHER_CODE or len(steps) == 1:
+            return []
+        spectra = cell_spectra(frame.cells)
+        others = (
+            (frame.step + lost) % len(steps) for lost in range(1, min(len(steps), MOST_STEPS))
+        )
+        return [step for step in others if is_shown(share_showing(spectra, steps[step].peak_turns))]
+
+    def _is_surely_its_step(self, frame: RadarFrame) -> bool:
+        if not self._out_of_step or frame.index == 0:
+            return True
+        alike = (is_rotation(step.code, frame.geometry.code) for step in self._stream.steps)
+        return sum(alike) == 1 and len(cell_spectra(frame.cells)) > 0
+
+    def _proves_its_start(self, frame: RadarFrame) -> bool:
+        if frame.fault or not len(frame.cells.range_bins):
+            return True  # there is nothing in it to misplace
+        earlier, before = self._in_place, self._before
+        if earlier and repeats(frame.cells, earlier.cells, earlier.slip.ramp):
+            return True
+        if before is None or not frame.slip.could_show:
+            return False
+        return begins_anew(frame.cells, before.cells, frame.geometry)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Jumps in a sum of tones, found as the errors of a linear predictor."""
+"""Jumps in a sum of steady tones, found as the errors of a linear predictor."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,50 +6,56 @@ from numpy.lib.stride_tricks import sliding_window_view
 from simulator.model.phases import TINY, Complexes, Mask, Reals, power
 from simulator.model.statistics import median_over_mean, most_agree, threshold_factor
 
-_BREAK_RATE = 1e-10
-"""Per sample or ramp, for a jump in the signal. A false alarm would end the capture there."""
+GLITCH = 3
+"""So many values in a row may be wrong or lost without any jump, as under a short burst."""
 
-_PREDICTOR_LOADING = 1e-5
-"""White noise that a linear predictor assumes, against the signal: far below `LEAST_BREAK`."""
+_JUMP_RATE = 1e-10
+"""The false-alarm rate per value. It is so low because a false jump casts doubt on later frames."""
 
-_GLITCH = 3  # values in a row that may be wrong or lost without any jump, as under a short burst
-_SLOWEST_SETTLING = 1.2  # the factor from value to value of a time constant of five values
+_CHANCE_ERROR = float(threshold_factor(1, _JUMP_RATE)) / median_over_mean(1)  # over the median
+
+_LOADING = 1e-5
+"""The white noise that the fit assumes, over the signal's power. Without it, the weights for a
+noiseless signal would be free to grow, and would magnify any glitch."""
+
+_SLOWEST_SETTLING = 1.2  # the factor from value to value, for a time constant of five values
 
 
 def with_history(known: Mask, taps: int) -> Mask:
-    """The times from `taps` on whose value and history are all known."""
-    return np.asarray(sliding_window_view(known, taps + 1).all(axis=1))
+    """The times from `taps` on at which the value and the `taps` values before it are known."""
+    unknown = np.r_[0, np.cumsum(~known)]
+    return np.asarray(unknown[taps + 1 :] == unknown[: -taps - 1])
 
 
 class Prediction:
-    """Least-squares linear prediction of each value from the `taps` before it.
+    """Least-squares linear prediction of each value from the `taps` values before it.
 
-    Axes of `values`: source, channel, time. The channels of a source share a predictor. Short gaps
-    in what is `known` are bridged by prediction; the test is `complete` if all are. Errors are
-    shares of a source's mean power, and `limit` is what its noise does not reach (axes: source, 1).
+    Axes of `values`: source, channel, time. The channels of a source share one predictor. Short
+    gaps in what is `known` are bridged by prediction, and `complete` says whether all of them were.
+    An error is a power over the source's mean power. `limit` is the error that the source's noise
+    does not reach (axes: source, 1).
     """
 
-    def __init__(self, values: Complexes, taps: int, known: Mask) -> None:
-        self._values, self._taps = values.astype(complex), taps
-        self._given = values
+    def __init__(self, values: Complexes, taps: int, known: Mask | None = None) -> None:
+        known = np.ones(values.shape[2], bool) if known is None else known
+        self._given, self._values, self._taps = values, values.astype(complex), taps
         self._level = power(values).mean(axis=(1, 2))[:, None] + TINY
         whole = with_history(known, taps)
         rows = self._rows() * whole[:, None]
         gram = _gram(rows)
-        # A jump pulls the fit, so it is made again without the worst stretch.
+        # A jump distorts the fit, so the fit is made again without the worst stretch.
         error = self._errors_of(rows, _weights(gram))
-        usual = np.median(error[:, whole], axis=1, keepdims=True) + TINY
+        usual = _median(error[:, whole]) + TINY
         stretches = np.convolve(np.log1p(error / usual).sum(axis=0), np.ones(taps), "valid")
         worst = int(stretches.argmax())
-        gram -= _gram(rows[:, :, max(worst - _GLITCH, 0) : worst + taps + _GLITCH])
+        gram -= _gram(rows[:, :, max(worst - GLITCH, 0) : worst + taps + GLITCH])
         self._weights = _weights(gram)
         self._error = self._errors_of(rows, self._weights)
-        chance = threshold_factor(1, _BREAK_RATE) / median_over_mean(1)
-        self.limit = chance * np.median(self._error[:, whole], axis=1, keepdims=True)
+        self.limit = _CHANCE_ERROR * _median(self._error[:, whole])
 
         filled = known.copy()
         for time in (np.flatnonzero(~known[taps:]) + taps).tolist():
-            if filled[time - taps : time].all() and known[time - _GLITCH : time].any():
+            if filled[time - taps : time].all() and known[time - GLITCH : time].any():
                 self._bridge(time)
                 filled[time] = True
         self._judged, self.complete = with_history(filled, taps), bool(filled.all())
@@ -57,29 +63,41 @@ class Prediction:
             self._error = self._errors()
 
     def jump(self, least: float, least_at_end: float) -> int | None:
-        """The first time from which on most sources go another way, by `least` or more.
+        """The first time at which most sources jump by `least` or more, and stay on a new course.
 
-        A glitch is bridged, and is no jump if the values go on from there. At the very end that
-        cannot be tried, and `least_at_end` holds.
+        A glitch is bridged, and is no jump if the values carry on as before. At the very end that
+        cannot be tried, so there a jump must reach `least_at_end`.
         """
         limit, error, start = np.maximum(self.limit, least), self._error, 0
         while len(found := np.flatnonzero(most_agree(_held(error), limit)[start:])):
             at = start + int(found[0])
-            at += int((error[:, at : at + _GLITCH] > limit).any(axis=0).argmax())
-            time, start = at + self._taps, at + _GLITCH
+            at += int((error[:, at : at + GLITCH] > limit).any(axis=0).argmax())
+            time, start = at + self._taps, at + GLITCH
             if start >= error.shape[1]:
                 return time if _stands_out(error[:, at:], np.maximum(limit, least_at_end)) else None
-            for now in range(time, time + _GLITCH):
+            for now in range(time, time + GLITCH):
                 self._bridge(now)
             error = self._errors()
             if _stands_out(error[:, start : start + self._taps], limit):
                 return time
         return None
 
+    def first_miss(self, least: float, start: int) -> int | None:
+        """The first time from `start` on at which any source misses its prediction by `least`."""
+        misses = (self._error > np.maximum(self.limit, least)).any(axis=0)[start - self._taps :]
+        return start + int(misses.argmax()) if misses.any() else None
+
+    def follows(self, time: int, least: float, surely_below: float) -> bool:
+        """Whether all sources pass `time` without a jump, and one would show `surely_below`."""
+        error = self._error[:, time - self._taps :][:, :GLITCH]
+        smooth = (error < np.maximum(self.limit, least)).all()
+        return bool(smooth and self.limit.min() < surely_below)
+
     def settles(self, start: int, least: float) -> bool:
         """Whether from `start` on all sources differ from their prediction by one growing gain.
 
-        So does a radar that settles, seen backwards. After a slip each echo has a gain of its own.
+        That is how a radar that settles looks when time runs backwards. After a slip, each echo
+        has a gain of its own.
         """
         unit, miss = np.sqrt(np.maximum(self.limit, least) * self._level), 0.0
         for time in range(start, self._given.shape[2]):
@@ -117,16 +135,22 @@ def _gram(rows: Complexes) -> Complexes:
 
 def _weights(gram: Complexes) -> Complexes:
     """The solution of the normal equations. Axes: source, tap, 1."""
-    # Without this much loading, a clean signal's weights would be free to swell any glitch.
-    ridge = _PREDICTOR_LOADING * gram[:, -1:, -1:].real + TINY
+    ridge = _LOADING * gram[:, -1:, -1:].real + TINY
     past = gram[:, :-1, :-1] + ridge * np.eye(gram.shape[1] - 1)
     return np.asarray(np.linalg.solve(past, gram[:, :-1, -1:]), complex)
 
 
+def _median(error: Reals) -> Reals:
+    middle = error.shape[1] // 2
+    return np.partition(error, middle)[:, middle, None]
+
+
 def _held(error: Reals) -> Reals:
-    """The highest error among the next few, since at one time a jump may vanish by chance."""
-    padded = np.pad(error, ((0, 0), (0, _GLITCH - 1)))
-    return np.asarray(sliding_window_view(padded, _GLITCH, axis=1).max(axis=2))
+    """The highest error among the next few, since at any one time a jump may vanish by chance."""
+    held = error.copy()
+    for step in range(1, GLITCH):
+        np.maximum(held[:, :-step], error[:, step:], out=held[:, :-step])
+    return held
 
 
 def _stands_out(error: Reals, limit: Reals) -> bool:
