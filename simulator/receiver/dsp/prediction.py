@@ -61,14 +61,36 @@ class Prediction:
         self._judged, self.complete = with_history(filled, taps), bool(filled.all())
         if not known.all():
             self._error = self._errors()
+        self._bridged = self._values
 
-    def jump(self, least: float, least_at_end: float) -> int | None:
+    @property
+    def steady(self) -> Mask:
+        """The sources whose noise stays below their own power. Only they can show a jump."""
+        return np.asarray(self.limit[:, 0] < 1)
+
+    @property
+    def error_power(self) -> Reals:
+        """The power of the errors, as a mean over the sources. Axis: time from `taps` on."""
+        return np.asarray((self._error * self._level).mean(axis=0))
+
+    def jump(self, least: float, least_at_end: float, noise: Reals | None = None) -> int | None:
         """The first time at which most sources jump by `least` or more, and stay on a new course.
 
         A glitch is bridged, and is no jump if the values carry on as before. At the very end that
-        cannot be tried, so there a jump must reach `least_at_end`.
+        cannot be tried, so there a jump must reach `least_at_end`. Errors are ignored if they stay
+        below the power `noise` on average over the next `taps` times. It has the axis of
+        `error_power`.
         """
-        limit, error, start = np.maximum(self.limit, least), self._error, 0
+
+        def beyond_noise(error: Reals) -> Reals:
+            if noise is None:
+                return error
+            excess = np.cumsum((error * self._level - noise)[:, ::-1], axis=1)[:, ::-1]
+            excess[:, : -self._taps] -= excess[:, self._taps :].copy()
+            return np.asarray(error * (excess > 0))
+
+        limit, start = np.where(self.steady[:, None], np.maximum(self.limit, least), np.inf), 0
+        self._values, error = self._bridged.copy(), beyond_noise(self._error)
         while len(found := np.flatnonzero(most_agree(_held(error), limit)[start:])):
             at = start + int(found[0])
             at += int((error[:, at : at + GLITCH] > limit).any(axis=0).argmax())
@@ -77,7 +99,7 @@ class Prediction:
                 return time if _stands_out(error[:, at:], np.maximum(limit, least_at_end)) else None
             for now in range(time, time + GLITCH):
                 self._bridge(now)
-            error = self._errors()
+            error = beyond_noise(self._errors())
             if _stands_out(error[:, start : start + self._taps], limit):
                 return time
         return None

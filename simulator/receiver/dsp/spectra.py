@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy import fft
@@ -28,9 +29,9 @@ _WINDOW_LEAKAGE = 1e-4
 _NOISY_ENOUGH = 1e-7
 """Noise above this share of the strongest range bin hides the rounding of a fit in float32."""
 
-_OFFSET_MARGIN = 100.0
-"""In a nearer bin, an echo's skirt may cancel all but a tenth of the amplitude of the receiver's
-own pattern."""
+_OFFSET_MARGIN = 10.0
+"""In a nearer bin, an echo's skirt may cancel all but a tenth of the power of the receiver's own
+pattern."""
 
 _LEAST_USABLE = 0.5
 """The share of the Doppler window's weight that must remain. With less, the side lobes of the gaps
@@ -42,6 +43,7 @@ four Tx can add up to a false peak."""
 
 _SAFE_SIZES = (1e-6, 1e9)  # samples between these have powers that float32 holds
 _PROBED_RAMPS = 8
+_QUIET_BINS = 8
 _FLOOR_QUANTILE = 0.25  # of the range profile: targets may fill the other three quarters
 
 
@@ -118,6 +120,25 @@ class FrameSpectra:
     def level(self) -> Reals:
         """The power of `range_doppler`, summed over Rx. Axes: Doppler bin, range bin."""
         return summed_power(self.range_doppler)
+
+    @cached_property
+    def quiet_bins(self) -> Integers:
+        """A few range bins from the weakest quarter of the profile, which hold mostly noise."""
+        weakest = np.sort(np.argsort(self.profile)[: int(_FLOOR_QUANTILE * len(self.profile)) + 1])
+        return weakest[:: ceil(len(weakest) / _QUIET_BINS)]
+
+    @cached_property
+    def independent_rx(self) -> float:
+        """How many Rx the noise is worth: `trace(C)^2 / |C|^2` of its covariance C.
+
+        Dead or unequal Rx, and interference from one direction, make it fewer than there are
+        (Satterthwaite's approximation).
+        """
+        quiet = self.by_range[:, :, self.quiet_bins][self.usable].astype(complex)
+        values = quiet.swapaxes(1, 2).reshape(-1, quiet.shape[1])
+        covariance = values.conj().T @ values
+        trace = float(np.trace(covariance).real)
+        return trace**2 / float(power(covariance).sum()) if trace else float(len(covariance))
 
     def offset_bound(self, bins: Integers) -> Reals:
         """The most power that the receiver's own pattern can have in these range bins.
@@ -222,5 +243,4 @@ def _jammed(by_ramp: Reals, lost: Mask) -> Mask:
     # Under DDM a ramp's power swings widely, and the window's leakage swings with it.
     leakage = min(float(np.median(floor[~lost] / total[~lost])), _WINDOW_LEAKAGE) * total
     rise = floor / (np.median(floor[~lost]) + leakage)
-    kept = len(rise) * 2 // 3  # a floor that a third of the ramps reach is noise, not a burst
-    return np.asarray(~lost & (rise > max(_BURST_RISE, np.partition(rise, kept)[kept])))
+    return np.asarray(~lost & (rise > _BURST_RISE))

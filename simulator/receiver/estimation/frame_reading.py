@@ -12,6 +12,7 @@ from simulator.io.captures.clipping import clipped_ramps
 from simulator.model.phases import Cube, Mask, rms
 from simulator.model.plan import Plan, Step
 from simulator.receiver.dsp import thresholds
+from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.dsp.line_fit import check_size
 from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.range_cells import Cells, range_cells
@@ -21,7 +22,8 @@ from simulator.receiver.estimation.foreign_lines import ProductLevels, product_l
 from simulator.receiver.estimation.interface import Estimate
 from simulator.receiver.estimation.joint import Joint
 from simulator.receiver.estimation.leakage_sums import Batch, with_frame
-from simulator.receiver.frames.slips import SlipTest, broken_sample, find_slip
+from simulator.receiver.frames.slips import SlipSearch as SlipTest
+from simulator.receiver.frames.slips import misplaced_cut, slipped_ramp
 
 _LEAST_VISITS = 0.25
 """The share of its ramps that each point must keep. With fewer, sigma is not even among points."""
@@ -64,9 +66,7 @@ class StepLog:
         spurs = [own.spurs for own in (self.clean, self.joint) if own]
         echoes = find_echoes(cells, self.lines, np.concatenate(spurs))
         strongest = slice(thresholds.CHECKED_CELLS)
-        peaks_turns = self.lines.turns[self.lines.peaks]
-        samples, doppler_turns = cells.tapered[strongest], echoes.start_turns[strongest]
-        slip = find_slip(samples, cells.usable, doppler_turns, peaks_turns)
+        slip = slipped_ramp(cells, code_geometry(self.step.code, self.ramps))
         starved = _starved(self.step, cells.usable)
         self.starved |= starved
         if slip.ramp is not None or not len(echoes.amplitude):
@@ -126,7 +126,7 @@ def read_capture(
         log.ramps_left_out[CLIPPING] += int(clipped.sum())
         log.ramps_left_out[INTERFERENCE] += int((~cells.usable & ~clipped).sum())
         searched = index % _BREAK_PERIOD == 0 or index == capture.frames - 1
-        if searched and (sample := broken_sample(cube, cells)) is not None:
+        if searched and (sample := misplaced_cut(cells)) is not None:
             log.slip = f"in frame {index} the signal jumps near sample {sample} of each ramp"
             log.vouched = False  # it began in an earlier frame
             break

@@ -114,7 +114,7 @@ def cell_spectra(cells: Cells, first: int | None = None) -> CellSpectra:
     """The spectra, under a Hann window, of the clear cells among the `first` ones of a frame."""
     bins = np.rint(cells.range_bins[:first]).astype(int) % len(cells.whole.profile)
     samples = cells.tapered_at(bins)
-    _, rx, ramps = samples.shape
+    ramps, rx = len(cells.usable), cells.whole.independent_rx
     window = cells.whole.doppler_window.astype(np.float32)
 
     def spectrum(values: Complexes) -> Reals:

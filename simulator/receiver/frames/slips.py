@@ -5,7 +5,8 @@ echoes of a sound frame are steady tones, both from ramp to ramp and along each 
 all of them jump at once.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -32,6 +33,10 @@ _BLOCK_RISE = 12.0
 """A block of ramps holds a slip if its misfit is this many times the median. Noise and spurs stay
 below a third of that."""
 
+_OVER_QUIET_BINS = 6.0
+"""A burst of interference disturbs all range bins alike, while a slip disturbs each in proportion
+to its echo. So a slip must disturb a cell this many times more than the quietest bins."""
+
 _CHECKED_CELLS = 6  # the strongest of a frame; a slip shows in each of them
 _MOST_TX = 96  # the time grows with the cube of the Tx count
 _FEWEST_TAPS = 16  # of a predictor: enough for the peaks of a few targets
@@ -48,10 +53,14 @@ _WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its p
 
 @dataclass(frozen=True)
 class SlipSearch:
-    """The `ramp` near which a frame slips, if any, and whether it `could_show` a small slip."""
+    """The `ramp` near which a frame slips, if any, and whether it `could_show` a small slip.
+
+    `noisy_bins` are strong range bins that hold interference or noise, and no steady echo.
+    """
 
     ramp: int | None = None
     could_show: bool = False
+    noisy_bins: tuple[int, ...] = ()
 
 
 def _checked_bins(cells: Cells) -> Integers:
@@ -67,11 +76,10 @@ def slipped_ramp(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
     """
     if geometry.tx > _MOST_TX or not len(cells.range_bins):
         return SlipSearch()
-    samples = cells.tapered_at(_checked_bins(cells))
-    first = _slip_by_prediction(samples, cells.usable, geometry)
+    first = _slip_by_prediction(cells, geometry)
     if first.ramp is not None or first.could_show:
         return first
-    return _slip_by_blocks(samples, cells.usable, geometry)
+    return replace(_slip_by_blocks(cells, geometry), noisy_bins=first.noisy_bins)
 
 
 def begins_anew(cells: Cells, before: Cells, geometry: CodeGeometry) -> bool:
@@ -125,31 +133,38 @@ def _ramp_taps(usable: Mask, geometry: CodeGeometry) -> int:
     return taps if enough else 0
 
 
-def _slip_by_prediction(samples: Complexes, usable: Mask, geometry: CodeGeometry) -> SlipSearch:
+def _slip_by_prediction(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
     """Predict each ramp from those after it, which reaches the very first ramps of a frame."""
-    if not (taps := _ramp_taps(usable, geometry)):
+    if not (taps := _ramp_taps(cells.usable, geometry)):
         return SlipSearch()
-    some_rx = _modulated(samples[:, : ceil(_ENOUGH_VALUES / geometry.ramps)], usable)
-    prediction = Prediction(some_rx[:, :, ::-1], taps, usable[::-1])
-    time = prediction.jump(_LEAST_JUMP, least_at_end=_TYPICAL_SLIP)
+
+    def backwards(bins: Integers) -> Prediction:
+        some_rx = cells.tapered_at(bins)[:, : ceil(_ENOUGH_VALUES / geometry.ramps)]
+        return Prediction(_modulated(some_rx, cells.usable)[:, :, ::-1], taps, cells.usable[::-1])
+
+    prediction = backwards(_checked_bins(cells))
+    if (time := prediction.jump(_LEAST_JUMP, _TYPICAL_SLIP)) is not None:
+        bursts = _OVER_QUIET_BINS * backwards(cells.whole.quiet_bins).error_power
+        time = prediction.jump(_LEAST_JUMP, _TYPICAL_SLIP, noise=bursts)
     could_show = bool(prediction.complete and prediction.limit.min() < _SMALL_SLIP)
+    noisy_bins = tuple(_checked_bins(cells)[~prediction.steady].tolist())
     if time is None:
-        return SlipSearch(None, could_show)
+        return SlipSearch(None, could_show, noisy_bins)
     if time == taps:  # the first prediction fails, so the jump lies somewhere in its history
         time = taps // 2
     ramp = geometry.ramps - time
     settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, _LEAST_JUMP)
-    return SlipSearch(None if settles else ramp, could_show)
+    return SlipSearch(None if settles else ramp, could_show, noisy_bins)
 
 
-def _slip_by_blocks(samples: Complexes, usable: Mask, geometry: CodeGeometry) -> SlipSearch:
-    """Compare the phases between the Tx from block to block. Axes of `samples`: cell, rx, ramp.
+def _slip_by_blocks(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
+    """Compare the phases between the Tx from block to block.
 
     The frame is cut into blocks, and the peaks are fitted in each. A block's misfit is the share of
     its power that they leave, plus `1 - coherence` of the channels before and after it. That
     ignores a target's own phase, so a target with a wide Doppler spectrum does not disturb it.
     """
-    ramps = geometry.ramps
+    ramps, usable = geometry.ramps, cells.usable
     length = ceil(ramps * max(HANN_MAIN_LOBE_BINS / geometry.peak_gap_bins, 1 / _MOST_BLOCKS))
     if ramps // length < _FEWEST_BLOCKS:
         return SlipSearch()
@@ -162,6 +177,7 @@ def _slip_by_blocks(samples: Complexes, usable: Mask, geometry: CodeGeometry) ->
     if sound.sum() < _FEWEST_BLOCKS:
         return SlipSearch()
 
+    samples = cells.tapered_at(_checked_bins(cells))
     doppler_turns = coarse_doppler(samples, geometry.peak_turns)
     still = samples * np.exp(-2j * np.pi * np.outer(doppler_turns, np.arange(ramps)))[:, None]
     blocks = still[:, :, ramp[sound]].transpose(0, 2, 3, 1)  # axes: cell, block, ramp, rx
@@ -180,6 +196,10 @@ def _slip_by_blocks(samples: Complexes, usable: Mask, geometry: CodeGeometry) ->
 
     usual = np.quantile(misfit, 0.5, axis=1, keepdims=True, method="lower")
     limit = np.maximum(_BLOCK_RISE * usual, _TYPICAL_SLIP / length)
+    quiet = power(cells.tapered_at(cells.whole.quiet_bins)[:, :, ramp[sound]]).sum(axis=(1, 3))
+    bursts = quiet.mean(axis=0) - np.quantile(quiet.mean(axis=0), 0.25)
+    bursts = np.max([bursts[before], bursts, bursts[after]], axis=0)
+    misfit *= misfit * level.mean(axis=1, keepdims=True) > _OVER_QUIET_BINS * bursts
     jumps = most_agree(misfit, limit)
     could_show = bool(limit.min() < _SMALL_SLIP)
     if not jumps.any():
@@ -188,7 +208,7 @@ def _slip_by_blocks(samples: Complexes, usable: Mask, geometry: CodeGeometry) ->
     return SlipSearch(int(starts[sound][strongest]), could_show)
 
 
-def misplaced_cut(cells: Cells) -> int | None:
+def misplaced_cut(cells: Cells, noisy_bins: Sequence[int] = ()) -> int | None:
     """The sample at which each ramp really begins, if the stream was cut into ramps elsewhere.
 
     Two things prove that. The beat signal jumps inside each row of samples, and it runs on
@@ -197,10 +217,11 @@ def misplaced_cut(cells: Cells) -> int | None:
     """
     ramps, rx, samples = cells.whole.cube.shape
     taps = min(_FEWEST_TAPS, samples // _VALUES_A_TAP)
-    if taps < _REAL_TONE_TAPS or not len(cells.range_bins):
+    bins = [at for at in _checked_bins(cells).tolist() if at not in noisy_bins]
+    if taps < _REAL_TONE_TAPS or not bins:
         return None
     # The rows are summed with the weights of a strong cell, which lifts its tone out of the noise.
-    strong = _modulated(cells.whole.by_range[:, :, _checked_bins(cells)].T, cells.usable)
+    strong = _modulated(cells.whole.by_range[:, :, bins].T, cells.usable)
     weights = strong.swapaxes(1, 2).reshape(-1, ramps * rx).conj()
     weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
     rows = cells.whole.cube.reshape(ramps * rx, samples)
@@ -214,10 +235,12 @@ def misplaced_cut(cells: Cells) -> int | None:
     seams = (np.concatenate([end, summed(slice(piece), later)], axis=2) for later in {1, rx})
     if not any(_runs_on(seam, taps) for seam in seams):
         return None
-    sums = summed(slice(None))
-    if (time := Prediction(sums, taps).jump(_LEAST_JUMP, _TYPICAL_SLIP)) not in (None, taps):
+    # The sums keep the power that a burst adds to a sample, and multiply that of an echo.
+    sums, bursts = summed(slice(None)), _OVER_QUIET_BINS * power(rows).mean(axis=0)
+    time = Prediction(sums, taps).jump(_LEAST_JUMP, _TYPICAL_SLIP, bursts[taps:])
+    if time not in (None, taps):  # a first prediction that fails does not say where the jump is
         return time
-    time = Prediction(sums[:, :, ::-1], taps).jump(_LEAST_JUMP, _TYPICAL_SLIP)
+    time = Prediction(sums[:, :, ::-1], taps).jump(_LEAST_JUMP, _TYPICAL_SLIP, bursts[::-1][taps:])
     return None if time is None else samples - time
 
 
@@ -225,6 +248,6 @@ def _runs_on(seam: Complexes, taps: int) -> bool:
     """Whether signals surely have no jump in their middle. Axes: cell, 1, sample."""
     middle = seam.shape[2] // 2
     return any(
-        Prediction(values, taps).follows(middle, _LEAST_JUMP, surely_below=_TYPICAL_SLIP)
+        Prediction(values, taps).follows(middle, _LEAST_JUMP / 10, surely_below=_SMALL_SLIP)
         for values in (seam, seam[:, :, ::-1])
     )

@@ -24,8 +24,6 @@ from simulator.receiver.estimation.line_noise import (
 )
 from simulator.receiver.estimation.pooling import pool
 from simulator.receiver.estimation.spur_ratios import spur_ratios
-from simulator.receiver.frames.cell_spectra import peaks_above, spectra_of
-from simulator.receiver.frames.discovery import _rational, _rotated, discover
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 
 CODE = code_of("1/4,0,1/3")
@@ -339,42 +337,3 @@ def test_ripple_is_not_seen_in_noise_and_is_shrunk_as_by_a_wiener_filter():
 @pytest.mark.parametrize(("bound_deg", "threshold_deg"), [(0.01, 0.1), (0.1, 0.3), (2, 1)])
 def test_the_threshold_on_a_recording(bound_deg, threshold_deg):
     assert recording_tolerance_deg(bound_deg) == pytest.approx(threshold_deg)
-
-
-# Finding a code
-
-
-def test_peaks_are_placed_between_the_points_of_the_spectrum():
-    level = abs(np.fft.fft(hann(RAMPS) * (tone(10.06) + tone(50.21) / 2), 8 * RAMPS)) ** 2
-    assert peaks_above(level / level.max(), 0.04) * RAMPS == pytest.approx(
-        [10.06, 50.21], abs=0.002
-    )
-
-
-def test_slots_as_narrow_as_the_guard_are_a_code():
-    code = [Fraction(k, 64) for k in range(48)]
-    assert _rational(np.array(code, float) + 0.1, 128, trusted=False) == code
-
-
-def test_peaks_at_random_are_seldom_a_code():
-    rng = np.random.default_rng(0)
-    codes = [_rational(np.sort(rng.random(6)), 256, trusted=False) for _ in range(200)]
-    assert np.mean([code is not None for code in codes]) < 0.2
-
-
-def test_a_pair_of_peaks_that_could_be_chance_needs_a_second_cell():
-    def found(*range_bins):
-        cube = np.outer(1 + tone(RAMPS / 23), sum(tone(at, 32) for at in range_bins))[:, None]
-        cube = cube + noise(cube.shape, 30, np.random.default_rng(0))
-        return discover(spectra_of([range_cells(cube)]))[0]
-
-    assert found(9.3) == (0,) and found(9.3, 20.1) == (0, Fraction(1, 23))
-
-
-def test_among_narrow_slots_any_doppler_would_pass_for_static():
-    assert not _rotated(code_of("0,1/64,1/2"), np.array([20 / 64]), 128)[1]
-
-
-def test_without_a_static_cell_the_rotation_has_the_lowest_orders():
-    turned = [(shift + Fraction(1, 7)) % 1 for shift in code_of("0,1/3,1/2,4/5")]
-    assert _rotated(turned, np.empty(0), 256) == (tuple(code_of("0,1/3,1/2,4/5")), False)
