@@ -358,7 +358,9 @@ class Demo:
         for frame in self.frames:
             phase_deg = 5.625 * np.array(frame.states, float).T
             shape = (self.last("channelCfg")[0].bit_count(), frame.samples)
-            cube = record(phase_deg, rng, targets(), ripple_db=ripple_db, shape=shape)
+            # Real samples have half the range bins, so the scene is drawn in.
+            seen = [(at if is_complex else at / 2, *rest) for at, *rest in targets()]
+            cube = record(phase_deg, rng, seen, ripple_db=ripple_db, shape=shape)
             parts = np.stack([cube.imag, cube.real] if swap else [cube.real, cube.imag])
             parts = parts if is_complex else cube.real[None]  # axes: I or Q, ramp, rx, sample
             if in_rx_blocks:  # two samples of I, then the same two of Q
@@ -381,6 +383,8 @@ def main(arguments=None):
     parser.add_argument("--chip", choices=CHIP_TX, default="awr2944", help="that plays a .cfg")
     parser.add_argument("--seed", type=int, default=0, help="of the noise and the targets")
     flags = parser.parse_args(arguments)
+    if not flags.tables.is_file():
+        parser.error(f"there is no file {flags.tables}")
     rng, text = np.random.default_rng(flags.seed), flags.tables.read_text(encoding="utf-8")
 
     def targets():

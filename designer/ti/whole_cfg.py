@@ -105,7 +105,7 @@ def whole_text(
         radar_line,
         *contents,
         "Capture raw samples: the demo's own detector expects its stock code.",
-        "Reset an AWR2x44P before you send this: its demo takes a new set-up only once.",
+        "Reset an AWR2x44P before you send this: its demo takes only one set-up.",
         *notes,
     ]
     luts = dict(zip(user.tx, sequence.luts, strict=True))
