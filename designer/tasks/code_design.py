@@ -12,6 +12,7 @@ from designer.model.codes import Code, format_tx, with_spurs
 from designer.model.criteria import hidden_harmonics
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Frame, Remedy, Schedule
+from designer.model.suggestions import COMMAND_BREAK, command_line
 from designer.tasks.searching import audited, start_solver
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import InputError, whole
@@ -139,9 +140,9 @@ def _judge(blank: Schedule, code: Code) -> Schedule:
     if hiding := [tx for tx, hidden in enumerate(hidden_harmonics(code)) if hidden]:
         reason = (
             f"This code does not calibrate itself: some harmonics of the errors of "
-            f"{format_tx(hiding)} lie under peaks, and ddmcal check lists them. Take a code from "
-            f"ddmcal code --tx {len(code)}, or keep this one with calibration frames under the "
-            "criterion exact."
+            f"{format_tx(hiding)} lie under peaks, and ddmcal check lists them. Keep it with "
+            "calibration frames under the criterion exact, or find a code that hides none:"
+            f"{COMMAND_BREAK}{command_line('code', tx=len(code))}"
         )
         return replace(blank, status="infeasible", reason=reason)
     schedule = _with_code(blank, code)

@@ -9,7 +9,13 @@ from designer.cli.confirming import conclude
 from designer.cli.console import example, progress_bar
 from designer.cli.flags.basic import count, given
 from designer.cli.flags.code import PROFILE, profile_of
-from designer.cli.flags.problem import HARDWARE, HARDWARE_FIELDS, RESULT, TIME_LIMIT, with_profile
+from designer.cli.flags.problem import (
+    HARDWARE,
+    HARDWARE_FIELDS,
+    RESULT,
+    TIME_LIMIT,
+    with_user_flags,
+)
 from simulator.base.files import check_writable
 from simulator.base.validation import InputError
 
@@ -45,4 +51,4 @@ def command(**flags: Any) -> int:
     radar = profile.radar(flags["mode"]) if profile else None
     with progress_bar() as progress:
         schedule = design_code(**limits, radar=radar, time_limit_s=limit_s, progress=progress)
-    return conclude(with_profile(schedule, flags), flags, started)
+    return conclude(with_user_flags(schedule, flags), flags, started)

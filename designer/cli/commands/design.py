@@ -7,7 +7,7 @@ import click
 
 from designer.cli.confirming import conclude
 from designer.cli.console import example, progress_bar
-from designer.cli.flags.problem import PROBLEM, RESULT, search_of, with_profile
+from designer.cli.flags.problem import PROBLEM, RESULT, search_of, with_user_flags
 from simulator.base.files import check_writable
 
 
@@ -33,4 +33,4 @@ def command(**flags: Any) -> int:
             progress=progress,
             for_ti_cfg=names_cfg(flags["profile"]),
         )
-    return conclude(with_profile(schedule, flags), flags, started)
+    return conclude(with_user_flags(schedule, flags), flags, started)

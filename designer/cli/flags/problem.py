@@ -8,7 +8,7 @@ import click
 
 from designer.cli.flags.basic import FULL, JSON, Flags, count, given, group, real
 from designer.cli.flags.code import CODE, problem_of, profile_of
-from designer.cli.retyping import same_command
+from designer.cli.retyping import same_command, with_typed_flags
 from designer.model.problem import Goal, Problem, Radar
 from designer.model.schedule import Schedule
 
@@ -70,8 +70,13 @@ def result_notes(schedules: Sequence[Schedule]) -> list[str]:
     return notes
 
 
-def with_profile(schedule: Schedule, flags: Flags) -> Schedule:
-    """The schedule with the name of its profile file, which later messages may have to repeat."""
+def with_user_flags(schedule: Schedule, flags: Flags) -> Schedule:
+    """The schedule with what suggested commands need to know of the command line.
+
+    A command in its reason gets the user's flags. The profile file is kept for later messages.
+    """
+    if schedule.reason:
+        schedule = replace(schedule, reason=with_typed_flags(schedule.reason))
     name = flags["profile"]
     is_file = name is not None and isfile(name)  # noqa: PTH113 - it never raises
     return replace(schedule, profile=name) if is_file else schedule
