@@ -4,6 +4,9 @@
 change.
 """
 
+import designer.startup  # first, so that it covers the other imports
+
+# isort: split
 import lazy_loader
 
 import designer.model.input_error  # noqa: F401

@@ -1,6 +1,5 @@
 """The `ddmcal` command. Each command parses its flags, calls the library and prints the answer."""
 
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -12,18 +11,28 @@ from types import FrameType
 import click
 
 from designer.cli import commands
-from designer.cli.console import BAD_INPUT, INTERRUPTED, READER_LEFT
-from designer.cli.streams import OutputError, drop_unwritten, guarded_streams, prepare_streams
+from designer.cli.console import (
+    BAD_INPUT,
+    READER_LEFT,
+    OutputError,
+    drop_unwritten,
+    example,
+    guarded_streams,
+    prepare_streams,
+)
+from designer.cli.frame import FramedGroup, framed
+from designer.startup import exit_interrupted
 from simulator.base.validation import InputError
 
 
 @click.group(
+    cls=FramedGroup,
     commands=[
-        import_module(f"{commands.__name__}.{module.name}").command
+        framed(import_module(f"{commands.__name__}.{module.name}").command)
         for module in iter_modules(commands.__path__)
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="\b\nExample:\n  ddmcal design --tx 8",
+    epilog=example("ddmcal design --profile awr2944 --robust -o schedule.json"),
 )
 @click.version_option(package_name="ddmcal")
 def ddmcal() -> None:
@@ -62,20 +71,28 @@ def main() -> None:
     """The entry point."""
     prepare_streams()
     signal.signal(signal.SIGINT, _interrupt)
+    sys.unraisablehook = _unraisable
     try:
         status = run()
     except BaseException:
         # Ctrl-C comes out of click as Abort, and out of a half-done import as anything at all.
         if signal.getsignal(signal.SIGINT) is _interrupt:
             raise
-        with suppress(OSError):
-            click.echo("Interrupted.", err=True)
         drop_unwritten()
-        os._exit(INTERRUPTED)  # a solver thread may still be unwinding
+        exit_interrupted()
+    signal.signal(signal.SIGINT, exit_interrupted)
     drop_unwritten()
     sys.exit(status)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    """Unwind the command, so that it removes its scratch files. A second Ctrl-C ends it at once."""
+    signal.signal(signal.SIGINT, exit_interrupted)
     raise KeyboardInterrupt
+
+
+def _unraisable(failure: "sys.UnraisableHookArgs") -> None:
+    """Python prints and then ignores a Ctrl-C that falls into a finaliser, as imports have many."""
+    if failure.exc_type is KeyboardInterrupt:
+        exit_interrupted()
+    sys.__unraisablehook__(failure)

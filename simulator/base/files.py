@@ -75,6 +75,14 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if data[0:4:2] == b"\0\0" else "utf-8"
 
 
+def same_file(one: PathLike, other: PathLike) -> bool:
+    """Whether writing both paths would write one file twice, however they are spelt or linked."""
+    try:
+        return Path(one).samefile(other) and Path(one).is_file()
+    except (OSError, ValueError):  # at least one of them is not there yet
+        return len({os.path.normcase(os.path.realpath(path)) for path in (one, other)}) == 1
+
+
 def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse an output path before long work is spent on it, or if it is one of the `inputs`."""
     typed("the file to write", path, str | os.PathLike, "its path")
@@ -83,12 +91,12 @@ def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
         os.path.realpath(target)
     except ValueError as error:  # a zero byte, or a character that no file name can hold
         raise InputError(f"cannot write {label(path)}: {error}. Choose another path.") from None
-    # Unlike those of Path, these tests never raise.
-    if os.path.isfile(target) and any(  # noqa: PTH113
-        own and os.path.isfile(own) and target.samefile(own)  # noqa: PTH113
-        for own in inputs
-    ):
-        raise InputError(f"cannot write {label(path)}: it is an input. Choose another name.")
+    for read in filter(None, inputs):
+        # Unlike the tests of Path, those of os.path never raise.
+        if os.path.isfile(read) and same_file(target, read):  # noqa: PTH113
+            raise InputError(
+                f"cannot write {label(path)}: it is an input or a part of one. Choose another name."
+            )
     if os.path.isdir(target):  # noqa: PTH112
         raise InputError(f"cannot write {label(path)}: it is a folder. Give a file name.")
     if not os.path.isdir(target.parent):  # noqa: PTH112

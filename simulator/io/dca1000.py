@@ -1,8 +1,13 @@
 """What a binary capture of TI's DCA1000 card or cascade board holds. Plain data, without numpy."""
 
 import numbers
+import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
+from simulator.base.files import PathLike
 from simulator.base.validation import (
     MAX_CUBE,
     MAX_RAMPS,
@@ -20,7 +25,33 @@ LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler", "casca
 ADC_BITS = (12, 14, 16)
 MIN_RAMPS = 2
 MIN_SAMPLES = 8
+CASCADE_CHIPS = ("master", "slave1", "slave2", "slave3")
+RAW_PART = re.compile(r"(?<=_raw_)[0-9]{1,9}(?=\.bin$)", re.IGNORECASE)
+"""The number in the name of a recording's part, as in `adc_data_Raw_1.bin`."""
+_CASCADE_PART = re.compile(
+    r"(?:master|slave[1-3])(?!.*master)|(?:data|idx)(?=\.bin$)", re.IGNORECASE
+)
 _MOST_OTHER_SAMPLES = 2**40
+
+
+def recording_files(path: PathLike) -> list[Path]:
+    """This file, and those beside it whose names mark them as parts of the same recording.
+
+    Those are the numbered parts of the DCA1000's recorder, and the cascade board's file of samples
+    and its index for each chip.
+    """
+
+    def recording(name: str) -> str:
+        return _CASCADE_PART.sub("*", RAW_PART.sub("*", name))
+
+    given, parts = Path(path), []
+    if given.suffix.lower() == ".bin":
+        with suppress(OSError, ValueError):  # the reader will say what is wrong with the path
+            for file in (given, Path(os.path.realpath(given))):
+                parts += [
+                    p for p in file.parent.iterdir() if recording(p.name) == recording(file.name)
+                ]
+    return [given, *parts]
 
 
 def check_adc_bits(value: object) -> int:

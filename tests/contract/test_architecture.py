@@ -30,6 +30,7 @@ IMPORTS = {
 
 # Each part imports only the parts before it.
 LAYERS = [
+    "designer.startup",
     *(f"simulator.{name}" for name in ("base", "model", "io")),
     *(f"simulator.receiver.{name}" for name in ("dsp", "frames", "estimation", "cleaning")),
     *(

@@ -26,6 +26,7 @@ CAPTURE = group(
     count("--adc-bits", "B", "Of a .bin: 12, 14 or 16."),
     click.option("--sample-swap/--no-sample-swap", default=None, help="Of a .bin: Q before I."),
     click.option("--no-lvds-header", is_flag=True, help="Of a .bin: bare, whatever the .cfg says."),
+    title="The capture's file",
 )
 
 

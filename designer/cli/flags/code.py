@@ -16,14 +16,18 @@ if TYPE_CHECKING:
 PROFILE = group(
     click.option("--profile", metavar="NAME|FILE", help="A built-in name, a .toml or a TI .cfg."),
     click.option("--mode", metavar="NAME", help="The profile's mode; by default its first."),
+    title="The radar and its code",
 )
 CODE = group(
     click.option("--code", metavar="SHIFTS", help="One shift per Tx: 0,1/8,0.25,180deg."),
-    click.option("--orders", metavar="N,...", help="The code in the paper's notation, with"),
-    click.option("--factors", metavar="A,...", help="the shift A/N for each Tx (default A: 1)."),
+    click.option("--orders", metavar="N,...", help="Or the order N of each Tx, as in the paper."),
+    click.option(
+        "--factors", metavar="A,...", help="With --orders: the shifts are A/N (default A: 1)."
+    ),
     count("--tx", "K", "The number of Tx."),
-    count("--slots", "D", "With --tx: the code k/D."),
+    count("--slots", "D", "With --tx: Tx k has the shift k/D."),
     PROFILE,
+    title="The radar and its code",
 )
 
 
@@ -38,7 +42,8 @@ def profile_of(flags: Flags) -> "Profile | None":
     profile = load_profile(flags["profile"])
     mode = profile.mode(flags["mode"])
     warn(profile.notes)
-    if flags["mode"] is None and len(profile.modes) > 1:
+    # Beside --schedule it is the schedule, not the first mode, that says what was sent.
+    if flags["mode"] is None and len(profile.modes) > 1 and flags.get("schedule") is None:
         warn([f"using the mode {mode.name!r} of {len(profile.modes)}; --mode picks another."])
     return profile
 

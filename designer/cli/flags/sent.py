@@ -18,6 +18,7 @@ SENT = group(
     ),
     count("--first-frame", "N", "The schedule's frame that the capture begins with."),
     CODE,
+    title="The radar and its code",
 )
 ERRORS = group(
     click.option(

@@ -9,12 +9,13 @@ import numpy as np
 from simulator.base.files import PathLike, check_writable, label, replacing
 from simulator.base.validation import InputError
 from simulator.io.captures.capture import Capture
+from simulator.io.dca1000 import recording_files
 from simulator.model.phases import Cube
 
 
 def check_npy_path(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse a path that cannot be written, is one of the `inputs`, or promises another format."""
-    check_writable(path, *inputs)
+    check_writable(path, *(part for read in inputs if read for part in recording_files(read)))
     if Path(path).suffix.lower() != ".npy":
         raise InputError(
             f"cannot write {label(path)}: the format is numpy's; end its name in .npy."

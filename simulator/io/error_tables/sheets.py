@@ -2,10 +2,13 @@
 
 import csv
 import io
+import os
 import re
 import unicodedata
+import zipfile
 from dataclasses import dataclass
 
+from simulator.base.files import PathLike
 from simulator.base.validation import InputError
 
 # Semicolons come before commas, because beside them a comma is a decimal mark.
@@ -23,6 +26,11 @@ class SheetRow:
     def cell(self, column: int | None) -> str:
         """A cell's text; empty for a column that the row or the table lacks."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+def is_text_table(path: PathLike) -> bool:
+    """Whether this file, if it holds a table, holds it as text."""
+    return not (os.path.isfile(path) and (zipfile.is_zipfile(path) or str(path).endswith(".mat")))  # noqa: PTH113
 
 
 def sheet_row(line: int, written: list[str]) -> SheetRow:

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from designer.cli import run
-from designer.cli.flags.basic import tx_counts
-from designer.cli.flags.numbers import parse_count, parse_real, units_of
+from designer.cli.flags.basic import parse_count, parse_real, tx_counts, units_of
 from designer.formats.profiles import load_profile
 from designer.model.codes import code_from_orders, parse_code
 from simulator.base.validation import InputError, one_of
