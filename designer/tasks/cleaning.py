@@ -1,25 +1,28 @@
 """A user's capture with its spurs cancelled."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from designer.model.codes import Code
-from designer.tasks.code_finding import found_codes, strong_spur_notes
-from designer.tasks.sent import SentSource, as_sent
+from designer.tasks.code_finding import found_stream, strong_spur_notes
+from designer.tasks.sent import Sent, SentSource, as_sent, true_constellations
 from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.io.captures.npy_writer import check_npy_path, npy_writer, sample_type
+from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Cube
-from simulator.receiver.cleaning.cancellation import cleaned_frames
-from simulator.receiver.cleaning.cleaning import CleanedSpur, Comparison, Tally
-from simulator.receiver.frames.survey import NO_TARGET, SIGNS, match
+from simulator.receiver.cleaning.canceller import Canceller
+from simulator.receiver.cleaning.tally import CleanedSpur, Comparison, SpurTally
+from simulator.receiver.frames.code_fit import SIGNS
+from simulator.receiver.frames.constellations import Constellations, with_sign_of_table
+from simulator.receiver.frames.stream import FrameStream, open_stream
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,8 @@ class Cleaning:
         What was assumed, and what was left as it is.
     samples
         The cleaned capture, unless it went to a file. Axes: frame, ramp, rx, sample.
+    frames_with_table
+        The frames from which the spurs that an errors table predicts were subtracted.
     """
 
     code: Code | None = None
@@ -60,6 +65,7 @@ class Cleaning:
     reason: str | None = None
     notes: tuple[str, ...] = ()
     samples: Cube | None = field(default=None, repr=False, compare=False)
+    frames_with_table: int = 0
     _comparison: Comparison | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -75,8 +81,15 @@ def clean(
     first_frame: int = 0,
     sign: str = "auto",
     progress: Progress = silent,
+    errors: ErrorTable | PathLike | None = None,
+    bits: int | None = None,
+    corrections: ErrorTable | PathLike | None = None,
+    temperature_c: float | None = None,
 ) -> Cleaning:
-    """Cancel the spurs on the empty lines of a DDM capture, by leakage learnt from the capture.
+    """Cancel the spurs of a DDM capture.
+
+    Spurs on the lines without a peak are learnt from the capture, which takes several targets. An
+    errors table predicts them for any scene, and also those that lie under the peaks.
 
     Parameters
     ----------
@@ -93,6 +106,15 @@ def clean(
         "-" if the receiver mirrors the phase.
     progress : callable
         Called with the task's name, the frames done and their total.
+    errors : ErrorTable or path, optional
+        The shifters' errors, from `estimate` or a bench. They need the `code`. If they make the
+        capture worse, they are left out with a note.
+    bits : int, optional
+        The bits of the phase shifter, if neither a schedule nor the table gives them.
+    corrections : ErrorTable or path, optional
+        The table with which the radar was predistorted, without dither.
+    temperature_c : float, optional
+        The chip's temperature, for tables that hold several.
 
     Returns
     -------
@@ -104,59 +126,68 @@ def clean(
     Raises
     ------
     InputError
-        If the capture cannot be read, an argument is of the wrong kind, or `output` cannot be
-        written or is the capture's file.
+        If the capture or a table cannot be read, an argument is of the wrong kind, or `output`
+        cannot be written or is the capture's file.
     """
     check_progress(progress)
     sign = one_of("sign", sign, SIGNS)
     sent = None if code is None else as_sent(code, first_frame)
+    if sent is None:
+        whole("without a schedule, the first frame", first_frame, 0, 0)
+    table = true_constellations(sent, errors, bits, corrections, temperature_c)
     capture = as_capture(capture)
     if output is not None:
         check_npy_path(output, capture._path)
-    chosen = "-" if sign == "-" else "+"
-    if sent is None:
-        first = whole("without a schedule, the first frame", first_frame, 0, 0)
-        codes, reason, notes = found_codes(capture, sign)
-    else:
-        codes, first = [tuple(step.code) for step in sent.plan.steps], sent.first
-        fit = match(capture, codes, first, sign)
-        # Without a target nothing speaks against the code, and such frames pass through.
-        reason, chosen = None if fit.reason == NO_TARGET else fit.reason, fit.sign or chosen
-        # A code that is its own mirror image is cancelled alike under either sign.
-        notes = sent.notes(capture) + (fit.notes if fit.sign_known or reason else ())
-    if reason:
-        return Cleaning(reason=reason, notes=capture.notes + notes)
-
-    tally, samples = Tally(chosen), None
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
+        stream = _stream(capture, sent, sign, table)
+        if stream.misfit:
+            return Cleaning(reason=stream.misfit, notes=capture.notes + stream.notes)
+        canceller, tally, samples = Canceller(stream, table), SpurTally(stream.sign), None
         if output is None:
             shape = (capture.frames, capture.ramps, capture.rx, capture.samples)
             samples = np.empty(shape, sample_type(capture))
         else:
             write = stack.enter_context(npy_writer(output, capture))
-        progress("Cleaning", 0, capture.frames)
-        for frame in cleaned_frames(capture, codes, first, chosen):
+        for frame in canceller.frames(progress):
             tally.add(frame)
             if samples is None:
-                write(frame.cube)
+                write(frame.samples)
             else:
-                samples[frame.index] = frame.cube
-            progress("Cleaning", frame.index + 1, capture.frames)
+                samples[frame.index] = frame.samples
 
     spurs = tally.spurs()
     before_dbc, after_dbc, output_dbc = tally.worst_dbc()
     strong = strong_spur_notes({spur.shift: spur.before_dbc for spur in spurs}, code is None)
+    codes = {step.code for step in stream.steps}
+    table_notes = (*table.notes, *canceller.table_notes()) if table else ()
+    damage_notes = canceller.damage.notes("left as recorded")
     return Cleaning(
-        code=codes[0] if len(set(codes)) == 1 else None,
+        code=codes.pop() if len(codes) == 1 else None,
         spur_before_dbc=before_dbc,
         spur_after_dbc=after_dbc,
         spur_output_dbc=output_dbc,
         spurs=spurs,
         frames=capture.frames,
         frames_changed=tally.frames_changed,
-        sign=chosen,
-        notes=capture.notes + notes + strong + tally.notes(),
+        sign=stream.sign,
+        notes=capture.notes + stream.notes + table_notes + damage_notes + strong + tally.notes(),
         samples=samples,
+        frames_with_table=tally.frames_with_table,
         _comparison=tally.comparison(),
     )
+
+
+def _stream(
+    capture: Capture, sent: Sent | None, sign: str, table: Constellations | None
+) -> FrameStream:
+    """The frames under the given or the found code, with the notes that matter for cleaning."""
+    if sent is None:
+        return found_stream(capture, sign)
+    stream = open_stream(capture, sent.codes, sent.first, sign)
+    # The sign does not matter to what is learnt, but it does to what a table predicts.
+    notes = stream.notes if stream.sign_known or stream.misfit else ()
+    if table and not stream.misfit:
+        stream = with_sign_of_table(stream, table)
+        notes = stream.notes
+    return replace(stream, notes=sent.notes(capture) + notes)

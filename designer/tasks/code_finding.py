@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
-from designer.model.codes import Code
 from simulator.base.validation import some
 from simulator.io.captures.capture import Capture
-from simulator.receiver.frames.survey import NO_TARGET, survey
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.frames.code_fit import NO_TARGET
+from simulator.receiver.frames.discovery import survey
+from simulator.receiver.frames.stream import FrameStream
 
 _STRONG_SPUR_DBC = -15.0  # as a phase error it takes 20 deg, which no working shifter has
 _WEAK_TX_DBC = -22.0  # a Tx that is 20 dB down passes for a spur in a scene of one direction
@@ -30,15 +32,15 @@ def strong_spur_notes(dbc_by_shift: Mapping[Fraction, float], found: bool) -> tu
     return tuple(notes)
 
 
-def found_codes(capture: Capture, sign: str) -> tuple[list[Code], str | None, tuple[str, ...]]:
-    """The codes that the frames show in turn, or the reason why they show none; and notes."""
+def found_stream(capture: Capture, sign: str) -> FrameStream:
+    """The frames under the codes that they show in turn. It has a `misfit` if they show none."""
     found = survey(capture)
     if len(found.code) < 2:
         no_ddm = (
             "The capture shows no DDM: its targets have no pattern of peaks in common. If it has "
             "a code that you know, give it."
         )
-        return [], no_ddm if found.code else NO_TARGET, ()
+        return FrameStream(capture, (), misfit=no_ddm if found.code else NO_TARGET)
     codes = list(found.cycle or [found.code])
     if sign == "-":
         codes = [tuple(sorted(-shift % 1 for shift in code)) for code in codes]
@@ -51,4 +53,7 @@ def found_codes(capture: Capture, sign: str) -> tuple[list[Code], str | None, tu
     note += ", and the Tx are numbered by rising shift."
     if sign == "auto":
         note += " If the receiver mirrors the phase, give --sign -."
-    return codes, None, (_ROTATION + note,)
+    steps = tuple(code_geometry(code, capture.ramps) for code in codes)
+    for step in steps:
+        step.check_size()
+    return FrameStream(capture, steps, sign="-" if sign == "-" else "+", notes=(_ROTATION + note,))

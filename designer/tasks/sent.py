@@ -30,6 +30,7 @@ from simulator.receiver.dsp.assumptions import ASSUMED
 from simulator.receiver.frames.constellations import Constellations
 
 _FEWEST_BITS = 5  # rows on a coarser grid are more likely a sparse sweep than a shifter's states
+_IDEAL = TxErrors(np.zeros(1), np.zeros(1), np.zeros(1))
 _MOST_PLACES = 4  # constellations that one note names
 
 SentSource = Schedule | Mode | Code | str
@@ -139,13 +140,12 @@ def true_constellations(
     by_tx = _usable_rows(table)
     for tx, order in sorted(shifts):
         phase_deg = sent.commanded_deg(tx, order, used)
-        if tx not in by_tx:
-            phasors[tx, order] = np.exp(1j * np.radians(phase_deg))
-            continue
-        phasors[tx, order], known = _transmitted(by_tx[tx], phase_deg, bits)
-        if not known.all():
+        rows = by_tx.get(tx, _IDEAL)
+        transmitted, known = _transmitted(rows, phase_deg, bits)
+        phasors[tx, order] = transmitted / _deliberate_turn(phase_deg)
+        if tx in by_tx and not known.all():
             lacking[tx, order] = points_deg(order)[~known]
-        if by_tx[tx].hidden_in(order):
+        if rows.hidden_in(order):
             hidden.add(tx)
     absent = {tx for tx, order in shifts if order > 1 and tx not in by_tx}
     notes += [*used.table.notes, *_gap_notes(absent, lacking, hidden)]
@@ -194,6 +194,17 @@ def _transmitted(errors: TxErrors, phase_deg: Reals, bits: int | None) -> tuple[
     mean = 10 ** (errors.gain_db.mean() / 20) * np.exp(1j * np.radians(errors.error_deg.mean()))
     ideal = mean * np.exp(1j * np.radians(phase_deg))
     return np.where(known, errors.transmit(phase_deg), ideal), known
+
+
+def _deliberate_turn(phase_deg: Reals) -> complex:
+    """The phasor by which a configuration turns all points of a Tx, beyond any correction.
+
+    It makes no spur and belongs to the channel, where an antenna calibration expects it.
+    """
+    mean = np.exp(1j * np.radians(phase_deg - points_deg(len(phase_deg)))).mean()
+    return (
+        complex(mean / abs(mean)) if abs(np.angle(mean, deg=True)) > ASSUMED.worst_error_deg else 1
+    )
 
 
 def _gap_notes(

@@ -4,16 +4,21 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from designer.model.codes import Code, format_code, parse_code
 from designer.model.inspection import check_code
-from designer.tasks.code_finding import found_codes, strong_spur_notes
+from designer.model.suggestions import command_line
+from designer.tasks.code_finding import found_stream, strong_spur_notes
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, some
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.receiver.cleaning.levels import FrameMap, Levels, line_levels
+from simulator.receiver.cleaning.spur_levels import FrameMap, LineLevels, line_levels
 from simulator.receiver.dsp.spectra import range_doppler_power
-from simulator.receiver.frames.survey import NO_TARGET, SIGNS, match, symmetry_note
+from simulator.receiver.frames.code_fit import NO_TARGET, SIGNS
+from simulator.receiver.frames.discovery import symmetry_note
+from simulator.receiver.frames.stream import DamageLog, open_stream
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class SpurReport:
     calibratable
         The Tx whose errors this code shows as it is, by the criterion `exact`.
     design_command
-        The command that gets a schedule, if any other Tx needs one.
+        The command that designs a robust schedule, if any other Tx needs one.
     sign
         The receiver's sign, + or -.
     notes
@@ -67,7 +72,7 @@ class SpurReport:
     reason: str | None = None
     notes: tuple[str, ...] = ()
     _map: FrameMap = field(repr=False, compare=False)
-    _levels: Levels | None = field(default=None, repr=False, compare=False)
+    _levels: LineLevels | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal spurs --json` prints it."""
@@ -108,30 +113,35 @@ def find_spurs(
     check_progress(progress)
     capture = as_capture(capture)
     sign = one_of("sign", sign, SIGNS)
-    found = code is None
-    if code is None:
-        codes, reason, notes = found_codes(capture, sign)
-        code = codes[0] if len(codes) == 1 else ()
+    found, damage, levels = code is None, DamageLog(), None
+    with threadpool_limits(1):
+        if code is None:
+            stream = found_stream(capture, sign)
+        else:
+            stream = open_stream(capture, [parse_code(code)], 0, sign)
+        codes = [step.code for step in stream.steps]
+        reason, notes = stream.misfit, stream.notes
         if len(codes) > 1:
             reason, notes = _different_codes(codes), ()
-        chosen: str | None = "-" if sign == "-" else "+"
-    else:
-        fit = match(capture, [code := parse_code(code)], 0, sign)
-        chosen, reason, notes = fit.sign, fit.reason, fit.notes
-    notes = capture.notes + notes + symmetry_note(code)
-    levels = None if reason or not chosen else line_levels(capture, code, chosen, progress)
+        elif stream.confirmed and not reason:
+            levels = line_levels(stream.frames(progress), damage)
+            reason = damage.reason()
+    code = codes[0] if len(codes) == 1 else ()
+    notes = capture.notes + notes + symmetry_note(code) + damage.notes()
     shown = levels.frame if levels else 0
     frame = FrameMap(shown, range_doppler_power(capture.frame(shown)))
     if levels is None:
         return SpurReport(reason=reason or NO_TARGET, notes=notes, _map=frame)
 
-    spurs = []
-    for line, turns in enumerate(levels.lines.turns):
-        shift = Fraction(turns).limit_denominator(max(levels.lines.orders))
-        if levels.detected[line] and shift not in code:
-            causes = tuple(tx for tx, own in enumerate(code) if (shift * own.denominator) % 1 == 0)
-            level_dbc, noise_dbc = float(levels.level_dbc[line]), float(levels.noise_dbc[line])
-            spurs.append(Spur(shift, level_dbc, causes, noise_dbc))
+    geometry, spurs = levels.geometry, []
+    for line in geometry.empty[levels.detected[geometry.empty]]:
+        shift = geometry.shift_of(line)
+        causes = tuple(
+            tx for tx, peak in enumerate(code) if peak.denominator % shift.denominator == 0
+        )
+        level_dbc, noise_dbc = float(levels.level_dbc[line]), float(levels.noise_dbc[line])
+        spurs.append(Spur(shift, level_dbc, causes, noise_dbc))
+    notes += levels.notes()
     ready = _calibratable(code, capture, "exact")
     rest = [tx for tx, shift in enumerate(code) if shift.denominator > 1 and tx not in ready]
     if rest and set(rest) <= set(_calibratable(code, capture, "diverse")):
@@ -139,14 +149,14 @@ def find_spurs(
             "This code is self-calibrating: with targets in as many directions as it has Tx, "
             "`ddmcal estimate` needs no schedule.",
         )
-    command = f"ddmcal design --code {format_code(code)} --ramps {capture.ramps}"
+    command = command_line("design", code=format_code(code), ramps=capture.ramps, robust=True)
     return SpurReport(
         code=code,
         spurs=tuple(spurs),
-        peaks_dbc=tuple(levels.level_dbc[levels.lines.peaks].tolist()),
+        peaks_dbc=tuple(levels.level_dbc[geometry.peaks].tolist()),
         calibratable=ready,
         design_command=command if rest else None,
-        sign=chosen,
+        sign=stream.sign,
         notes=notes + strong_spur_notes({spur.shift: spur.dbc for spur in spurs}, found),
         _map=frame,
         _levels=levels,

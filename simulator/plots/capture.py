@@ -1,7 +1,6 @@
 """The range-Doppler map of a capture, and its labelled Doppler cut."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simulator.plots.canvas import label_points, new_figure
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, in_db, mark_lines, on_axis
-from simulator.receiver.cleaning.levels import FrameMap, Levels
+from simulator.receiver.cleaning.spur_levels import FrameMap, LineLevels
 
 _MOST_LABELS = 16
 _ECHO_DB = 15.0  # over the median; noise on one Rx reaches it once in 3e9 bins
@@ -19,7 +18,7 @@ _BRIGHTEST_DB = -20.0  # the peaks saturate the colours, so that the spurs show
 _LEAST_SPAN_DB = 30.0  # of the colours, so that the noise stays dark
 
 
-def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
+def draw_capture(frame: FrameMap, levels: LineLevels | None) -> Figure:
     """The map of one frame and, if a code was found, the cut through its strongest target."""
     figure = new_figure(12 if levels else 7, 5)
     panels = figure.subplots(1, 2 if levels else 1, squeeze=False)[0]
@@ -30,7 +29,7 @@ def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
     if levels is None:
         return figure
 
-    axes, lines, spectrum_db = panels[1], levels.lines, in_db(levels.cut)
+    axes, lines, spectrum_db = panels[1], levels.geometry, in_db(levels.cut)
     draw_spectrum(axes, spectrum_db, "#444444")
     mark_lines(axes, spectrum_db, lines.code, range(len(lines.code)))
     axes.set_title("Strongest target of each frame, summed")
@@ -38,7 +37,7 @@ def draw_capture(frame: FrameMap, levels: Levels | None) -> Figure:
     labels = []
     for line in spurs[np.argsort(-levels.level_dbc[spurs])][:_MOST_LABELS]:
         turns = float(lines.turns[line])
-        shift = Fraction(turns).limit_denominator(max(lines.orders))
+        shift = lines.shift_of(line)
         height_db = float(spectrum_db[round(turns * len(spectrum_db)) % len(spectrum_db)])
         labels.append((on_axis(turns), height_db, f"{shift}\n{levels.level_dbc[line]:.1f} dBc"))
     label_points(axes, labels)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from simulator.plots.canvas import add_legend, colour, label_points, new_figure
 from simulator.plots.capture import draw_maps
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, on_axis
-from simulator.receiver.cleaning.cleaning import CleanedSpur, Comparison
+from simulator.receiver.cleaning.tally import CleanedSpur, Comparison
 
 _MOST_LABELS = 6  # of three lines each; more would cover the curves
 
@@ -28,7 +28,9 @@ def draw_cleaning(comparison: Comparison, spurs: Sequence[CleanedSpur]) -> Figur
         ],
     )
     if with_cut:
-        _draw_cuts(panels["C"], comparison, [own for own in spurs if own.code == comparison.code])
+        _draw_cuts(
+            panels["C"], comparison, [spur for spur in spurs if spur.code == comparison.code]
+        )
     return figure
 
 

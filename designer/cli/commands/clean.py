@@ -8,13 +8,14 @@ from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, PLOT, SIGN, given
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import code_of, profile_of, sign_of
-from designer.cli.flags.sent import SENT, sent_of
+from designer.cli.flags.sent import ERRORS, SENT, errors_of, sent_of
 from simulator.base.files import check_writable
 
 
 @click.command("clean", epilog=example("ddmcal clean capture.npy -o cleaned.npy --plot clean.png"))
 @click.argument("path", metavar="CAPTURE")
 @SENT
+@ERRORS
 @SIGN
 @CAPTURE
 @click.option("-o", "--output", metavar="FILE", required=True, help="The cleaned capture, as .npy.")
@@ -37,6 +38,7 @@ def command(path: str, output: str, plot: str | None, as_json: bool, **flags: An
         sent = sent_of(flags, profile)
     capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)
     settings: dict[str, Any] = given(flags, "first_frame") | {"sign": sign_of(flags, profile)}
+    settings |= errors_of(flags, profile)
     with progress_bar() as progress:
         done = clean(capture, sent, output, progress=progress, **settings)
     if plot is not None and done.reason is None:

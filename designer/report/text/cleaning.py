@@ -7,7 +7,7 @@ from designer.tasks.cleaning import Cleaning
 from simulator.base.files import PathLike, label
 from simulator.base.validation import counted
 from simulator.io.captures.capture import Capture
-from simulator.receiver.cleaning.cleaning import CleanedSpur
+from simulator.receiver.cleaning.tally import CleanedSpur
 
 _MOST_ROWS = 16
 _HEAD = ["Spur at", "Before dBc", "Held out", "In output", "Noise", "Learnt"]

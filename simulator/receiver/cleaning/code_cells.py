@@ -1,109 +1,142 @@
-"""The cells of a range-Doppler map that show a code, and the bins of their peaks and empty lines.
+"""The cells of a range-Doppler map that show a code, and those that spurs are learnt from.
 
-A cell is named by the range bin and by the bin d of the target's own Doppler. Tx k puts its peak
-on bin `d + s_k L`, for an FFT of length L. The other lines of the code are *empty*: an ideal radar
-leaves nothing there. L is a multiple of the period, so `Y = C G` holds in a cell under any window:
-Y by line, G the channel of each Tx, and column k of C the spectrum of Tx k's sequence. The spectrum
-is not folded, since the lines of a long period lie closer than a main lobe is wide.
+A *cell* is named by a range bin and by the bin d of a target's own Doppler. In an FFT of length L,
+Tx k puts its peak on bin `d + s_k L`. The other lines of the code are *empty*: an ideal radar
+leaves nothing there. L is a multiple of the code's period, so `Y = C G` holds in a cell under any
+window. Y holds the lines, G the channel of each Tx, and column k of C is the spectrum of what Tx k
+sends. The spectrum is not folded, since the lines of a long period lie closer together than a main
+lobe is wide.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
-from simulator.model.period import period_of
-from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
-from simulator.model.statistics import threshold_factor
-from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
-from simulator.receiver.cleaning.lost_ramps import filled, lost_in
+from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
+from simulator.model.statistics import median_over_mean, threshold_factor
+from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann, hann_envelope, hann_response
+from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
+from simulator.receiver.dsp.comb import comb_sum, unrivalled
+from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry
+from simulator.receiver.dsp.noise import noise_power, summed_power
+from simulator.receiver.dsp.spectra import FrameSpectra, Unusable
+
+MOST_CELLS = 128  # that are learnt from in one frame; weaker ones add next to no information
+_MOST_TARGETS = 64  # each target has two or more of those cells
 
 _CODE_CELL_RATE = 1e-3
-"""Per cell, for cancelling in it. A false cell changes by a small part of its own noise."""
+"""The false-alarm rate per cell. Cancelling in a false cell changes a small part of its noise."""
 
-_LONE_PEAK = 10 ** (25 / 10)
-"""Over all other peaks, for a tone without a code. The weakest Tx is 20 dB down."""
+_TRAINING_SNR = power_ratio(15)
+"""The least SNR of the peaks of a cell that is learnt from. Noise biases the fit by 1 / SNR."""
+
+_OVER_SIDE_LOBES = power_ratio(10)
+"""A cell must exceed the side lobes of other targets by this factor, or it only repeats them."""
+
+MOST_OFFSET = 0.5
+"""A line is no measurement of a spur if the ADC's offset may have more than this share of it."""
+
+_OFFSET_OVER_NOISE = power_ratio(15)
+"""The bound on the ADC's offset is that much above the noise even where there is no offset."""
+
+_LEAST_NOISE = power_ratio(-80)
+"""The least noise over a cell's peaks that is assumed. It keeps the fit well conditioned."""
 
 _BLACKMAN_BINS = (3.5, 7)
-"""From a peak to a line: past a Blackman window's main lobe, where Hann's leaks over -55 dB."""
+"""A Blackman window is used if the line nearest to a peak lies between these distances from it.
+There it is past Blackman's main lobe, while Hann's side lobes are still above -55 dB."""
 
-_MOST_PADDING = 4  # for longer periods a line is read within 1/8 bin, which costs 0.1 dB
-_MOST_LINES = 128  # of a period; beyond it only the harmonics of each Tx are worth their cost
-_MOST_ORIGINS = 16  # that are tried for the Tx at shift 0; each costs a fit
-_FLOOR_BINS = 256  # of each range bin; they give its floor within 0.5 dB
-_MOST_FILLED = 0.75  # of the Doppler bins; beyond it a range bin no longer shows its own floor
-_ENVELOPE_POINTS = 8  # in each bin
+_MOST_PADDING = 4  # for a longer period, a line is read within 1/8 bin, which costs 0.1 dB
+_MOST_LINES = 128  # with a longer period, only the lines of each Tx's own errors are cancelled
+_MOST_ORIGINS = 16  # so many peaks are tried as the Tx at shift 0; each costs a fit
+_FLOOR_BINS = 256  # so many Doppler bins give the noise of a range bin within 0.5 dB
+_MOST_FILLED = 0.75  # if lines fill more of its Doppler bins, a range bin hides its own noise
+_ENVELOPE_POINTS = 8  # per bin
+_BESIDE_BINS = np.array([-5, -3.5, 3.5, 5])  # from a line to past its first side lobe
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CodeBins:
-    """A code on the bins of a Doppler FFT whose `length` is a multiple of `period`.
+    """A code, as the receiver sees it, on the bins of a Doppler FFT.
 
-    `peaks` (axis: Tx) and `lines` (axis: empty line) count bins from the target's Doppler, and
-    `line_shifts` gives the latter in turns. `own` is true where a Tx's own errors reach a line
-    (axes: origin, line, Tx); origin 0 is the code as given, and each other one takes another peak
-    for shift 0. `window` is the one to learn under (axis: ramp), and `side_lobes` the most power
-    that it carries onto a line from each peak and each other line (axes: Tx then line, line).
-    `unambiguous` marks the Doppler bins that count for a symmetric code.
+    Attributes
+    ----------
+    period, length
+        The ramps after which the code repeats, and the length of the FFT, which is a multiple.
+    peaks, lines
+        The bins from a target's Doppler to each peak, and to each empty line that the ramps part
+        from its neighbours. `line_shifts` gives those lines in turns per ramp.
+    reached
+        Whether a Tx's own errors reach a line. Axes: origin, line, Tx. Origin 0 is the code as it
+        was given. Each other origin takes another peak for shift 0, as a found code is rotated.
+    window
+        The window to learn under, with a sum of 1. Axis: ramp.
+    side_lobes
+        The most power that it carries onto a line from each peak and from each other line.
+        Axes: the Tx and then the lines; line.
+    unambiguous
+        The Doppler bins nearest to zero, among which a symmetric code fits only once.
     """
 
+    geometry: CodeGeometry
     period: int
     length: int
     peaks: Integers
     lines: Integers
     line_shifts: tuple[Fraction, ...]
-    own: Mask
+    reached: Mask
     window: Reals
     side_lobes: Reals
     unambiguous: Mask
 
-
-@dataclass(frozen=True)
-class CodeCells:
-    """The cells that show a code. Axis of `doppler_bins` and `range_bins`: cell.
-
-    `total` is the power on the peaks (axes: Doppler bin, range bin), and `floor` the noise power in
-    a bin (axis: range bin). Both are sums over Rx.
-    """
-
-    doppler_bins: Integers
-    range_bins: Integers
-    total: Reals
-    floor: Reals
+    @cached_property
+    def crowded(self) -> list[Fraction]:
+        """The empty lines that lie too near another line to be learnt."""
+        empty = {self.geometry.shift_of(line) for line in self.geometry.empty}
+        return sorted(empty - set(self.line_shifts))
 
 
-def code_bins(code: Sequence[Fraction], ramps: int) -> CodeBins:
-    """The bins of a code, with the empty lines that this many ramps resolve."""
-    period = min(period_of(code), _MOST_PADDING * ramps)
+@lru_cache(maxsize=128)
+def code_bins(geometry: CodeGeometry) -> CodeBins:
+    """The bins of a code."""
+    code, ramps, repeats = geometry.code, geometry.ramps, geometry.repeats
+    period = min(geometry.period, _MOST_PADDING * ramps)
     length = -(-ramps // period) * period
-    shifts = _empty_lines(code, ramps)
+    shifts = _parted_lines(geometry)
     peaks, lines = (
-        np.array([round(shift * length) % length for shift in own], int) for own in (code, shifts)
+        np.array([round(shift * length) % length for shift in part], int) for part in (code, shifts)
     )
     origins = [Fraction(0), *(shift for shift in code[:_MOST_ORIGINS] if shift)]
-    own = [
-        [[(peak - o).denominator % (line - o).denominator == 0 for peak in code] for line in shifts]
-        for o in origins
-    ]
-    repeats = sum({(s + to - code[0]) % 1 for s in code} == set(code) for to in code)
-    apart = circular_distance(np.concatenate([peaks, lines])[:, None] - lines, length)
+    reached = np.zeros((len(origins), len(lines), len(peaks)), bool)
+    for row, origin in zip(reached, origins, strict=True):
+        tx_orders, line_orders = (
+            np.array([(shift - origin).denominator for shift in part], int)
+            for part in (code, shifts)
+        )
+        row[:] = tx_orders % line_orders[:, None] == 0
+    apart = _circular_distance(np.concatenate([peaks, lines])[:, None] - lines, length)
     apart_bins = apart * ramps / length
     nearest = apart_bins[: len(peaks)].min(initial=ramps)
     window = _blackman(ramps) if _BLACKMAN_BINS[0] <= nearest < _BLACKMAN_BINS[1] else hann(ramps)
     window = window / window.sum()
+    side_lobes = _envelope(window, apart_bins) * (apart > 0)
+    unambiguous = (np.arange(length) + length // (2 * repeats)) % length < length / repeats
     return CodeBins(
-        period,
-        length,
-        peaks,
-        lines,
-        shifts,
-        np.array(own, bool).reshape(len(origins), len(lines), len(peaks)),
-        window,
-        _envelope(window, apart_bins) * (apart > 0),
-        (np.arange(length) + length // (2 * repeats)) % length < length / repeats,
+        geometry, period, length, peaks, lines, shifts, reached, window, side_lobes, unambiguous
     )
+
+
+def _parted_lines(geometry: CodeGeometry) -> tuple[Fraction, ...]:
+    """The empty lines that lie outside the main lobe of every other line."""
+    grid = geometry
+    # Coupling between Tx reaches every multiple of 1 / period, so take those if they are few.
+    if geometry.period <= min(_MOST_LINES, geometry.ramps / (2 * HANN_MAIN_LOBE_BINS)):
+        grid = code_geometry([Fraction(1, geometry.period)], geometry.ramps)
+    shifts = map(grid.shift_of, np.flatnonzero(grid.line_gaps_bins >= HANN_MAIN_LOBE_BINS))
+    return tuple(shift for shift in shifts if shift not in geometry.code)
 
 
 def _blackman(length: int) -> Reals:
@@ -112,7 +145,7 @@ def _blackman(length: int) -> Reals:
 
 
 def _envelope(window: Reals, distance_bins: Reals) -> Reals:
-    """The most power that a tone leaves this far from its strongest bin, against that bin.
+    """The most power that a tone leaves this far from its strongest bin, over that bin's.
 
     The tone itself lies up to half a bin nearer.
     """
@@ -123,77 +156,53 @@ def _envelope(window: Reals, distance_bins: Reals) -> Reals:
     return np.asarray(falling[np.maximum(at, half_bin)])
 
 
-def _empty_lines(code: Sequence[Fraction], ramps: int) -> tuple[Fraction, ...]:
-    period = period_of(code)
-    orders = {shift.denominator for shift in code}
-    if period <= min(_MOST_LINES, ramps / (2 * HANN_MAIN_LOBE_BINS)):
-        orders = {period}
-    ring = sorted({Fraction(h, order) for order in orders for h in range(order)})
-    gaps = np.diff(np.array([*ring, Fraction(1)])) * ramps
-    apart = np.minimum(gaps, np.roll(gaps, 1)) >= HANN_MAIN_LOBE_BINS
-    return tuple(line for line, own in zip(ring, apart, strict=True) if own and line not in code)
-
-
-def circular_distance(difference: Integers, length: int) -> Integers:
+def _circular_distance(difference: Integers, length: int) -> Integers:
     """The shorter way round a circle of this many bins."""
     return np.asarray(np.abs((difference + length // 2) % length - length // 2))
 
 
-def range_doppler(cube: Cube, slow: Reals, fast: Reals, bins: CodeBins) -> Complexes:
-    """The 2-D FFT under windows over ramps and samples. Axes out: Doppler bin, rx, range bin.
+def ramps_to_fill(spectra: FrameSpectra, period: int) -> Mask | None:
+    """The unusable ramps that have a usable one a whole number of periods away. Axis: ramp.
 
-    Lost ramps are filled in, which the caller must have found possible.
+    A gap carries each peak onto every Doppler bin, at about the level of a spur, so it must be
+    filled. If that is impossible for a jammed or clipped ramp, the ramp is taken as it is. If it is
+    impossible for a lost one, the result is None.
     """
-    tapered = cube * fast.astype(np.float32)
-    real = not np.iscomplexobj(cube)
-    spectra: Complexes = fft.rfft(tapered.real) if real else fft.fft(tapered, overwrite_x=True)
-    if (lost := lost_in(cube)).any():
-        spectra = filled(spectra, lost, bins.period)
-    spectra.view(np.float32)[...] *= slow.astype(np.float32)[:, None, None]
-    return fft.fft(spectra, bins.length, axis=0, overwrite_x=True)
+    point = np.arange(len(spectra.usable)) % period
+    fillable = np.isin(point, point[spectra.usable])
+    if (spectra.unusable[Unusable.LOST] & ~fillable).any():
+        return None
+    return np.asarray(~spectra.usable & fillable)
 
 
-def code_cells(spectrum: Complexes, bins: CodeBins) -> CodeCells:
-    """The cells whose peaks stand out of the noise and are explained by no other Doppler.
+def filled(by_range: Complexes, gaps: Mask, period: int) -> Complexes:
+    """First-order linear prediction: `x[m] = z^k x[m - k D]`, from the nearest ramp that is no gap.
 
-    A Doppler's score is the sum of log powers on its peaks, so that one missing peak outweighs any
-    number of strong ones. A cell must have the best score of all that share a peak with it.
+    Ramps that lie a period D apart were sent alike, and z is a range bin's correlation with itself
+    over D. The prediction is exact for one Doppler in a range bin, and fades where there are
+    several. Axes: ramp, rx, range bin.
     """
-    rx, parts = spectrum.shape[1], spectrum.view(np.float32)
-    squares = np.einsum("drn,drn->dn", parts, parts)
-    level = squares[:, 0::2] + squares[:, 1::2]
-    floor = _floor(level, bins, rx)
-    logs = np.log(level + floor)
-    total, score, claim = np.zeros_like(level), np.zeros_like(level), np.full_like(level, -np.inf)
-    for peak in bins.peaks:
-        total += np.roll(level, -peak, axis=0)
-        score += np.roll(logs, -peak, axis=0)
-    score[~bins.unambiguous] = -np.inf
-    for peak in bins.peaks:
-        np.maximum(claim, np.roll(score, peak, axis=0), out=claim)
-
-    tx = len(bins.peaks)
-    found = total > floor * np.float32(tx * threshold_factor(tx * rx, _CODE_CELL_RATE))
-    for peak in bins.peaks:
-        found &= score >= np.roll(claim, -peak, axis=0)
-    doppler, ranges = np.divmod(np.flatnonzero(found), level.shape[1])
-    top = level[(doppler + bins.peaks[:, None]) % bins.length, ranges].max(axis=0)
-    beside = level[(doppler + bins.lines[:, None]) % bins.length, ranges].max(axis=0, initial=0)
-    # An ADC's offset or a tone has no code, and the spurs of a target are no target.
-    keep = (top < _LONE_PEAK * (total[doppler, ranges] - top)) & (beside < top)
-    return CodeCells(doppler[keep], ranges[keep], total, floor)
+    if not gaps.any():
+        return by_range
+    pairs = np.flatnonzero(~gaps[:-period] & ~gaps[period:])
+    early, late = by_range[pairs], by_range[pairs + period]
+    energy = (power(early) + power(late)).sum(axis=(0, 1)) / 2
+    step = (late * early.conj()).sum(axis=(0, 1)) / (energy + np.finfo(energy.dtype).tiny)
+    whole = by_range.copy()
+    for ramp in np.flatnonzero(gaps):
+        alike = np.arange(ramp % period, len(gaps), period)
+        alike = alike[~gaps[alike]]
+        source = alike[np.abs(alike - ramp).argmin()]
+        periods = int(ramp - source) // period
+        whole[ramp] = by_range[source] * (step if periods > 0 else step.conj()) ** abs(periods)
+    return whole
 
 
-def _floor(level: Reals, bins: CodeBins, rx: int) -> Reals:
-    """The noise power by range bin, from the middle one of the bins that no line fills."""
-    filled = 2 * HANN_MAIN_LOBE_BINS * (len(bins.peaks) + len(bins.lines)) / bins.length
-    share = (1 - min(filled, _MOST_FILLED)) / 2
-    some = np.ascontiguousarray(level[:: -(-len(level) // _FLOOR_BINS)].T)
-    rank = int(share * some.shape[1])
-    middle = np.partition(some, rank)[:, rank]
-    if filled > _MOST_FILLED:
-        middle = np.minimum(middle, np.median(middle))
-    return np.asarray(middle / np.float32(threshold_factor(rx, 1 - share)) + np.float32(TINY))
+def doppler_spectra(by_range: Complexes, window: Reals, gaps: Mask, bins: CodeBins) -> Complexes:
+    """The Doppler FFT with the gaps filled. Axes: ramp or Doppler bin, rx, range bin."""
+    parts = filled(by_range, gaps, bins.period).view(np.float32)
+    weighted = (parts * window.astype(np.float32)[:, None, None]).view(np.complex64)
+    return fft.fft(weighted, bins.length, axis=0, overwrite_x=True)
 
 
 def read_lines(
@@ -202,3 +211,216 @@ def read_lines(
     """The values at these offsets from each cell's Doppler. Axes: cell, rx, offset."""
     at = (doppler_bins[:, None] + offsets) % len(spectrum)
     return spectrum[at, :, range_bins[:, None]].swapaxes(1, 2)
+
+
+def offset_on_lines(spectra: FrameSpectra, range_bins: Integers, turns: Reals) -> Reals:
+    """The most power that the ADC's offset and the settling of its filter put on these Dopplers.
+
+    Both lie at zero Doppler, where a static target has its line 0. The power is a sum over Rx.
+    Axes of `turns` and of the result: cell, line.
+    """
+    ramps, rx, bins = spectra.by_range.shape
+    window = spectra.doppler_window / spectra.doppler_window.sum()
+    at_rest = np.tensordot(window / spectra.gain, spectra.by_range[:, :, range_bins % bins], 1)
+    bound = np.minimum(spectra.offset_bound(range_bins % bins), power(at_rest).sum(axis=0))
+    bound *= bound > _OFFSET_OVER_NOISE * rx * spectra.thermal * (window @ window)
+    return np.asarray(bound[:, None] * hann_envelope(turns * ramps, ramps, slack_bins=0) ** 2)
+
+
+@dataclass(frozen=True)
+class CodeCells:
+    """The cells that show a code. Axis of `doppler_bins` and `range_bins`: cell.
+
+    `total` is the power on all peaks (axes: Doppler bin, range bin), and `floor` the noise power in
+    one bin (axis: range bin). Both are sums over Rx.
+    """
+
+    doppler_bins: Integers
+    range_bins: Integers
+    total: Reals
+    floor: Reals
+
+
+def code_cells(level: Reals, rx: int, bins: CodeBins) -> CodeCells:
+    """The cells whose peaks stand out of the noise, and are explained by no other Doppler.
+
+    `level` is the map's power, summed over Rx. Its axes: Doppler bin, range bin.
+    """
+    floor, tx = _noise_floor(level, rx, bins), len(bins.peaks)
+    total = comb_sum(level, bins.peaks)
+    score = comb_sum(np.log(level + floor), bins.peaks)
+    score[~bins.unambiguous] = -np.inf
+    found = total > floor * np.float32(tx * threshold_factor(tx * rx, _CODE_CELL_RATE))
+    doppler, ranges = np.divmod(np.flatnonzero(found & unrivalled(score, bins.peaks)), len(floor))
+    top, beside = (
+        level[(doppler + offsets[:, None]) % bins.length, ranges].max(axis=0, initial=0)
+        for offsets in (bins.peaks, bins.lines)
+    )
+    # An ADC's offset or a tone has one peak alone, and the spurs of a target are no target.
+    keep = (total[doppler, ranges] - top > ASSUMED.faintest_peak * top) & (beside < top)
+    return CodeCells(doppler[keep], ranges[keep], total, floor)
+
+
+def _noise_floor(level: Reals, rx: int, bins: CodeBins) -> Reals:
+    """The noise power by range bin, from the middle one of the Doppler bins that no line fills."""
+    filled_share = 2 * HANN_MAIN_LOBE_BINS * (len(bins.peaks) + len(bins.lines)) / bins.length
+    thinned = np.ascontiguousarray(level[:: -(-len(level) // _FLOOR_BINS)].T)
+    floor = noise_power(thinned, rx, (1 - min(filled_share, _MOST_FILLED)) / 2)
+    if filled_share > _MOST_FILLED:
+        floor = np.minimum(floor, np.median(floor))
+    return np.asarray(floor + TINY, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingTargets:
+    """The local maxima among the cells that show a code, the strongest first. Axis: target.
+
+    `shape` is that of the map: Doppler bins, range bins. `padding` is its Doppler bins per ramp.
+    """
+
+    doppler_bins: Integers
+    range_bins: Integers
+    level: Reals
+    shape: tuple[int, int]
+    padding: float
+
+    def reach(self, doppler_bins: Integers, range_bins: Integers) -> Reals:
+        """The most power that each target carries into each cell. Axes: cell, target."""
+        along_doppler = _spread(self.shape[0], self.padding)[
+            doppler_bins[:, None] - self.doppler_bins
+        ]
+        along_range = _spread(self.shape[1], 1)[range_bins[:, None] - self.range_bins]
+        return np.asarray(along_doppler * along_range * self.level)
+
+    def owner(self, doppler_bins: Integers, range_bins: Integers) -> Integers:
+        """The target that each cell belongs to."""
+        return np.asarray(self.reach(doppler_bins, range_bins).argmax(axis=1))
+
+    def shares_range(self, range_bins: Integers) -> Mask:
+        """Whether a range bin lies in a target's main lobe. Axes: range bin, target."""
+        distance = _circular_distance(range_bins[:, None] - self.range_bins, self.shape[1])
+        return np.asarray(distance <= HANN_MAIN_LOBE_BINS)
+
+    def clear_of_side_lobes(
+        self, doppler_bins: Integers, range_bins: Integers, level: Reals
+    ) -> Mask:
+        """Whether cells of this level are more than side lobes of targets at other ranges."""
+        reach = self.reach(doppler_bins, range_bins) * ~self.shares_range(range_bins)
+        return np.asarray(level > _OVER_SIDE_LOBES * reach.sum(axis=1))
+
+
+@lru_cache(maxsize=16)
+def _spread(size: int, padding: float) -> Reals:
+    """The most power that a target has so many bins from its strongest bin, over that bin's."""
+    envelope = hann_envelope(np.arange(size) / padding, round(size / padding), slack_bins=0.5)
+    return np.asarray(np.minimum(envelope / hann_response(np.array(0.5)), 1) ** 2)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The cells of a frame that are learnt from, the strongest first.
+
+    Attributes
+    ----------
+    doppler_bins, range_bins, owner
+        Where each cell lies, and the target that it belongs to. Axis: cell.
+    peaks, lines
+        Amplitudes, in units of `FrameSpectra.scale`. Axes: cell, rx, and Tx or empty line.
+    thermal
+        The noise power in one of those values. Axis: cell.
+    offset
+        The most power that the ADC's offset and its settling put on one. Axes: cell, empty line.
+    """
+
+    targets: TrainingTargets
+    doppler_bins: Integers
+    range_bins: Integers
+    owner: Integers
+    peaks: Complexes
+    lines: Complexes
+    thermal: Reals
+    offset: Reals
+
+    @cached_property
+    def noise(self) -> Reals:
+        """The power on a cell's worst line that is no spur. Axis: cell."""
+        return np.asarray(self.thermal + self.offset.max(axis=1))
+
+
+def training_cells(spectra: FrameSpectra, gaps: Mask, bins: CodeBins) -> Training | None:
+    """The cells of a frame that can be learnt from, if it has any."""
+    ramps, rx, samples = spectra.cube.shape
+    spectrum = doppler_spectra(spectra.by_range, bins.window / spectra.gain, gaps, bins)
+    cells = code_cells(summed_power(spectrum), rx, bins)
+    doppler, ranges, level = _strong_cells(cells, bins)
+    targets = _targets_among(doppler, ranges, cells.total, (bins.length, samples), ramps)
+    if not len(targets.level):
+        return None
+
+    doppler, ranges, level = doppler[:MOST_CELLS], ranges[:MOST_CELLS], level[:MOST_CELLS]
+    peaks, lines = (read_lines(spectrum, doppler, ranges, at) for at in (bins.peaks, bins.lines))
+    by_tx = power(peaks).sum(axis=1)
+    top = by_tx.max(axis=1)
+    line_turns = (doppler[:, None] + bins.lines) / bins.length
+    offset = offset_on_lines(spectra, ranges, line_turns)
+    # A line as strong as a peak holds a second target, unless the ADC's offset explains it.
+    keep = (power(lines).sum(axis=1) - offset).max(axis=1) < ASSUMED.sure_peak * top
+    keep &= by_tx.min(axis=1) > ASSUMED.faded_peak * top
+    keep &= targets.clear_of_side_lobes(doppler, ranges, level)
+    if spectra.real:  # at either end of the range axis, a target overlaps its mirror image
+        keep &= np.minimum(ranges, len(cells.floor) - 1 - ranges) > HANN_MAIN_LOBE_BINS
+    if not keep.any():
+        return None
+    doppler, ranges = doppler[keep], ranges[keep]
+    noise = _noise_on_lines(spectrum, doppler, ranges, bins, cells.floor) + _LEAST_NOISE * top[keep]
+    return Training(
+        targets,
+        doppler,
+        ranges,
+        targets.owner(doppler, ranges),
+        peaks[keep].astype(complex),
+        lines[keep].astype(complex),
+        noise / rx,
+        offset[keep] / rx,
+    )
+
+
+def _strong_cells(cells: CodeCells, bins: CodeBins) -> tuple[Integers, Integers, Reals]:
+    """The Doppler bin, range bin and power of the strong cells, the strongest first."""
+    total, doppler, ranges = cells.total, cells.doppler_bins, cells.range_bins
+    level = total[doppler, ranges]
+    # The bins beside a Doppler peak hold the same echo and much the same noise.
+    keep = level > total[doppler - 1, ranges]
+    keep &= level >= total[(doppler + 1) % bins.length, ranges]
+    keep &= level > _TRAINING_SNR * len(bins.peaks) * cells.floor[ranges]
+    order = np.flatnonzero(keep)[np.argsort(-level[keep], kind="stable")]
+    return doppler[order], ranges[order], level[order]
+
+
+def _targets_among(
+    doppler: Integers, ranges: Integers, total: Reals, shape: tuple[int, int], ramps: int
+) -> TrainingTargets:
+    """The cells that are maxima along range too, and are no side lobes of each other."""
+    level = total[doppler, ranges].astype(float)
+
+    def targets_at(at: Integers) -> TrainingTargets:
+        return TrainingTargets(doppler[at], ranges[at], level[at], shape, shape[0] / ramps)
+
+    nearer, farther = (total[doppler, (ranges + step) % total.shape[1]] for step in (-1, 1))
+    tops = np.flatnonzero((level > nearer) & (level >= farther))[:_MOST_TARGETS]
+    clear = targets_at(tops).clear_of_side_lobes(doppler[tops], ranges[tops], level[tops])
+    return targets_at(tops[clear])
+
+
+def _noise_on_lines(
+    spectrum: Complexes, doppler: Integers, ranges: Integers, bins: CodeBins, floor: Reals
+) -> Reals:
+    """The noise on the empty lines of these cells, summed over Rx.
+
+    A strong target's side lobes raise the floor of its range bin more than they reach its empty
+    lines. So a floor above the usual one counts only as far as it shows beside those lines.
+    """
+    steps = np.rint(_BESIDE_BINS * bins.length / len(bins.window)).astype(int)
+    beside = read_lines(spectrum, doppler, ranges, np.add.outer(bins.lines, steps).ravel())
+    local = np.median(power(beside).sum(axis=1), axis=1) / median_over_mean(spectrum.shape[1])
+    return np.asarray(np.minimum(floor[ranges], np.maximum(local, np.median(floor))), float)

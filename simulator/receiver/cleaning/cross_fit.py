@@ -1,36 +1,52 @@
-"""Leakage for each target that is learnt from the other targets alone (cross-fitting).
+"""The spurs of each target, predicted by leakage that is learnt from the other targets alone.
 
 A weak target on a spur's line looks like leakage, and a fit that saw its cell would remove it. So
 the targets are dealt into *folds* by range, and a fold's coefficients come from cells at other
-ranges only, in every frame. That also makes each cell a fair test of whether cancelling helps.
+ranges only, in every frame. This is known as cross-fitting. It also makes each cell a fair test of
+whether cancelling helps: such a cell is *held out* of the fit that it tests.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
-from simulator.receiver.cleaning import leakage
-from simulator.receiver.cleaning.code_cells import CodeBins
-from simulator.receiver.cleaning.predictor import Predictor
-from simulator.receiver.cleaning.training import Training
+from simulator.receiver.cleaning import leakage_fit
+from simulator.receiver.cleaning.code_cells import CodeBins, Training
+from simulator.receiver.dsp.assumptions import power_ratio
+
+_OVER_DOUBT = 4.0
+"""Subtract a predicted spur only if its power is 4 times its variance. At exactly that ratio, 8 %
+of the subtractions raise the spur."""
+
+_CLEAR_GAIN = 0.7
+"""Cancelling has clearly helped a target if its log gain is this high: 1 dB on three cells."""
+
+_SECOND_TARGET_RATE = 0.01
+"""The false-alarm rate per target for finding a second one on its lines. After a false alarm, the
+target's own cells merely do not refine its prediction."""
+
+_MOST_REFINEMENT = power_ratio(-6)
+"""A target's own cells may change its predicted spur by this share of the spur's power. A hidden
+target that is as weak as the spur would change it by much more."""
 
 _MISFIT_CELL_RATE = 1e-3
-"""Per training cell, for more than noise in its residual. A false alarm lowers one weight."""
+"""The false-alarm rate per cell for finding more than noise in its residual. A false alarm only
+lowers the weight of that cell."""
 
-_FIRST_RESIDUAL = 10 ** (-40 / 10)
-"""Against the peaks, for the first weights: a little below the usual spur."""
+_FIRST_RESIDUAL = power_ratio(-40)
+"""The residual over a cell's peaks that the first weights assume: a little below a usual spur."""
 
 _SECOND_TARGET_SHARE = 0.15
-"""Of the training cells. Second targets seldom spoil more, so more misfits question the model."""
+"""Second targets seldom spoil a larger share of the cells. More misfits question the model."""
 
 _CLEARLY_MORE_GAIN = 1.1
 """A freer fit must gain this much more. It gains a little by chance, or from a second target."""
 
-_OWN_FOLDS = 8  # for the strongest ranges, which need every other cell
-_SHARED_FOLDS = 4  # for the rest, in zones of range
+_OWN_FOLDS = 8  # the strongest ranges each get a fold, so that they learn from all other cells
+_SHARED_FOLDS = 4  # the other ranges share these, in zones of range
 MOST_FOLDS = _OWN_FOLDS + _SHARED_FOLDS
 _RANGE_CORRELATION = 35 / 18  # N sum(w^4) / sum(w^2)^2 of Hann: so many range bins count as one
 _SPLITS = 2  # enough for one odd frame among others; each doubles the time of the fit at worst
@@ -38,8 +54,103 @@ _ROUNDS = (6, 2)  # of reweighting, before each choice of the prior; it converge
 
 
 @dataclass(frozen=True)
-class _Pool:
-    """The training cells of some frames, filled up with zeros.
+class SpurPredictor:
+    """The leakage that has been learnt for one frame.
+
+    Attributes
+    ----------
+    mean, covariance
+        The coefficients of each fold. Axes: fold, rx, Tx, line; and fold, line, Tx, Tx. The last
+        fold holds nothing out.
+    fold
+        The fold of each target.
+    pooling
+        How far frames and Rx share their coefficients, as a `Pooling`. Axis: line.
+    gain
+        The log likelihood that cancelling gains on held-out cells. Axis: line.
+    refined
+        Where the last fold is used, so that a target's own cells count too. Axes: target, line.
+    """
+
+    mean: Complexes
+    covariance: Complexes
+    fold: Integers
+    pooling: Integers
+    gain: Reals
+    refined: Mask
+
+    @property
+    def helps(self) -> Mask:
+        """The lines on which anything is subtracted."""
+        return self.gain > 0
+
+    def held_out(
+        self, peaks: Complexes, owner: Integers, bins: CodeBins
+    ) -> tuple[Complexes, Reals]:
+        """What other ranges predict, and the power of the spur that this is expected to leave.
+
+        A prediction `x . m` counts only where it stands out of its variance `x' S x*` and of the
+        window's side lobes. Axes: cell, rx, Tx in; cell, rx, line and cell, line (a sum over Rx)
+        out.
+        """
+        cells, rx, tx = peaks.shape
+        spurs = np.zeros((cells, rx, len(self.gain)), peaks.dtype)
+        doubt = np.zeros((cells, len(self.gain)))
+        folds = self.fold[owner]
+        for fold in np.unique(folds):
+            in_fold = peaks[at := np.flatnonzero(folds == fold)]
+            spurs[at] = self._leaked(in_fold, fold)
+            gram = (in_fold.swapaxes(1, 2) @ in_fold.conj()).reshape(len(at), tx * tx)
+            doubt[at] = np.abs(gram @ self.covariance[fold].reshape(-1, tx * tx).T)
+        level = power(spurs).sum(axis=1)
+        doubt += np.hstack([power(peaks).sum(axis=1), level]) @ bins.side_lobes
+        sure = self.helps & (level > _OVER_DOUBT * doubt)
+        return spurs * sure[:, None, :], doubt + level * ~sure
+
+    def spurs(self, peaks: Complexes, owner: Integers, bins: CodeBins) -> Complexes:
+        """What to subtract. Axes: cell, rx, Tx in; cell, rx, line out."""
+        held_out, _ = self.held_out(peaks, owner, bins)
+        return np.where(self.refined[owner, None, :], self._leaked(peaks, -1), held_out)
+
+    def _leaked(self, peaks: Complexes, fold: int) -> Complexes:
+        return np.asarray(peaks.swapaxes(0, 1) @ self.mean[fold].astype(peaks.dtype)).swapaxes(0, 1)
+
+    def judged(self, frame: Training, bins: CodeBins) -> "SpurPredictor":
+        """This predictor with `gain` and `refined` as the frame's training cells call for.
+
+        A target's own cells refine its prediction only if the other ranges have shown that no
+        second target is there: on every line the residual is what noise and the fit's variance
+        explain, and on the refined line it is far below the spur.
+        """
+        spurs, doubt = self.held_out(frame.peaks, frame.owner, bins)
+        rx = frame.peaks.shape[1]
+        noise = rx * frame.noise[:, None]
+        before, after = (power(lines).sum(axis=1) for lines in (frame.lines, frame.lines - spurs))
+        by_target = (frame.owner == np.arange(len(self.fold))[:, None]).astype(float)
+        gain = _vote(by_target @ np.log((before + noise) / (after + noise)))
+
+        rate = _SECOND_TARGET_RATE / len(gain)
+        # The fit's error is one draw for all Rx, and the noise is one for each.
+        chance = threshold_factor(1, rate) * doubt + threshold_factor(rx, rate) * noise
+        alone = (by_target @ after < by_target @ chance).all(axis=1, keepdims=True)
+        step = power(self._leaked(frame.peaks, -1) - spurs).sum(axis=1)
+        room = _MOST_REFINEMENT * by_target @ power(spurs).sum(axis=1)
+        small = by_target @ np.maximum.reduce([step, after - noise, doubt]) < room
+        return replace(self, gain=gain, refined=alone & small & (gain > 0))
+
+
+def _vote(gains: Reals) -> Reals:
+    """The sum of the log gains, less one loss if two other targets gain. Axes: target, line.
+
+    A second target in antiphase with a spur hides it, and then cancelling looks like a loss.
+    """
+    outvoted = (gains > _CLEAR_GAIN).sum(axis=0) >= 2
+    return np.asarray(gains.sum(axis=0) - outvoted * np.minimum(gains.min(axis=0), 0))
+
+
+@dataclass(frozen=True)
+class _PooledCells:
+    """The training cells of several frames, padded with zeros to one length.
 
     Axes: `peaks` frame, rx, cell, Tx; `lines` frame, rx, cell, line; `noise` frame, cell.
     """
@@ -49,11 +160,11 @@ class _Pool:
     lines: Complexes
     noise: Reals
 
-    def moments(self, variance: Reals) -> leakage.Moments:
-        return leakage.moments(self.peaks, self.lines, 1 / (_RANGE_CORRELATION * variance))
+    def moments(self, variance: Reals) -> leakage_fit.CellMoments:
+        return leakage_fit.moments(self.peaks, self.lines, 1 / (_RANGE_CORRELATION * variance))
 
 
-def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> list[Predictor]:
+def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> list[SpurPredictor]:
     """A predictor for each of these frames of one code, which are in the order of their time.
 
     If a frame disagrees with the rest, the frames before and after the likeliest change are also
@@ -64,54 +175,56 @@ def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> 
     if not splits or len(frames) == 1 or not disagree.any():
         return together
     sums = pool.moments(_first_variance(pool))
-    change = leakage.change_point(sums, leakage.phase_error_prior(bins.own[0]))
+    change = leakage_fit.change_point(sums, leakage_fit.phase_error_prior(bins.reached[0]))
     parts = frames[:change], frames[change:]
-    return _better(together, [own for part in parts for own in learn(part, bins, splits - 1)])
+    return _better(together, [fit for part in parts for fit in learn(part, bins, splits - 1)])
 
 
-def _better(simple: list[Predictor], general: list[Predictor]) -> list[Predictor]:
+def _better(simple: list[SpurPredictor], general: list[SpurPredictor]) -> list[SpurPredictor]:
     """The simple fit, unless the general one helps clearly more on held-out cells."""
-    gains = [sum(own.gain[own.helps].sum() for own in fit) for fit in (simple, general)]
+    gains = [sum(frame.gain[frame.helps].sum() for frame in fit) for fit in (simple, general)]
     return general if gains[1] > _CLEARLY_MORE_GAIN * gains[0] else simple
 
 
-def _learn_together(pool: _Pool, bins: CodeBins) -> tuple[list[Predictor], Mask]:
+def _learn_together(pool: _PooledCells, bins: CodeBins) -> tuple[list[SpurPredictor], Mask]:
     """The predictors, and the frames in which most strong cells do not fit a steady radar.
 
-    A cell that does not fit may hold a second target, or the radar may be less simple than was
-    assumed. If there are many, the fit starts once more from that view.
+    A cell that does not fit may hold a second target, or the leakage may differ between frames or
+    Rx. If there are many such cells, the fit is tried once more under the second assumption.
     """
-    simple = leakage.phase_error_prior(bins.own[0])
-    prior, variance = _robust_fit(pool, simple, bins.own[:1])
+    simple = leakage_fit.phase_error_prior(bins.reached[0])
+    prior, variance = _robust_fit(pool, simple, bins.reached[:1])
     found = _cross_fit(pool, prior, variance, bins)
     strength = np.log(_first_variance(pool) / pool.noise)
     misfit = (strength * (variance > pool.noise)).sum(axis=1) / strength.sum(axis=1)
     if misfit.mean() > _SECOND_TARGET_SHARE:
-        general = leakage.likeliest_prior(pool.moments(pool.noise), bins.own, simple)
-        found = _better(found, _cross_fit(pool, *_robust_fit(pool, general, bins.own), bins))
+        general = leakage_fit.likeliest_prior(pool.moments(pool.noise), bins.reached, simple)
+        found = _better(found, _cross_fit(pool, *_robust_fit(pool, general, bins.reached), bins))
     return found, 2 * misfit > 1
 
 
-def _pool(frames: Sequence[Training]) -> _Pool:
-    cells = max(len(own.noise) for own in frames)
+def _pool(frames: Sequence[Training]) -> _PooledCells:
+    cells = max(len(frame.noise) for frame in frames)
     _, rx, tx = frames[0].peaks.shape
     peaks = np.zeros((len(frames), rx, cells, tx), complex)
     lines = np.zeros((len(frames), rx, cells, frames[0].lines.shape[2]), complex)
     noise = np.ones((len(frames), cells))
-    for index, own in enumerate(frames):
-        filled = slice(len(own.noise))
-        peaks[index, :, filled] = own.peaks.swapaxes(0, 1)
-        lines[index, :, filled] = own.lines.swapaxes(0, 1)
-        noise[index, filled] = own.noise
-    return _Pool(frames, peaks, lines, noise)
+    for index, frame in enumerate(frames):
+        filled = slice(len(frame.noise))
+        peaks[index, :, filled] = frame.peaks.swapaxes(0, 1)
+        lines[index, :, filled] = frame.lines.swapaxes(0, 1)
+        noise[index, filled] = frame.noise
+    return _PooledCells(frames, peaks, lines, noise)
 
 
-def _first_variance(pool: _Pool) -> Reals:
+def _first_variance(pool: _PooledCells) -> Reals:
     """A variance in proportion to each cell's peaks, so that all strong cells weigh the same."""
     return np.asarray(pool.noise + _FIRST_RESIDUAL * power(pool.peaks).mean(axis=(1, 3)))
 
 
-def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.Prior, Reals]:
+def _robust_fit(
+    pool: _PooledCells, prior: leakage_fit.LeakagePrior, reached: Mask
+) -> tuple[leakage_fit.LeakagePrior, Reals]:
     """Iteratively reweighted least squares: the prior, and the variance of each cell.
 
     A residual that noise does not explain adds to the cell's variance, once for each Rx, since a
@@ -122,28 +235,28 @@ def _robust_fit(pool: _Pool, prior: leakage.Prior, own: Mask) -> tuple[leakage.P
     variance = _first_variance(pool)
     for rounds in _ROUNDS:
         for _ in range(rounds):
-            fitted = pool.peaks @ leakage.posterior(pool.moments(variance), prior).mean
+            fitted = pool.peaks @ leakage_fit.posterior(pool.moments(variance), prior).mean
             residual = power(pool.lines - fitted).mean(axis=1).max(axis=2)
             variance = pool.noise + rx * np.maximum(residual - chance, 0)
-        prior = leakage.likeliest_prior(pool.moments(variance), own, prior)
+        prior = leakage_fit.likeliest_prior(pool.moments(variance), reached, prior)
     return prior, variance
 
 
 def _cross_fit(
-    pool: _Pool, prior: leakage.Prior, variance: Reals, bins: CodeBins
-) -> list[Predictor]:
+    pool: _PooledCells, prior: leakage_fit.LeakagePrior, variance: Reals, bins: CodeBins
+) -> list[SpurPredictor]:
     folds, held_out = _folds(pool)
     fits = [
-        leakage.posterior(pool.moments(np.where(cells, np.inf, variance)), prior)
+        leakage_fit.posterior(pool.moments(np.where(cells, np.inf, variance)), prior)
         for cells in (*held_out, False)
     ]
     lines = len(bins.lines)
     return [
-        Predictor(
+        SpurPredictor(
             np.array([fit.mean[index] for fit in fits]),
             np.array([fit.covariance[index] for fit in fits]),
             fold,
-            prior.channels,
+            prior.pooling,
             gain=np.ones(lines),
             refined=np.zeros((len(fold), lines), bool),
         ).judged(frame, bins)
@@ -151,13 +264,13 @@ def _cross_fit(
     ]
 
 
-def _folds(pool: _Pool) -> tuple[list[Integers], Mask]:
+def _folds(pool: _PooledCells) -> tuple[list[Integers], Mask]:
     """Per frame the fold of each target, and what each fold holds out (axes: fold, frame, cell)."""
-    targets = [own.targets for own in pool.frames]
+    targets = [frame.targets for frame in pool.frames]
     size = targets[0].shape[1]
     level = np.zeros(size)
-    for own in targets:
-        np.add.at(level, own.range_bins, own.level)
+    for found in targets:
+        np.add.at(level, found.range_bins, found.level)
     ranked = np.argsort(-level, kind="stable")[: np.count_nonzero(level)]
     strongest, rest = ranked[:_OWN_FOLDS], np.sort(ranked[_OWN_FOLDS:])
     fold_of_range = np.zeros(size, int)
@@ -165,11 +278,11 @@ def _folds(pool: _Pool) -> tuple[list[Integers], Mask]:
     zones = min(_SHARED_FOLDS, len(rest))
     fold_of_range[rest] = len(strongest) + np.arange(len(rest)) * zones // max(len(rest), 1)
 
-    folds = [fold_of_range[own.range_bins] for own in targets]
+    folds = [fold_of_range[found.range_bins] for found in targets]
     every_fold = np.arange(len(strongest) + zones)[:, None]
     near = np.zeros((len(every_fold), size), bool)
-    for own, fold in zip(targets, folds, strict=True):
-        near |= (fold == every_fold) @ own.shares_range(np.arange(size)).T
+    for found, fold in zip(targets, folds, strict=True):
+        near |= (fold == every_fold) @ found.shares_range(np.arange(size)).T
     held_out = np.zeros((len(every_fold), *pool.noise.shape), bool)
     for index, frame in enumerate(pool.frames):
         # The skirts of a target go with it, also where another frame has its top a bin away.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import TINY, Complexes, Integers, Reals, power
+from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
 
 _PAD = 4  # points of the score per Doppler bin
@@ -44,3 +44,29 @@ def top_turns(score: Reals, cells: Integers, points: Integers) -> Reals:
     size = score.shape[1]
     low, mid, high = (score[cells, (points + step) % size].astype(float) for step in (-1, 0, 1))
     return np.asarray((points + (high - low) / 2 / np.maximum(2 * mid - low - high, TINY)) / size)
+
+
+def comb_sum(values: Reals, peak_bins: Integers) -> Reals:
+    """The same comb on a map whose peaks lie on whole bins: `sum(values[d + peak])` for each d.
+
+    On log powers it gives the score, and on powers the power of all peaks. Axis 0: Doppler bin.
+    """
+    length, total = len(values), np.zeros_like(values)
+    for peak in peak_bins:
+        total[: length - peak] += values[peak:]
+        total[length - peak :] += values[:peak]
+    return total
+
+
+def unrivalled(score: Reals, peak_bins: Integers) -> Mask:
+    """Where a Doppler has the best score of all that share a peak with it. Axis 0: Doppler bin."""
+
+    def highest(values: Reals, offsets: Integers) -> Reals:
+        length, top = len(values), np.full_like(values, -np.inf)
+        for offset in offsets % length:
+            np.maximum(top[: length - offset], values[offset:], out=top[: length - offset])
+            np.maximum(top[length - offset :], values[:offset], out=top[length - offset :])
+        return top
+
+    best_claim = highest(score, -peak_bins)  # by bin, of the Dopplers that put a peak there
+    return np.asarray(score >= highest(best_claim, peak_bins))

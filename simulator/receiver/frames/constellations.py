@@ -8,6 +8,7 @@ is another chip's, predicts spurs that are not there, which `TableCheck` detects
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 from scipy import fft
@@ -89,6 +90,13 @@ class TableCheck:
     `variance` is what that noise gives to their difference.
     """
 
+    WARNING: ClassVar[str] = (
+        "The errors table makes this capture worse: subtracting the spurs that it predicts raises "
+        "those of the strongest targets. The table may be stale, or be that of another chip or "
+        "temperature; if so, measure it again. If the radar was predistorted, give the table that "
+        "it used with --corrections."
+    )
+
     constellations: Constellations
     before: float = 0.0
     after: float = 0.0
@@ -133,14 +141,7 @@ class TableCheck:
 
     def notes(self) -> tuple[str, ...]:
         """A warning if the table makes the capture worse."""
-        if not self.worse:
-            return ()
-        return (
-            "The errors table makes this capture worse: subtracting the spurs that it predicts "
-            "raises those of the strongest targets. The table may be stale, or be that of another "
-            "chip or temperature; if so, measure it again. If the radar was predistorted, give "
-            "the table that it used with --corrections.",
-        )
+        return (self.WARNING,) if self.worse else ()
 
 
 def with_sign_of_table(stream: FrameStream, constellations: Constellations) -> FrameStream:
@@ -161,4 +162,11 @@ def with_sign_of_table(stream: FrameStream, constellations: Constellations) -> F
     # Under the wrong sign a table is like another chip's, which seldom removes so much by chance.
     explains = best.after < _LEFT_BY_TRUE_TABLE * best.before
     clear = checks[other].after - best.after > _SIGMAS * (2 * best.variance) ** 0.5
-    return replace(stream, sign=sign, sign_known=True) if explains and clear else stream
+    if not (explains and clear):
+        return stream
+    notes = tuple(note for note in stream.notes if "--sign" not in note)  # it is in doubt no more
+    if sign == "-":
+        notes += (
+            "The errors table fits only a receiver that mirrors the phase, as with --sign -.",
+        )
+    return replace(stream, sign=sign, sign_known=True, notes=notes)

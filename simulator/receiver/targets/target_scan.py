@@ -14,7 +14,8 @@ from simulator.base.validation import counted, some
 from simulator.io.captures.capture import Capture
 from simulator.io.captures.clipping import clipped_ramps
 from simulator.model.phases import Cube, Reals
-from simulator.receiver.cleaning.cancellation import CleanedFrame, cleaned_frames
+from simulator.receiver.cleaning.canceller import Canceller, CleanedFrame
+from simulator.receiver.frames.stream import open_stream
 from simulator.receiver.frames.survey import NO_TARGET, is_rotation, match
 from simulator.receiver.targets.demultiplexer import FrameTargets, demultiplex
 from simulator.receiver.targets.peak_pattern import PeakPattern, peak_pattern
@@ -113,13 +114,11 @@ def _frames(capture: Capture, search: Search, sign: str) -> Iterator[tuple[Cube,
             cube = capture.frame(index)
             yield cube, cube, search.spur_limit
         return
-    for frame in cleaned_frames(capture, search.codes, 0, sign):
-        spur_turns = search.pattern(frame.index, sign, capture.ramps).spur_bins / capture.ramps
-        cancelled = np.array(frame.bins.line_shifts, float)
+    for frame in Canceller(open_stream(capture, search.codes, 0, sign)).frames():
         limit: SpurLimit = search.spur_limit
-        if np.isclose(spur_turns[:, None], cancelled).any(axis=1).all():
+        if frame.cancels_all_lines:
             limit = partial(_spur_left, frame, search.spur_dbc)
-        yield frame.recorded, frame.cube, limit
+        yield frame.recorded, frame.samples, limit
 
 
 def _spur_left(frame: CleanedFrame, most_dbc: float, doppler: Reals, range_bins: Reals) -> Reals:

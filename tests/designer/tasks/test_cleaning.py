@@ -13,7 +13,8 @@ import pytest
 from designer import Frame, InputError, Problem, Schedule, clean, save_plot
 from designer.cli import run
 from simulator import open_capture
-from simulator.receiver.cleaning.cancellation import cleaned_frames
+from simulator.receiver.cleaning.canceller import Canceller
+from simulator.receiver.frames.stream import open_stream
 from simulator.world.replay import Replay
 from tests.support.cubes import code_of
 from tests.support.ghosts import (
@@ -165,12 +166,12 @@ def test_the_figure_after_is_held_out_and_the_bound_ignores_a_hidden_target():
     done = clean(recorded, STOCK)
     assert done.spur_after_dbc == pytest.approx(-30, abs=1)
     assert done.spur_output_dbc == pytest.approx(done.spur_after_dbc, abs=0.1)
-    (frame,) = cleaned_frames(open_capture(recorded), [code_of(STOCK)], 0, "+")
+    (frame,) = Canceller(open_stream(open_capture(recorded), [code_of(STOCK)], 0, "+")).frames()
     turns, ranges = zip(*((t.doppler_turns, t.range_bin) for t in scene), strict=True)
     left_dbc = frame.spur_left_dbc([*turns, 0.3], [*ranges, 100])
     assert np.isnan(left_dbc[-1]) and (left_dbc[:-1] < -40).all()
     for target, bound_dbc in zip(scene, left_dbc, strict=False):
-        assert worst_ghost_db(frame.cube, ideal, STOCK, [target]) - target.db < bound_dbc
+        assert worst_ghost_db(frame.samples, ideal, STOCK, [target]) - target.db < bound_dbc
 
 
 def test_a_target_that_the_others_clear_refines_its_own_prediction():

@@ -42,7 +42,7 @@ def test_spur_levels_are_those_of_the_closed_form():
     assert (spur.shift, spur.tx) == (Fraction(3, 4), (0,))
     assert spur.dbc == pytest.approx(20 * np.log10(np.sin(np.radians(2))), abs=0.1)
     assert report.calibratable == (0,)
-    assert report.design_command == "ddmcal design --code 1/4,0,1/3,2/3 --ramps 128"
+    assert report.design_command == "ddmcal design --code 1/4,0,1/3,2/3 --ramps 128 --robust"
 
 
 @pytest.mark.parametrize(("text", "told"), [("1/10,1/5,1/2,4/5", True), ("0,1/2,5/6,2/3", False)])

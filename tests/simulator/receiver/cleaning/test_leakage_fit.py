@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from simulator.receiver.cleaning import leakage
-from simulator.receiver.cleaning.leakage import Channels, Prior
+from simulator.receiver.cleaning import leakage_fit
+from simulator.receiver.cleaning.leakage_fit import LeakagePrior, Pooling
 
 FRAMES, RX, CELLS, TX = 3, 2, 5, 3
 
@@ -13,15 +13,15 @@ def normal(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
 
 
-@pytest.mark.parametrize("kind", Channels)
+@pytest.mark.parametrize("kind", Pooling)
 def test_the_posterior_is_that_of_the_joint_gaussian(kind):
     rng = np.random.default_rng(0)
     peaks, lines = normal(rng, FRAMES, RX, CELLS, TX), normal(rng, FRAMES, RX, CELLS, 1)
     weight, shared, spread = rng.uniform(0.5, 2, (FRAMES, CELLS)), np.array([1, 0.3, 0.01]), 0.2
-    spread *= kind is not Channels.POOLED
-    found = leakage.posterior(
-        leakage.moments(peaks, lines, weight),
-        Prior(shared[None], np.array([kind]), np.array([spread])),
+    spread *= kind is not Pooling.POOLED
+    found = leakage_fit.posterior(
+        leakage_fit.moments(peaks, lines, weight),
+        LeakagePrior(shared[None], np.array([kind]), np.array([spread])),
     )
 
     frame, rx, cell = np.indices((FRAMES, RX, CELLS)).reshape(3, -1)
@@ -41,10 +41,10 @@ def test_the_posterior_is_that_of_the_joint_gaussian(kind):
 @pytest.mark.parametrize(
     ("kind", "shape"),
     [
-        (Channels.POOLED, None),
-        (Channels.PER_FRAME, (4, 1)),
-        (Channels.PER_RX, (1, 4)),
-        (Channels.PER_FRAME_AND_RX, (4, 4)),
+        (Pooling.POOLED, None),
+        (Pooling.PER_FRAME, (4, 1)),
+        (Pooling.PER_RX, (1, 4)),
+        (Pooling.PER_FRAME_AND_RX, (4, 4)),
     ],
 )
 def test_the_evidence_finds_what_differs_and_by_how_much(kind, shape):
@@ -54,9 +54,9 @@ def test_the_evidence_finds_what_differs_and_by_how_much(kind, shape):
         coefficients = coefficients + 10 ** (-45 / 20) * normal(rng, *shape, TX, 1)
     peaks = normal(rng, 4, 4, 20, TX)
     lines = peaks @ coefficients + 1e-3 * normal(rng, 4, 4, 20, 1)
-    sums = leakage.moments(peaks, lines, np.full((4, 20), 1e6))
-    prior = leakage.likeliest_prior(sums, own, leakage.phase_error_prior(own[0]))
-    assert prior.channels.tolist() == [kind]
+    sums = leakage_fit.moments(peaks, lines, np.full((4, 20), 1e6))
+    prior = leakage_fit.likeliest_prior(sums, own, leakage_fit.phase_error_prior(own[0]))
+    assert prior.pooling.tolist() == [kind]
     assert (10**-5.2 < prior.spread[0] < 10**-3.8) if shape else not prior.spread[0]  # a step off
     assert 10 * np.log10(prior.shared[0, 0]) == pytest.approx(-33)
     assert prior.shared[0, 2] < 1e-5
@@ -65,6 +65,6 @@ def test_the_evidence_finds_what_differs_and_by_how_much(kind, shape):
 def test_the_origin_is_the_one_whose_harmonics_explain_the_line():
     rng, own = np.random.default_rng(2), np.eye(TX, dtype=bool)[:, None]
     peaks = normal(rng, 1, 1, 20, TX)
-    sums = leakage.moments(peaks, 0.03 * peaks[..., 2:], np.full((1, 20), 1e6))
-    prior = leakage.likeliest_prior(sums, own, leakage.phase_error_prior(own[0]))
+    sums = leakage_fit.moments(peaks, 0.03 * peaks[..., 2:], np.full((1, 20), 1e6))
+    prior = leakage_fit.likeliest_prior(sums, own, leakage_fit.phase_error_prior(own[0]))
     assert prior.shared[0, 2] > 1000 * prior.shared[0, 0]

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simulator.receiver.cleaning.code_cells import code_bins
-from simulator.receiver.cleaning.cross_fit import learn
-from simulator.receiver.cleaning.predictor import Predictor
-from simulator.receiver.cleaning.training import Targets, Training
+from simulator.receiver.cleaning.code_cells import Training, TrainingTargets, code_bins
+from simulator.receiver.cleaning.cross_fit import SpurPredictor, learn
+from simulator.receiver.dsp.geometry import code_geometry
 from tests.support.cubes import code_of
 from tests.support.ghosts import STOCK
 
-BINS = code_bins(code_of(STOCK), 768)
+BINS = code_bins(code_geometry(code_of(STOCK), 768))
 LEAKAGE = np.array([[0, 0], [0, 0], [0.03, 0.02j], [0, -0.03]])  # axes: Tx, line
 NOISE = 1e-8
 
@@ -25,9 +24,11 @@ def training(sines, ranges=None, leakage=LEAKAGE, owners=None, sizes=None):
     peaks = np.exp(1j * np.pi * np.multiply.outer(sines, np.arange(16).reshape(4, 4).T))
     peaks *= np.array(sizes or [1] * count)[:, None, None]
     tops = np.unique(owners, return_index=True)[1]
-    targets = Targets(0 * tops, ranges[tops], 1 / (1.0 + tops), (768, 128), 1)
+    targets = TrainingTargets(0 * tops, ranges[tops], 1 / (1.0 + tops), (768, 128), 1)
     noise = np.full(count, NOISE)
-    return Training(targets, 0 * ranges, ranges, owners, peaks, peaks @ leakage, noise)
+    return Training(
+        targets, 0 * ranges, ranges, owners, peaks, peaks @ leakage, noise, np.zeros((count, 2))
+    )
 
 
 def predictor(frame, variance, held_out=LEAKAGE, refined=LEAKAGE):
@@ -36,7 +37,7 @@ def predictor(frame, variance, held_out=LEAKAGE, refined=LEAKAGE):
     covariance = np.tile(variance / 4 * np.eye(4, dtype=complex), (2, 2, 1, 1))
     folds = np.zeros(len(frame.targets.level), int)
     unrefined = np.zeros((len(folds), 2), bool)
-    return Predictor(mean, covariance, folds, np.zeros(2, int), np.ones(2), unrefined)
+    return SpurPredictor(mean, covariance, folds, np.zeros(2, int), np.ones(2), unrefined)
 
 
 def test_a_prediction_within_6_db_of_its_variance_is_not_subtracted():
@@ -49,7 +50,7 @@ def test_a_prediction_within_6_db_of_its_variance_is_not_subtracted():
 
 
 def test_a_line_that_may_hold_a_peaks_side_lobe_is_not_subtracted():
-    frame, crowded = training([0.0]), code_bins(code_of(STOCK), 15)
+    frame, crowded = training([0.0]), code_bins(code_geometry(code_of(STOCK), 15))
     assert not predictor(frame, 0).held_out(frame.peaks, frame.owner, crowded)[0].any()
 
 
@@ -119,7 +120,7 @@ def test_a_minority_of_cells_with_second_targets_does_not_capture_the_fit():
 
 def test_a_code_that_was_found_at_another_rotation_needs_no_more_targets():
     # The true shift 0 is the peak at 1/2, so own errors reach the lines from other Tx.
-    leakage = 0.03 * BINS.own[1].T * np.exp(1j * np.arange(8).reshape(4, 2))
-    assert (BINS.own[1] != BINS.own[0]).any()
+    leakage = 0.03 * BINS.reached[1].T * np.exp(1j * np.arange(8).reshape(4, 2))
+    assert (BINS.reached[1] != BINS.reached[0]).any()
     frame = training([0.07, 0.31, -0.16, 0.42], leakage=leakage)
     assert held_out_error(frame, frame.lines).max() < 1e-3
