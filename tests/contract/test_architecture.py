@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 
 import networkx as nx
 import pytest
@@ -19,12 +20,12 @@ def imports_of(path):
             yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
+SOURCES = [path for name in ("designer", "simulator") for path in (ROOT / name).rglob("*.py")]
 IMPORTS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): set(
         imports_of(path)
     )
-    for package in ("designer", "simulator")
-    for path in (ROOT / package).rglob("*.py")
+    for path in SOURCES
 }
 
 
@@ -63,6 +64,34 @@ def test_each_folder_imports_only_those_before_it():
     modules = {module for module in IMPORTS if "." in module} - {"simulator.receiver"}
     upward = [(m, n) for m in modules for n in IMPORTS[m] & modules if layer(n) > layer(m)]
     assert not upward
+
+
+def repeated(names):
+    return sorted(name for name, count in Counter(names).items() if count > 1)
+
+
+def assigned_names(source):
+    """The names that a module assigns at its top level, once for each assignment."""
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.Assign | ast.AnnAssign):
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                parts = ast.walk(target)
+                yield from (
+                    n.id
+                    for n in parts
+                    if isinstance(getattr(n, "ctx", 0), ast.Store) and isinstance(n, ast.Name)
+                )
+
+
+def test_no_module_defines_a_constant_twice():
+    assert repeated(assigned_names("A = 1\nB, C = 2, A\nA: int = 3\nB[C] = 4")) == ["A"]
+    twice = {path: repeated(assigned_names(path.read_text("utf-8"))) for path in SOURCES}
+    assert not {path: names for path, names in twice.items() if names}
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    assert not repeated(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
 
 
 def test_only_the_command_line_goes_through_the_public_names():

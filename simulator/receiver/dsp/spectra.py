@@ -44,6 +44,7 @@ four Tx can add up to a false peak."""
 _SAFE_SIZES = (1e-6, 1e9)  # samples between these have powers that float32 holds
 _PROBED_RAMPS = 8
 _QUIET_BINS = 8
+_COVARIANCE_RAMPS = 64  # in the quiet bins, they give the noise's covariance to a few per cent
 _FLOOR_QUANTILE = 0.25  # of the range profile: targets may fill the other three quarters
 
 
@@ -134,7 +135,8 @@ class FrameSpectra:
         Dead or unequal Rx, and interference from one direction, make it fewer than there are
         (Satterthwaite's approximation).
         """
-        quiet = self.by_range[:, :, self.quiet_bins][self.usable].astype(complex)
+        ramps = np.flatnonzero(self.usable)[:: len(self.usable) // _COVARIANCE_RAMPS | 1]
+        quiet = self.by_range[ramps][:, :, self.quiet_bins].astype(complex)
         values = quiet.swapaxes(1, 2).reshape(-1, quiet.shape[1])
         covariance = values.conj().T @ values
         trace = float(np.trace(covariance).real)
@@ -148,7 +150,9 @@ class FrameSpectra:
         range. The weakest bin between range 0 and a cell therefore bounds them there. The power
         is that of an amplitude, summed over Rx.
         """
-        steady = np.tensordot(self.doppler_window.astype(np.float32), self.by_range, 1)
+        parts = self.by_range.view(np.float32).reshape(len(self.usable), -1)
+        steady = (self.doppler_window.astype(np.float32) @ parts).view(np.complex64)
+        steady = steady.reshape(self.by_range.shape[1:])
         level = power(steady).sum(axis=0) / (self.doppler_window.sum() * self.gain + TINY) ** 2
         distance = np.abs(fft.fftfreq(self.cube.shape[2], 1 / self.cube.shape[2]))[: len(level)]
         level[distance < HANN_MAIN_LOBE_BINS] = np.inf

@@ -122,16 +122,18 @@ def cell_spectra(cells: Cells, first: int | None = None) -> CellSpectra:
 
     level = spectrum(samples)
     offset = level[:, 0] < cells.whole.offset_bound(bins) * float(window.sum()) ** 2
+    echo = np.full(len(level), np.inf)  # the strongest peak that is surely no offset
     if offset.any():
         # An offset is cut down to the strongest other peak, since a Tx may lie under it.
         steady = (samples[offset] @ window / (window.sum() + TINY))[..., None] * cells.usable
-        strongest = spectrum(samples[offset] - steady).max(axis=1)
-        kept = np.sqrt(np.minimum(strongest / (level[offset, 0] + TINY), 1))
+        beyond_drift = slice(HANN_MAIN_LOBE_BINS * _PAD, -HANN_MAIN_LOBE_BINS * _PAD)
+        echo[offset] = spectrum(samples[offset] - steady)[:, beyond_drift].max(axis=1, initial=0)
+        kept = np.sqrt(np.minimum(echo[offset] / (level[offset, 0] + TINY), 1))
         samples[offset] -= (1 - kept)[:, None, None] * steady
         level[offset] = spectrum(samples[offset])
     top, noise = level.max(axis=1), noise_power(level, rx, _FLOOR_QUANTILE)
     floor = noise * threshold_factor(rx, 1 - _FLOOR_QUANTILE)
-    clear = np.flatnonzero(top > power_ratio(CLEAR_CELL_DB) * floor)
+    clear = np.flatnonzero(np.minimum(top, echo) > power_ratio(CLEAR_CELL_DB) * floor)
     keep = clear[np.argsort(-top[clear], kind="stable")[:_MOST_CELLS]]
     chance = noise[keep] / top[keep] * threshold_factor(rx, _FALSE_PEAK_RATE / ramps)
     if len(keep) and not cells.usable.all():

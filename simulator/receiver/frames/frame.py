@@ -86,13 +86,18 @@ def radar_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> Radar
     return RadarFrame(samples, geometry, cells.mirrored() if sign == "-" else cells)
 
 
-def checked_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> RadarFrame:
-    """A frame with the `fault` that it shows by itself, if any. Axes: ramp, rx, sample."""
+def checked_frame(
+    samples: Cube, geometry: CodeGeometry, sign: str = "+", *, cut_in_doubt: bool = True
+) -> RadarFrame:
+    """A frame with the `fault` that it shows by itself, if any. Axes: ramp, rx, sample.
+
+    One test is spared if other frames have shown that the stream is cut into ramps rightly.
+    """
     frame = radar_frame(samples, geometry, sign)
     if gaps_rival_the_peaks(frame.usable):
         return replace(frame, fault=Fault.GAPS)
     slip = slipped_ramp(frame.cells, geometry)
-    if (sample := misplaced_cut(frame.cells, slip.noisy_bins)) is not None:
+    if cut_in_doubt and (sample := misplaced_cut(frame.cells, slip.noisy_bins)) is not None:
         return replace(frame, fault=Fault.SLIP, fault_place=f"near sample {sample} of each ramp")
     if slip.ramp is not None:
         return replace(frame, slip=slip, fault=Fault.SLIP, fault_place=f"near ramp {slip.ramp}")
@@ -105,4 +110,4 @@ def _lacks_its_code(frame: RadarFrame) -> bool:
         spectra = cell_spectra(frame.cells, cells)
         if len(spectra) and showing(spectra, frame.geometry.peak_turns)[0].any():
             return False
-    return not spectra.offset.all()
+    return len(spectra) > 0

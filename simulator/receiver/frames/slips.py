@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
+from scipy import fft
 
 from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import most_agree
@@ -82,39 +83,59 @@ def slipped_ramp(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
     return replace(_slip_by_blocks(cells, geometry), noisy_bins=first.noisy_bins)
 
 
-def begins_anew(cells: Cells, before: Cells, geometry: CodeGeometry) -> bool:
-    """Whether the echoes jump exactly between the frame `before` and this one.
+def starts_seen(cells: Cells, before: Cells | None, geometry: CodeGeometry) -> set[int | None]:
+    """The ramps at which the Rx see this frame begin, counted from where it should begin.
 
-    They do so between any two frames of a radar, unless nothing moves. In a capture that has
-    slipped, the jump lies inside the frame instead.
+    The echoes jump between any two frames of a radar, unless nothing moves. So a frame in its place
+    gives {0}, and one whose first two ramps went to the frame `before` gives {-2}. None stands for
+    an Rx that sees no jump. The set is empty if lost ramps prevent the test.
     """
     taps = _ramp_taps(cells.usable, geometry)
-    if not taps or not cells.usable[: taps + 1].all() or not before.usable[-1]:
-        return False
     bins = _checked_bins(cells)
-    earlier = before.tapered_at(bins)[:, :, -GLITCH:] * (before.whole.scale / cells.whole.scale)
-    joined = np.concatenate([earlier, cells.tapered_at(bins)], axis=2)
-    known = np.r_[np.ones(GLITCH, bool), cells.usable]
-    prediction = Prediction(_modulated(joined, known)[:, :, ::-1], taps, known[::-1])
-    return prediction.first_miss(_LEAST_JUMP, start=geometry.ramps - taps) == geometry.ramps
+    joined, known = cells.tapered_at(bins), cells.usable
+    if before is not None:
+        scale = before.whole.scale / cells.whole.scale
+        joined = np.concatenate([before.tapered_at(bins)[:, :, -GLITCH - 1 :] * scale, joined], 2)
+        known = np.r_[before.usable[-GLITCH - 1 :], known]
+    if not taps or not len(bins) or not known[: taps + 2 * GLITCH].all():
+        return set()
+    backwards = _modulated(joined, known)[:, :, ::-1]
+    by_rx = (Prediction(backwards[:, [rx]], taps, known[::-1]) for rx in range(joined.shape[1]))
+    times = (
+        one.first_miss(_LEAST_JUMP, geometry.ramps - taps) for one in by_rx if one.steady.any()
+    )
+    return {None if time is None else geometry.ramps - time for time in times}
 
 
-def repeats(cells: Cells, earlier: Cells, ramps: int | None = None) -> bool:
-    """Whether some echo is the same as in an earlier frame, or as in its first `ramps` ramps.
+def repeats(cells: Cells, earlier: Cells, sound: Mask) -> bool:
+    """Whether some echo is the same as in the `sound` ramps of an earlier frame.
 
     In a scene that stands still, that proves that both frames start on the same points.
     """
-    known = cells.usable & earlier.usable
-    known[len(known) if ramps is None else max(ramps - GLITCH, 0) :] = False
+    known, bins = cells.usable & sound, _checked_bins(cells)
     if known.sum() < _FEWEST_TAPS:
         return False
     now, then = (
-        _modulated(frame.tapered_at(_checked_bins(cells)), known).astype(complex)
-        * frame.whole.scale
+        _modulated(frame.tapered_at(bins), known).astype(complex) * frame.whole.scale
         for frame in (cells, earlier)
     )
     change, level = (power(values).sum(axis=(1, 2)) for values in (now - then, now))
     return bool((change < _LEAST_JUMP * level).any())
+
+
+def is_mirror_image(cells: Cells, earlier: Cells, sound: Mask) -> bool:
+    """Whether a frame is much more like the mirror image of an earlier one than like that one.
+
+    The loss of an odd number of words swaps I and Q from there on, which mirrors the map.
+    """
+    if not sound.any():
+        return False
+    modulated = _modulated(earlier.whole.by_range.T, sound)
+    then = power(fft.fft(modulated)).sum(axis=1).T.astype(float)  # axes: Doppler bin, range bin
+    mirrored = np.roll(then[::-1], 1, axis=0)
+    if not earlier.whole.real:
+        mirrored = np.roll(mirrored[:, ::-1], 1, axis=1)
+    return bool(np.vdot(cells.whole.level, mirrored) > 2 * np.vdot(cells.whole.level, then))
 
 
 def _modulated(samples: Complexes, known: Mask) -> Complexes:

@@ -4,17 +4,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import pairwise
 
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import counted, some
 from simulator.io.captures.capture import Capture
 from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
+from simulator.receiver.dsp.prediction import GLITCH
 from simulator.receiver.dsp.spectra import Unusable
 from simulator.receiver.frames.cell_spectra import cell_spectra, is_shown, share_showing
 from simulator.receiver.frames.code_fit import NO_TARGET, fit_codes
 from simulator.receiver.frames.discovery import MOST_STEPS, VOTING_FRAMES
 from simulator.receiver.frames.frame import Fault, RadarFrame, checked_frame
-from simulator.receiver.frames.slips import begins_anew, repeats
+from simulator.receiver.frames.slips import is_mirror_image, repeats, starts_seen
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,13 @@ class _Placer:
         self._frames_lost = 0  # counted around the schedule
         self._before: RadarFrame | None = None
         self._in_place: RadarFrame | None = None  # the last frame that is known to start rightly
+        self._slipped = True
         count = stream.capture.frames
-        last = range(max(count - min(len(stream.steps) + 1, VOTING_FRAMES), 1), count)
+        last = range(max(count - min(len(stream.steps) + 2, VOTING_FRAMES), 1), count)
         ends = [self._checked(index) for index in last]
-        self._ends_slip = self._slipped = any(frame.fault is Fault.SLIP for frame in ends)
+        self._ends_slip = self._slipped = any(frame.fault is Fault.SLIP for frame in ends) or (
+            len(ends) > 1 and all(_began_earlier(two, one) for one, two in pairwise(ends))
+        )
         self._out_of_step = any(self._other_steps(frame) for frame in ends)
 
     def frame(self, index: int) -> RadarFrame:
@@ -95,7 +100,7 @@ class _Placer:
             self._out_of_step = True
             self._frames_lost += others[0] - frame.step
             frame = self._checked(index)
-        starts_rightly = index == 0 or not self._slipped or self._proves_its_start(frame)
+        starts_rightly = not self._slipped or self._proves_its_start(frame)
         if frame.fault is None and not (starts_rightly and self._is_surely_its_step(frame)):
             frame = replace(frame, fault=Fault.UNPLACED)
         if frame.fault is None and len(frame.cells.range_bins):
@@ -110,7 +115,8 @@ class _Placer:
     def _checked(self, index: int) -> RadarFrame:
         stream = self._stream
         step = (stream.first + index + self._frames_lost) % len(stream.steps)
-        frame = checked_frame(stream.capture.frame(index), stream.steps[step], stream.sign)
+        samples, in_doubt = stream.capture.frame(index), self._slipped or index == 0
+        frame = checked_frame(samples, stream.steps[step], stream.sign, cut_in_doubt=in_doubt)
         return replace(frame, index=index, step=step)
 
     def _other_steps(self, frame: RadarFrame) -> list[int]:
@@ -133,12 +139,25 @@ class _Placer:
     def _proves_its_start(self, frame: RadarFrame) -> bool:
         if frame.fault or not len(frame.cells.range_bins):
             return True  # there is nothing in it to misplace
-        earlier, before = self._in_place, self._before
-        if earlier and repeats(frame.cells, earlier.cells, earlier.slip.ramp):
-            return True
-        if before is None or not frame.slip.could_show:
+        if (earlier := self._in_place) is not None:
+            sound = earlier.usable.copy()
+            if earlier.slip.ramp is not None:
+                sound[max(earlier.slip.ramp - GLITCH, 0) :] = False
+            if repeats(frame.cells, earlier.cells, sound):
+                return True
+            if is_mirror_image(frame.cells, earlier.cells, sound):
+                return False
+        if not frame.slip.could_show:
             return False
-        return begins_anew(frame.cells, before.cells, frame.geometry)
+        if self._before is None:
+            return starts_seen(frame.cells, None, frame.geometry) <= {None}
+        return starts_seen(frame.cells, self._before.cells, frame.geometry) == {0}
+
+
+def _began_earlier(frame: RadarFrame, before: RadarFrame) -> bool:
+    """Whether the last ramps of the frame `before` seem to be the first ones of this frame."""
+    starts = starts_seen(frame.cells, before.cells, frame.geometry)
+    return bool(starts) and all(start is not None and start < 0 for start in starts)
 
 
 @dataclass
