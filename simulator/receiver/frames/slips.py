@@ -128,14 +128,17 @@ def is_mirror_image(cells: Cells, earlier: Cells, sound: Mask) -> bool:
 
     The loss of an odd number of words swaps I and Q from there on, which mirrors the map.
     """
-    if not sound.any():
+    if not (known := cells.usable & sound).any():
         return False
-    modulated = _modulated(earlier.whole.by_range.T, sound)
-    then = power(fft.fft(modulated)).sum(axis=1).T.astype(float)  # axes: Doppler bin, range bin
-    mirrored = np.roll(then[::-1], 1, axis=0)
+    now, then = (  # axes: range bin, Doppler bin
+        power(fft.fft(_modulated(frame.whole.by_range.T, known))).sum(axis=1).astype(float)
+        for frame in (cells, earlier)
+    )
+    mirrored = np.roll(then[:, ::-1], 1, axis=1)
     if not earlier.whole.real:
-        mirrored = np.roll(mirrored[:, ::-1], 1, axis=1)
-    return bool(np.vdot(cells.whole.level, mirrored) > 2 * np.vdot(cells.whole.level, then))
+        mirrored = np.roll(mirrored[::-1], 1, axis=0)
+    alike, opposite = (np.vdot(now, one) for one in (then, mirrored))
+    return bool(opposite > max(2 * alike, np.linalg.norm(now) * np.linalg.norm(then) / 2))
 
 
 def _modulated(samples: Complexes, known: Mask) -> Complexes:
