@@ -6,6 +6,7 @@ import click
 
 from designer.cli.console import warn
 from designer.cli.flags.basic import Flags, count, given, group
+from designer.cli.retyping import with_typed_flags
 from designer.model.codes import Code, code_from_orders, code_from_slots, parse_code
 from designer.model.problem import Problem
 from simulator.base.validation import InputError
@@ -39,7 +40,10 @@ def profile_of(flags: Flags) -> "Profile | None":
         return None
     from designer.formats.profiles import load_profile
 
-    profile = load_profile(flags["profile"])
+    try:
+        profile = load_profile(flags["profile"])
+    except InputError as error:  # for a radar without a DDM code, it suggests a command
+        raise InputError(with_typed_flags(str(error), without=("profile", "mode"))) from None
     mode = profile.mode(flags["mode"])
     warn(profile.notes)
     # Beside --schedule it is the schedule, not the first mode, that says what was sent.

@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 from designer.cli import ddmcal
-from designer.cli.retyping import same_command
+from designer.cli.retyping import same_command, with_typed_flags
 from designer.model.suggestions import COMMAND_BREAK, command_line
 from designer.report.text.layout import paragraph
 
@@ -45,3 +45,16 @@ def test_a_long_command_stays_on_one_line():
     command = command_line("design", profile=100 * "a" + " b.cfg", max_frames=3)
     *prose, last = paragraph(f"{30 * 'Some words. '}Run:{COMMAND_BREAK}{command}").split("\n")
     assert last.strip() == command and max(map(len, prose)) <= 80
+
+
+def test_a_suggestion_of_the_library_gets_the_flags_that_its_command_takes():
+    advice = f"Run:{COMMAND_BREAK}ddmcal code --tx 4"
+    with context_of("ddmcal design --profile paper --criterion diverse --bits 7 -o s.json"):
+        assert with_typed_flags(advice) == f"{advice} --profile paper --bits 7 -o s.json"
+        assert with_typed_flags(advice, ("profile", "output")) == f"{advice} --bits 7"
+        for other in (
+            "ddmcal code finds one.",
+            "cannot read a: ddmcal code --'x",
+            "a: ddmcal b --c",
+        ):
+            assert with_typed_flags(other) == other
