@@ -16,6 +16,7 @@ from .model.profile import Profile as Profile
 from .model.schedule import Frame as Frame
 from .model.schedule import Schedule as Schedule
 from .report.html import render_report as render_report
+from .report.pictures import plot as plot
 from .report.pictures import save_plot as save_plot
 from .tasks.cleaning import clean as clean
 from .tasks.code_design import design_code as design_code
@@ -25,6 +26,7 @@ from .tasks.firmware import export_report as export_report
 from .tasks.planning import design as design
 from .tasks.planning import minimum_orders as minimum_orders
 from .tasks.planning import tradeoff as tradeoff
+from .tasks.simulation import confirm as confirm
 from .tasks.simulation import simulate as simulate
 from .tasks.spurs import find_spurs as find_spurs
 from .tasks.targets import find_targets as find_targets

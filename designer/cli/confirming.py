@@ -15,18 +15,15 @@ if TYPE_CHECKING:
 
 # Beyond this many frames the user is told of the wait.
 _MANY_FRAMES = 256
-# Beyond this many, the full scene takes ten seconds or more, and one target a third of that.
-_LONG_FRAMES = 128
-_LONE_TARGET_SAMPLES = 16  # the fewest that a Radar takes; one target needs no more
 
 
-def confirming_run(schedule: "Schedule", **settings: Any) -> "Simulation | None":
-    """`simulate` with these settings; None, with a note, if a frame is beyond its limits."""
-    from designer import simulate
+def confirming_run(schedule: "Schedule", time_limit_s: float | None = None) -> "Simulation | None":
+    """The run of `confirm`; None, with a note, if a frame is beyond the simulator's limits."""
+    from designer import confirm
 
     try:
         with progress_bar() as progress:
-            return simulate(schedule, progress=progress, **settings)
+            return confirm(schedule, time_limit_s=time_limit_s, progress=progress)
     except InputError as error:
         warn([f"the schedule is not simulated: {error}"])
         return None
@@ -42,7 +39,7 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
         if len(schedule.frames) > _MANY_FRAMES and limit_s is None:
             warn(["simulating so many frames takes long; --no-simulate skips it."])
         left_s = None if limit_s is None else max(started + limit_s - time.monotonic(), 0)
-        if run := _designs_run(schedule, left_s):
+        if run := confirming_run(schedule, left_s):
             schedule = replace(schedule, simulation=run.to_dict())
     if flags["output"] is not None:
         _save(schedule, flags["output"])
@@ -54,24 +51,6 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
     if run and not run.confirmed and not run.cut_short:
         return NO
     return search_status(schedule.status)
-
-
-def _designs_run(schedule: "Schedule", limit_s: float | None) -> "Simulation | None":
-    """The default run or, for a long schedule, one in the least scene that its rule speaks of."""
-    if len(schedule.frames) <= _LONG_FRAMES:
-        return confirming_run(schedule, time_limit_s=limit_s)
-    from designer import Radar
-    from simulator import Scene
-
-    radar = schedule.radar or Radar(samples=_LONE_TARGET_SAMPLES)
-    run = confirming_run(
-        schedule, time_limit_s=limit_s, scene=Scene(targets=1), radar=radar, resolution=False
-    )
-    note = (
-        f"To save time on so many frames, the scene had one target, in {radar.samples} samples a "
-        "ramp. `ddmcal simulate` runs the full scene."
-    )
-    return run and replace(run, notes=(*run.notes, note))
 
 
 def _save(schedule: "Schedule", path: str) -> None:

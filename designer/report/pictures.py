@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from simulator.loop.result import Simulation
     from simulator.receiver.targets.target_list import TargetList
 
+    Drawable = Simulation | Resolution | SpurReport | Cleaning | TargetList | Front
+
 
 def picture_kind(path: PathLike) -> str:
     """The format that a path asks for, so that a bad one is refused before long work."""
@@ -26,23 +28,24 @@ def picture_kind(path: PathLike) -> str:
     return kind
 
 
-def save_plot(
-    result: "Simulation | Resolution | SpurReport | Cleaning | TargetList | Front", path: PathLike
-) -> None:
-    """Draw a result into a file, as the commands' `--plot` does.
+def plot(result: "Drawable") -> "Figure":
+    """Draw a result, as the commands' `--plot` does, and return the figure.
 
     Parameters
     ----------
     result
-        What `simulate`, `find_spurs`, `clean`, `find_targets` or `tradeoff` returned. A
+        What `simulate`, `confirm`, `find_spurs`, `clean`, `find_targets` or `tradeoff` returned. A
         simulation's `resolution` gives its angle spectra alone.
-    path : str or os.PathLike
-        Its ending chooses the format: .png, .svg or .pdf. An older file is replaced in one step.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that you may change, and save with its `savefig`. It opens no window.
 
     Raises
     ------
     InputError
-        If the result is of another kind, or the path has another ending or cannot be written.
+        If the result is of another kind, or holds nothing to draw.
     """
     from designer.report.front import draw_front
     from designer.tasks.cleaning import Cleaning
@@ -57,31 +60,42 @@ def save_plot(
     from simulator.plots.targets import draw_targets
     from simulator.receiver.targets.target_list import TargetList
 
-    picture_kind(path)
     if isinstance(result, Simulation):
-        figure = draw_run(result)
-    elif isinstance(result, Resolution):
-        figure = draw_panels(angle_panels(result))
-    elif isinstance(result, SpurReport):
-        figure = draw_capture(result._map, result._levels)
-    elif isinstance(result, Cleaning):
+        return draw_run(result)
+    if isinstance(result, Resolution):
+        return draw_panels(angle_panels(result))
+    if isinstance(result, SpurReport):
+        return draw_capture(result._map, result._levels)
+    if isinstance(result, Cleaning):
         if result._comparison is None:
             raise InputError(f"there is nothing to draw. {result.reason}")
-        figure = draw_cleaning(result._comparison, result.spurs)
-    elif isinstance(result, TargetList):
-        figure = draw_targets(result)
-    elif isinstance(result, Front):
-        figure = draw_front(result)
-    else:
-        raise InputError(
-            f"cannot draw {shown(result)}; give what simulate, find_spurs, clean, find_targets "
-            "or tradeoff returns."
-        )
-    save_figure(figure, path)
+        return draw_cleaning(result._comparison, result.spurs)
+    if isinstance(result, TargetList):
+        return draw_targets(result)
+    if isinstance(result, Front):
+        return draw_front(result)
+    raise InputError(
+        f"cannot draw {shown(result)}; give what simulate, find_spurs, clean, find_targets or "
+        "tradeoff returns."
+    )
 
 
-def save_figure(figure: "Figure", path: PathLike) -> None:
-    """Write a figure in the format that its path asks for."""
+def save_plot(result: "Drawable", path: PathLike) -> None:
+    """Draw a result into a file. The same result always gives the same bytes.
+
+    Parameters
+    ----------
+    result
+        As for `plot`.
+    path : str or os.PathLike
+        Its ending chooses the format: .png, .svg or .pdf. An older file is replaced in one step.
+
+    Raises
+    ------
+    InputError
+        If the result is of another kind, or the path has another ending or cannot be written.
+    """
     from simulator.plots.canvas import figure_bytes
 
-    write_atomically(path, figure_bytes(figure, picture_kind(path)))
+    kind = picture_kind(path)
+    write_atomically(path, figure_bytes(plot(result), kind))

@@ -2,24 +2,34 @@
 
 from dataclasses import asdict, replace
 
-from designer.model.codes import format_tx
+from designer.model.codes import format_code, format_tx
 from designer.model.problem import Problem, Radar
 from designer.model.schedule import Schedule, given_schedule
-from designer.tasks.simulated_world import recording_notes, synthetic
 from simulator.base.progress import Progress, check_progress, silent
-from simulator.base.validation import InputError, counted, switch, typed, whole
+from simulator.base.validation import MAX_RAMPS, InputError, counted, number, switch, typed, whole
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.outlook import ample_snr_db, outlook_of
 from simulator.loop.result import Simulation
 from simulator.loop.run import MAX_SEED, not_started, run_loop
 from simulator.model.plan import CubeSource, Plan, Step
+from simulator.receiver.frames.survey import survey
 from simulator.world.echo import Synthetic
 from simulator.world.front_end import Impairments
 from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, filled_from, world_name
 from simulator.world.replay import Replay
-from simulator.world.scene import Scene
+from simulator.world.scene import MOST_TARGETS, TARGETS_PER_TX, Scene
 from simulator.world.shifter import Errors
+
+_USUAL_RAMPS = 256
+_BINS_PER_TARGET = 8  # two Hann main lobes: at random ranges, most targets then have a cell each
+_BINS_PER_SPACED_TARGET = 4  # one main lobe: at even steps, each then has a cell of its own
+_MOST_SAMPLES = 1024  # as many as real radars take
+_FEWEST_SAMPLES = 16  # that a Radar takes; one target needs no more
+
+# Beyond these sizes a confirming run takes minutes, so `confirm` makes it a simpler one.
+_MOST_TYPICAL_TX = 32
+_MOST_FULL_FRAMES = 128
 
 
 def simulate(
@@ -51,7 +61,8 @@ def simulate(
     errors : Errors, optional
         The phase shifters. The default is a random error of 3 deg rms.
     scene : Scene, optional
-        The default has four targets, or two for each Tx of a self-calibrating code.
+        The default has four targets, or two for each Tx where the receiver must tell the Tx apart
+        by their directions: for a robust schedule and for a self-calibrating code.
     recording : Capture, path or array, optional
         A capture without DDM, which replaces the scene, the radar and the noise.
     radar : Radar, optional
@@ -72,7 +83,7 @@ def simulate(
     time_limit_s : float, optional
         Seconds after which no further frame begins, and the run is `cut_short`.
     impairments : Impairments, optional
-        Coupling between Tx, phase noise and the ADC. All are off by default.
+        Coupling between Tx, phase noise, and the faults of the receiver. All are off by default.
     resolution : bool
         Whether to measure the angle spectrum of each frame as well.
     dither : bool
@@ -126,7 +137,7 @@ def simulate(
     source: CubeSource
     source_notes = []
     if recording is None:
-        source = synthetic(schedule, world, scene, radar, snr_db)
+        source = _synthetic(schedule, world, scene, radar, snr_db)
     elif scene is not None or radar is not None or snr_db is not None:
         raise InputError(
             "a recording brings its own scene, receiver and noise; leave out either the recording "
@@ -134,7 +145,7 @@ def simulate(
         )
     else:
         source = Replay(as_capture(recording), keep_directions=schedule.self_calibrating)
-        source_notes = recording_notes(source.capture, schedule)
+        source_notes = _recording_notes(source.capture, schedule)
     try:
         plan = _plan_of(schedule, dither, gain_control, deadline)
         outlook = outlook_of(plan, source.ramps, deadline)
@@ -173,6 +184,126 @@ def simulate(
     return replace(
         run, snr_db=snr_db, targets=targets, world=world, settings=settings, notes=tuple(notes)
     )
+
+
+def confirm(
+    schedule: Schedule,
+    *,
+    dither: bool = False,
+    resolution: bool = True,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> Simulation:
+    """Run the simulation with which `design`, `code`, `report` and the catalogs confirm a schedule.
+
+    A robust schedule runs on the typical radar, and any other on shifters with phase errors only.
+    The result names its `world`. A schedule for more than 32 Tx, or of more than 128 frames, gets
+    a simpler run to save time, and a note says so.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        What `design`, `design_code` or `load_schedule` returned.
+    dither, resolution, time_limit_s, progress
+        As for `simulate`.
+
+    Returns
+    -------
+    Simulation
+        The verdict and the figures, also where the loop fails.
+
+    Raises
+    ------
+    InputError
+        As for `simulate`.
+    """
+    long = len(given_schedule(schedule).frames) > _MOST_FULL_FRAMES
+    typical = schedule.robust and schedule.problem.tx <= _MOST_TYPICAL_TX and not long
+    notes, scene, radar = [], None, None
+    if schedule.robust and not typical:
+        notes.append(
+            "To save time on so large a schedule, the simulated shifters had phase errors only. "
+            "`ddmcal simulate` with --typical tries it on a realistic radar."
+        )
+        if not schedule.self_calibrating:
+            scene, radar = Scene(), schedule.radar or Radar()
+    if long:
+        scene, radar = Scene(targets=1), schedule.radar or Radar(samples=_FEWEST_SAMPLES)
+        notes.append(
+            f"To save time on so many frames, the scene had one target, in {radar.samples} samples "
+            "a ramp. `ddmcal simulate` runs the full scene."
+        )
+    run = simulate(
+        schedule, typical=typical, scene=scene, radar=radar, dither=dither,
+        resolution=switch("resolution", resolution) and not long,
+        time_limit_s=time_limit_s, progress=progress,
+    )  # fmt: skip
+    return replace(run, notes=(*run.notes, *notes))
+
+
+def usual_radar(schedule: Schedule, world: str) -> Radar:
+    """The schedule's radar, or else one with enough range bins for the default scene."""
+    if schedule.radar or not _needs_directions(schedule, world):
+        return schedule.radar or Radar()
+    wanted = _BINS_PER_TARGET * TARGETS_PER_TX * schedule.problem.tx
+    return replace(Radar(), samples=max(Radar().samples, min(wanted, _MOST_SAMPLES)))
+
+
+def usual_scene(schedule: Schedule, world: str, radar: Radar) -> Scene:
+    """The default scene: four targets, or two for each Tx where the Tx must be told apart.
+
+    Targets that share a range cell show no direction of their own. So where the radar has few range
+    bins for them, they are spaced evenly, and no more are drawn than have room.
+    """
+    if not _needs_directions(schedule, world):
+        return Scene()
+    range_bins = radar.samples // 2 if radar.real else radar.samples
+    targets = min(TARGETS_PER_TX * schedule.problem.tx, MOST_TARGETS)
+    if schedule.self_calibrating and range_bins >= _BINS_PER_TARGET * targets:
+        return Scene(targets=targets)
+    return Scene(targets=min(targets, range_bins // _BINS_PER_SPACED_TARGET), spaced=True)
+
+
+def _needs_directions(schedule: Schedule, world: str) -> bool:
+    """Whether the receiver must part a line that all Tx share, which takes a direction for each.
+
+    A schedule that is robust only by chance has no need of that while the errors are phases alone.
+    """
+    meant = schedule.problem.robust or world != "phase-only"
+    return schedule.self_calibrating or (schedule.robust and meant)
+
+
+def _synthetic(
+    schedule: Schedule, world: str, scene: Scene | None, radar: Radar | None, snr_db: float | None
+) -> Synthetic:
+    """The source of cubes for these settings. Without `snr_db` it has no noise yet."""
+    radar = radar or usual_radar(schedule, world)
+    ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
+    return Synthetic(
+        scene=scene or usual_scene(schedule, world, radar),
+        ramps=whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS),
+        rx=radar.rx,
+        samples=radar.samples,
+        real=radar.real,
+        snr_db=None if snr_db is None else number("snr_db", snr_db, -100, 200),
+    )
+
+
+def _recording_notes(capture: Capture, schedule: Schedule) -> list[str]:
+    """What a user should know about replaying this capture."""
+    notes = []
+    if len(found := survey(capture).code) > 1:
+        notes.append(
+            f"The recording seems to have DDM already ({format_code(found)}), whose peaks "
+            "pass for targets. Replay needs a recording without it."
+        )
+    notes += capture.notes
+    if capture.ramps < (schedule.min_ramps or 0):
+        notes.append(
+            f"The recording has {capture.ramps} ramps; the schedule keeps its guard only from "
+            f"{schedule.min_ramps} on."
+        )
+    return notes
 
 
 def _check_dither(problem: Problem, learning_rate: float | None) -> None:

@@ -111,8 +111,8 @@ class Simulation:
         The rms error that the verdict allows.
     limited_by : tuple of str
         What keeps the error up: `quantisation`, `amplitude`, `noise`, `drift`, `coupling`,
-        `phase_noise`, the `adc`, the learning `rate`, too few `directions`, or a `scene` whose
-        targets overlap the lines.
+        `phase_noise`, the `adc`, the learning `rate`, too few `directions`, `crowding` of the
+        targets in range, or a `scene` whose targets overlap the lines.
     spur_before_dbc, spur_after_dbc : float or None
         The worst true spur of any one Tx in the operational code, also if a peak hides it.
     ghost_before_dbc, ghost_after_dbc : float or None

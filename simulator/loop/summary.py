@@ -10,6 +10,7 @@ from simulator.loop.ghost import worst_ghost
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.loop.trial import Trial
 from simulator.model.phases import points_deg, states_of, wrap_deg
+from simulator.world.echo import Synthetic
 from simulator.world.replay import Replay
 from simulator.world.scene import TARGETS_PER_TX
 
@@ -133,10 +134,12 @@ def _why_unseen(trial: Trial, tx: int) -> str:
     if not _lacks_directions(trial):
         return "the echoes are too weak"
     count = len(trial.plan.required)
+    seen = f"a frame's echoes came from only {counted(_directions(trial), 'direction')}"
+    if _is_crowded(trial):
+        return f"{seen}, as most targets share a range cell. Give more --samples, or --spaced"
     return (
-        f"a frame's echoes came from only {counted(_directions(trial), 'direction')}. A scene "
-        f"with strong targets at {count} different angles would help, and better at "
-        f"{TARGETS_PER_TX * count}"
+        f"{seen}. A scene with strong targets at {count} different angles would help, and better "
+        f"at {TARGETS_PER_TX * count}"
     )
 
 
@@ -147,6 +150,15 @@ def _directions(trial: Trial) -> int:
 
 def _lacks_directions(trial: Trial) -> bool:
     return bool(trial.directions) and _directions(trial) < len(trial.plan.required)
+
+
+def _is_crowded(trial: Trial) -> bool:
+    """Whether there are targets enough for all Tx, but too few of them alone in a range cell."""
+    source = trial.bench.source
+    if not isinstance(source, Synthetic):
+        return False
+    lone = source.scene.lone_targets(source.range_bins)
+    return lone < len(trial.plan.required) <= source.scene.count
 
 
 def _converged_at(trial: Trial, threshold_deg: float) -> int:
@@ -168,7 +180,7 @@ def _limits(trial: Trial, results: list[TxResult], threshold_deg: float) -> tupl
             continue
         tracker = trial.bench.tracker(tx, trial.orders[tx])
         if result.fault and _lacks_directions(trial):
-            found.add("directions")
+            found.add("crowding" if _is_crowded(trial) else "directions")
         elif tracker and trial.shortfalls[tx]:
             found |= causes_of(trial.bench, trial.outlook, tx, tracker, result, threshold_deg)
     return tuple(sorted(found))

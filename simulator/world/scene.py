@@ -13,9 +13,11 @@ from simulator.base.validation import (
     optional,
     shown,
     store,
+    switch,
     whole,
 )
 from simulator.model.phases import Complexes, Reals
+from simulator.model.windows import HANN_MAIN_LOBE_BINS
 
 MOST_TARGETS = 256
 TARGETS_PER_TX = 2
@@ -99,6 +101,9 @@ class Scene:
     platform_bins : float
         The radar moves, so that clutter straight ahead has this Doppler bin. At the angle `a` it
         has `platform_bins * cos(a)`, as in a street seen from a car. This needs `clutter_db`.
+    spaced : bool
+        The drawn targets lie at about even steps in range, instead of at random. So each has a
+        range cell of its own, as far as the range bins allow.
 
     Raises
     ------
@@ -116,6 +121,7 @@ class Scene:
     interference_db: float | None = None
     near_db: float | None = None
     platform_bins: float = 0.0
+    spaced: bool = False
 
     def __post_init__(self) -> None:
         drawn = 0
@@ -137,6 +143,7 @@ class Scene:
             interference_db=optional(number, "interference_db", self.interference_db, -200, 80),
             near_db=optional(number, "near_db", self.near_db, -200, 80),
             platform_bins=number("platform_bins", self.platform_bins, -MAX_RAMPS, MAX_RAMPS),
+            spaced=switch("spaced", self.spaced),
         )
         if self.platform_bins and self.clutter_db is None:
             raise InputError(
@@ -148,6 +155,25 @@ class Scene:
     def count(self) -> int:
         """The targets in a frame that is not empty."""
         return len(self.targets) if isinstance(self.targets, Sequence) else self.targets
+
+    def lone_targets(self, range_bins: int) -> int:
+        """How many targets have no other within a main lobe in range, in a typical frame.
+
+        >>> [Scene(targets=targets).lone_targets(128) for targets in (16, 32, 64)]
+        [10, 12, 8]
+        >>> Scene(targets=32, spaced=True).lone_targets(128)
+        32
+        """
+        if isinstance(self.targets, Sequence):
+            ranges = np.array([target.range_bin for target in self.targets])
+            close = np.abs(ranges[:, None] - ranges) < HANN_MAIN_LOBE_BINS
+            return int(np.count_nonzero(close.sum(axis=1) == 1))
+        span_bins = range_bins - 2 * _EDGE_BINS
+        unshared = self.targets - (self.shared + 1 if self.shared else 0)
+        if self.spaced:
+            return unshared if span_bins >= HANN_MAIN_LOBE_BINS * self.targets else 0
+        clear = max(1 - 2 * HANN_MAIN_LOBE_BINS / span_bins, 0)
+        return round(unshared * clear ** max(self.targets - 1, 0))
 
 
 @dataclass(frozen=True)
@@ -193,6 +219,10 @@ def _targets(
         )
         for index in range(scene.targets)
     ]
+    if scene.spaced and targets:
+        step_bins = (range_bins - 2 * _EDGE_BINS) / len(targets)
+        places = _EDGE_BINS + step_bins * (rng.permutation(len(targets)) + rng.random())
+        targets = [replace(t, range_bin=at) for t, at in zip(targets, places, strict=True)]
     for index in range(1, scene.shared + 1):
         targets[index] = replace(targets[index], range_bin=targets[0].range_bin)
     return targets

@@ -27,13 +27,13 @@ def command(
     if dither and no_simulate:
         raise InputError("--dither is a kind of simulation; leave out either it or --no-simulate.")
     schedule = load_schedule(path)
-    from designer import check_schedule, render_report, simulate
+    from designer import check_schedule, confirm, render_report
 
     if no_simulate or not schedule.frames:
         run = None
     elif dither or time_limit is not None:  # asked for, so a refusal is an error and not a note
         with progress_bar() as progress:
-            run = simulate(schedule, progress=progress, dither=dither, time_limit_s=time_limit)
+            run = confirm(schedule, progress=progress, dither=dither, time_limit_s=time_limit)
     else:
         run = confirming_run(schedule)
     write_atomically(output, render_report(schedule, run))

@@ -42,6 +42,9 @@ from simulator.base.validation import InputError
     "T",
     "Targets, drawn anew each frame (default 4, or 2 a Tx where directions matter).",
 )
+@click.option(
+    "--spaced/--no-spaced", default=None, help="Put them at even steps in range, or at random."
+)
 @count("--shared", "T", "How many of them share a range cell with the first.")
 @count("--spread", "T", "How many of them are spread in range and Doppler.")
 @real("--clutter-db", "DB", "Static clutter, against the first target.")
@@ -71,7 +74,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from designer import load_schedule, save_plot, simulate
     from designer.report.pictures import picture_kind
     from designer.report.text.runs import run_text
-    from designer.tasks.simulated_world import usual_radar, usual_scene
+    from designer.tasks.simulation import usual_radar, usual_scene
     from simulator import Errors, Impairments, Scene, read_errors
     from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, world_name
 
@@ -97,8 +100,7 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         **given(flags, *(field.name for field in fields(Impairments))),
     )
     world = world_name(settings["errors"], settings["impairments"])
-    if scene := given(flags, *(field.name for field in fields(Scene))):
-        settings["scene"] = replace(usual_scene(schedule, world), **scene)
+    radar = usual_radar(schedule, world)
     if flags["recording"] is not None:
         if flags["real"] is not None:
             raise InputError("a recording is real or complex by itself; leave out that flag.")
@@ -108,9 +110,11 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
         other = ", or --quantise-bits for the simulated ADC" if flag == "adc-bits" else ""
         raise InputError(f"--{flag} describes a recording; give --recording as well{other}.")
     else:
-        radar = profile.radar(flags["mode"]) if profile else usual_radar(schedule, world)
-        settings["radar"] = replace(radar, **given(flags, "rx", "samples", "real"))
+        radar = profile.radar(flags["mode"]) if profile else radar
+        settings["radar"] = radar = replace(radar, **given(flags, "rx", "samples", "real"))
         schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "ramps")))
+    if scene := given(flags, *(field.name for field in fields(Scene))):
+        settings["scene"] = replace(usual_scene(schedule, world, radar), **scene)
     with progress_bar() as progress:
         run = simulate(schedule, progress=progress, dither=flags["dither"], **settings)
     if plot is not None:

@@ -16,6 +16,8 @@ _LIMITS = {
     "phase_noise": "phase noise: it lays a floor under the spurs, however strong the scene",
     "adc": "the ADC: clipping or coarse steps mix the peaks onto the spurs",
     "directions": "the scene: its echoes come from fewer directions than there are Tx",
+    "crowding": "a crowded scene: most of its targets share a range cell with another, and show no "
+    "direction of their own. More --samples help, and so does --spaced; more targets do not",
     "rate": "the learning rate: it is too low for so few passes",
     "scene": "the scene: its targets overlap the lines",
 }
