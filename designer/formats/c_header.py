@@ -6,6 +6,7 @@ from string import Template
 
 from designer.model.oddm import compensation
 from designer.model.phase_tables import PhaseTables
+from simulator.calibration.tx_tables import TxTable, iq_of
 
 _WORD_BITS = 16
 
@@ -48,11 +49,31 @@ static inline $type ${p}_state(uint32_t frame, uint32_t tx, uint32_t ramp)
     const ${p}_entry *entry = &${p}_entries[frame][tx];
     return ${p}_states[entry->first + ramp % entry->$length];
 }
-$compensation
+$iq$compensation
 #endif
 """)
 
 _LENGTH_FIELD = "\n    uint32_t length;    /* of its dither table, or else its order */"
+
+_IQ = Template("""
+/* What an I/Q shifter is to command: i + j q = 10^(gain_db / 20) exp(j phase). */
+typedef struct {
+    float gain_db;
+    float i;
+    float q;
+} ${p}_command;
+
+/* One for each entry of ${p}_states. */
+static const ${p}_command ${p}_commands[] = {
+$rows
+};
+
+static inline const ${p}_command *${p}_iq(uint32_t frame, uint32_t tx, uint32_t ramp)
+{
+    const ${p}_entry *entry = &${p}_entries[frame][tx];
+    return &${p}_commands[entry->first + ramp % entry->$length];
+}
+""")
 
 _COMPENSATION = Template("""
 /* For a Doppler FFT of ${P}_RAMPS bins and a target in bin d, the channel of a Tx is
@@ -77,7 +98,8 @@ _NO_COMPENSATION = "\n/* Bin shifts and their compensation need a schedule with 
 def c_header(tables: PhaseTables) -> str:
     """Tables of states, or of 16-bit phase words for a shifter whose bits are not known."""
     bits, problem = tables.bits or _WORD_BITS, tables.schedule.problem
-    states, entries = _initialisers(tables, bits)
+    stored, entries = _entries(tables)
+    length = "length" if tables.per_ramp else "order"
     first = tables.frames[0]
     # A firmware needs both headers, so the operational one has names of its own.
     prefix = "ddmcal_operational" if first.index is None else "ddmcal"
@@ -96,36 +118,55 @@ def c_header(tables: PhaseTables) -> str:
         ramps_meaning="per frame" if problem.ramps else "per frame, at least",
         turn=2**bits,
         type="uint8_t" if bits <= 8 else "uint16_t",
-        states="\n".join(states),
+        states="\n".join(_states_text(table, bits) for table in stored),
+        iq=_iq_text(stored, tables.bits, prefix, length) if tables.gain_control else "",
         entries="\n".join(entries),
         length_field=_LENGTH_FIELD if tables.per_ramp else "",
-        length="length" if tables.per_ramp else "order",
+        length=length,
         repeat="table" if tables.per_ramp else "period",
         compensation=_compensation_text(tables, prefix),
     )
 
 
-def _initialisers(tables: PhaseTables, bits: int) -> tuple[list[str], list[str]]:
-    """The lines of both arrays. Tx with the same period share one copy of it."""
+def _entries(tables: PhaseTables) -> tuple[list[TxTable], list[str]]:
+    """The tables to store, and the lines that point into them. Equal tables are stored once."""
     starts: dict[tuple[object, ...], int] = {}
-    states: list[str] = []
+    stored: list[TxTable] = []
     entries: list[str] = []
     size = 0
     for frame in tables.frames:
         entries.append(f"    {{ /* {frame.title} */")
-        for tx, own in enumerate(frame.tx):
-            length = len(own.dither or own.phase_deg)
-            if (key := (own.factor, own.phase_deg, own.dither)) not in starts:
+        for tx, table in enumerate(frame.tx):
+            length = len(table.dither or table.phase_deg)
+            gains = table.correction.gain_db, table.dither_gain_db
+            if (key := (table.factor, table.phase_deg, table.dither, gains)) not in starts:
                 starts[key] = size
                 size += length
-                text = " ".join(f"{state}," for state in own.ramp_states(bits))
-                states += [f"    {line}" for line in textwrap.wrap(text, 92)]
-            fields = [starts[key], own.order, own.factor, int(own.calibrated), int(own.corrected)]
+                stored.append(table)
+            fields = [starts[key], table.order, table.factor, table.calibrated, table.corrected]
             if tables.per_ramp:
                 fields.append(length)
-            entries.append(f"        {{{', '.join(map(str, fields))}}}, /* Tx{tx} */")
+            entries.append(
+                f"        {{{', '.join(f'{field:d}' for field in fields)}}}, /* Tx{tx} */"
+            )
         entries.append("    },")
-    return states, entries
+    return stored, entries
+
+
+def _states_text(table: TxTable, bits: int) -> str:
+    text = " ".join(f"{state}," for state in table.ramp_states(bits))
+    return "\n".join(f"    {line}" for line in textwrap.wrap(text, 92))
+
+
+def _iq_text(stored: list[TxTable], bits: int | None, prefix: str, length: str) -> str:
+    rows = []
+    for table in stored:
+        for phase_deg, gain_db in zip(
+            table.ramp_phases_deg(bits), table.ramp_gains_db(), strict=True
+        ):
+            iq = iq_of(phase_deg, gain_db)
+            rows.append(f"    {{{gain_db:z.6f}f, {iq.real:z.6f}f, {iq.imag:z.6f}f}},")
+    return _IQ.substitute(p=prefix, length=length, rows="\n".join(rows))
 
 
 def _compensation_text(tables: PhaseTables, prefix: str) -> str:
@@ -135,10 +176,10 @@ def _compensation_text(tables: PhaseTables, prefix: str) -> str:
     for frame in tables.frames:
         rows.append(f"    {{ /* {frame.title} */")
         for tx, shift in enumerate(frame.frame.shifts):
-            own = compensation(shift, ramps, frame.tx[tx].turn_deg)
+            terms = compensation(shift, ramps, frame.tx[tx].turn_deg)
             rows.append(
-                f"        {{{own.bin_shift:.4f}f, {own.nearest_bin}, {own.gain:.6f}f, "
-                f"{own.gain_hann:.6f}f, {own.linear_deg:z.4f}f, {own.channel_deg:z.4f}f}}, "
+                f"        {{{terms.bin_shift:.4f}f, {terms.nearest_bin}, {terms.gain:.6f}f, "
+                f"{terms.gain_hann:.6f}f, {terms.linear_deg:z.4f}f, {terms.channel_deg:z.4f}f}}, "
                 f"/* Tx{tx} */"
             )
         rows.append("    },")

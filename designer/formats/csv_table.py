@@ -1,11 +1,13 @@
 """The phases as CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from fractions import Fraction
+from itertools import cycle
 
 from designer.model.oddm import compensation
-from designer.model.phase_tables import PhaseTables, TxTable
+from designer.model.phase_tables import PhaseTables
 from simulator.base.validation import InputError
+from simulator.calibration.tx_tables import TxTable, iq_of
 
 _MAX_CSV_ROWS = 5_000_000
 _HEADER = (
@@ -27,39 +29,50 @@ def csv_text(tables: PhaseTables) -> str:
             f"the table would have {rows:,} rows, above the limit of {_MAX_CSV_ROWS:,}. "
             "Export one frame at a time with --frame, or as c."
         )
-    lines = [f"{_HEADER},ramp" if per_ramp else _HEADER]
+    lines = [_HEADER + ",ramp" * tables.per_ramp + ",gain_db,i,q" * tables.gain_control]
     for frame in tables.frames:
         label = "operational" if frame.index is None else frame.index
-        for tx, own in enumerate(frame.tx):
-            start = f"{label},{tx},{own.order},{own.factor},{own.calibrated:d},{own.corrected:d}"
-            end = _compensation_cells(own, ramps)
-            if per_ramp and tables.bits:
-                cells = _ramp_cells(own, tables.bits, per_ramp)
-                lines += [f"{start},{row},{end},{ramp}" for ramp, row in enumerate(cells)]
-            else:
-                lines += [f"{start},{row},{end}" for row in _point_cells(own, tables.bits)]
+        for tx, table in enumerate(frame.tx):
+            start = (
+                f"{label},{tx},{table.order},{table.factor},{table.calibrated:d},"
+                f"{table.corrected:d}"
+            )
+            compensation_cells = _compensation_cells(table, ramps)
+            for row, (point, phase_deg, gain_db) in enumerate(
+                _commands(table, tables.bits, per_ramp)
+            ):
+                state = round(phase_deg / 360 * 2**tables.bits) if tables.bits else ""
+                line = (
+                    f"{start},{point},{360 * point / table.order:.6f},{phase_deg:.6f},{state},"
+                    f"{compensation_cells}"
+                )
+                if per_ramp:
+                    line += f",{row}"
+                if tables.gain_control:
+                    iq = iq_of(phase_deg, gain_db)
+                    line += f",{gain_db:z.6f},{iq.real:z.6f},{iq.imag:z.6f}"
+                lines.append(line)
     return "\n".join(lines) + "\n"
 
 
-def _point_cells(table: TxTable, bits: int | None) -> Iterator[str]:
-    states = table.states(bits) if bits else None
-    for point, phase_deg in enumerate(table.phase_deg):
-        state = states[point] if states else ""
-        yield f"{point},{360 * point / table.order:.6f},{phase_deg:.6f},{state}"
-
-
-def _ramp_cells(table: TxTable, bits: int, ramps: int) -> Iterator[str]:
-    states = table.ramp_states(bits)
-    for ramp in range(ramps):
-        point, state = table.factor * ramp % table.order, states[ramp % len(states)]
-        yield f"{point},{360 * point / table.order:.6f},{360 * state / 2**bits:.6f},{state}"
+def _commands(
+    table: TxTable, bits: int | None, ramps: int | None
+) -> Iterable[tuple[int, float, float]]:
+    """The point, the phase and the gain of each row: for so many `ramps`, or else by point."""
+    if ramps is None:
+        gains_db = table.correction.gain_db or (0.0,) * table.order
+        return zip(range(table.order), table.phase_deg, gains_db, strict=True)
+    points = (table.factor * ramp % table.order for ramp in range(ramps))
+    return zip(
+        points, cycle(table.ramp_phases_deg(bits).tolist()), cycle(table.ramp_gains_db().tolist())
+    )
 
 
 def _compensation_cells(table: TxTable, ramps: int | None) -> str:
     if ramps is None:
         return ",,,,,"
-    own = compensation(Fraction(table.factor, table.order), ramps, table.turn_deg)
+    terms = compensation(Fraction(table.factor, table.order), ramps, table.turn_deg)
     return (
-        f"{own.bin_shift:.6f},{own.nearest_bin},{own.gain:.6f},{own.gain_hann:.6f},"
-        f"{own.linear_deg:z.6f},{own.channel_deg:z.6f}"
+        f"{terms.bin_shift:.6f},{terms.nearest_bin},{terms.gain:.6f},{terms.gain_hann:.6f},"
+        f"{terms.linear_deg:z.6f},{terms.channel_deg:z.6f}"
     )

@@ -1,69 +1,23 @@
-"""The phases that each Tx is to command, which every export is written from."""
+"""The phases that each Tx is to command, which every export is written from, and its report."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-
-import numpy as np
+from typing import Any
 
 from designer.model.codes import format_code, format_tx
 from designer.model.schedule import Frame, Schedule
+from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import InputError, whole
 from simulator.calibration.correction import Correction, correct
-from simulator.calibration.dither import DitherSpectrum, dither_spectrum, dither_states
-from simulator.model.error_table import ErrorTable, TxErrors, commanded_deg
-from simulator.model.phases import Complexes, Reals, points_deg, states_of
-
-_LEAST_GAIN_DB = 1.0  # of the worst line; less does not pay for a floor and a long table
+from simulator.calibration.tx_tables import TxTable, tx_table
+from simulator.model.error_table import ErrorTable, TxErrors
+from simulator.model.phases import SPUR_FLOOR_DBC
 
 DitherRamps = Callable[[Frame], Sequence[int]]
 """For a frame, the length of each Tx's dither table."""
-
-
-@dataclass(frozen=True)
-class TxTable:
-    """One Tx in one frame.
-
-    `correction` holds what to command, by point. `dither`, if there is one, takes its place: a
-    state for each ramp, repeated through the frame. `spectra` are those of the undithered and of
-    the dithered table, where dither was tried. `turn_deg` is how far the table is predicted to turn
-    the channel's phase from that of the nearest states.
-    """
-
-    factor: int
-    correction: Correction
-    calibrated: bool
-    dither: tuple[int, ...] | None = None
-    spectra: tuple[DitherSpectrum, DitherSpectrum] | None = None
-    turn_deg: float = 0.0
-
-    @property
-    def phase_deg(self) -> tuple[float, ...]:
-        """What to command without dither, by point."""
-        return self.correction.phase_deg
-
-    @property
-    def corrected(self) -> bool:
-        """Whether measured errors are folded in."""
-        return self.correction.applied
-
-    @property
-    def order(self) -> int:
-        """The number of points."""
-        return len(self.phase_deg)
-
-    def states(self, bits: int) -> list[int]:
-        """The phases in steps of a turn over `2 ** bits`, by point."""
-        return [int(state) for state in states_of(np.array(self.phase_deg), bits)]
-
-    def ramp_states(self, bits: int) -> list[int]:
-        """One repeat of the states in the order of the ramps: a period, or the dither table."""
-        if self.dither is not None:
-            return list(self.dither)
-        states = self.states(bits)
-        return [states[self.factor * ramp % self.order] for ramp in range(self.order)]
 
 
 @dataclass(frozen=True)
@@ -96,7 +50,8 @@ class FrameTable:
 class PhaseTables:
     """All that an export holds. `operational` is there for files that run it beside `frames`.
 
-    `per_ramp` says that dither was asked for, even if no Tx needs it.
+    `per_ramp` says that dither was asked for, even if no Tx needs it. With `gain_control` the file
+    holds gains as well as phases.
     """
 
     schedule: Schedule
@@ -104,6 +59,7 @@ class PhaseTables:
     frames: tuple[FrameTable, ...]
     operational: FrameTable | None = None
     per_ramp: bool = False
+    gain_control: bool = False
 
     @property
     def radar_name(self) -> str:
@@ -146,18 +102,19 @@ def phase_tables(
     dither_ramps: DitherRamps | None = None,
     beside: Frame | None = None,
     progress: Progress = silent,
+    gain_control: bool = False,
 ) -> PhaseTables:
     """The tables of the chosen frames, and of the operational code if it runs `beside` them."""
     measured = corrections.tx if corrections else {}
 
     @cache
     def correction(order: int, errors: TxErrors | None) -> Correction:
-        return correct(order, bits, errors)
+        return correct(order, bits, errors, gain_control)
 
     @cache
     def table(shift: Fraction, errors: TxErrors | None, length: int | None) -> TxTable:
-        own = correction(shift.denominator, errors)
-        return _tx_table(shift, own, errors if own.applied else None, bits, length, schedule)
+        commands = correction(shift.denominator, errors)
+        return tx_table(shift, commands, errors, bits, length, schedule.problem.ramps)
 
     def frame_table(index: int | None, frame: Frame) -> FrameTable:
         lengths = dither_ramps(frame) if dither_ramps else [None] * len(frame.shifts)
@@ -171,49 +128,75 @@ def phase_tables(
         progress("Making tables", done, len(chosen))
         frames.append(frame_table(index, frame))
     operational = frame_table(None, beside) if beside else None
-    return PhaseTables(schedule, bits, tuple(frames), operational, dither_ramps is not None)
+    per_ramp = dither_ramps is not None
+    return PhaseTables(schedule, bits, tuple(frames), operational, per_ramp, gain_control)
 
 
-def _tx_table(
-    shift: Fraction,
-    correction: Correction,
-    errors: TxErrors | None,
-    bits: int | None,
-    length: int | None,
-    schedule: Schedule,
-) -> TxTable:
-    """One Tx's table, with a dither table of `length` ramps if that lowers its worst line."""
-    order, ramps = shift.denominator, schedule.problem.ramps
-    point = shift.numerator * np.arange(order) % order
-    nearest = _sent(commanded_deg(order, bits)[point], errors)
-    plain = _sent(np.array(correction.phase_deg)[point], errors)
-    table = TxTable(shift.numerator, correction, False, turn_deg=_turn_deg(shift, plain, nearest))
-    if length is None or bits is None or ramps is None:
-        return table
-    grid_deg = points_deg(1 << bits)
-    true_deg = grid_deg + errors.at(grid_deg)[0] if errors else None
-    states = dither_states(shift, length, bits, true_deg, looped=length < ramps)
-    dithered = _sent(grid_deg[states], errors)
-    before, after = dither_spectrum(shift, plain, ramps), dither_spectrum(shift, dithered, ramps)
-    helps = after.worst_line_dbc <= before.worst_line_dbc - _LEAST_GAIN_DB
-    if errors and correction.hidden:
-        before, after = (
-            dither_spectrum(shift, own, ramps, correction.hidden) for own in (plain, dithered)
-        )
-    if not helps:
-        return replace(table, spectra=(before, before))
-    turn_deg = _turn_deg(shift, dithered, nearest)
-    return replace(table, dither=tuple(states.tolist()), spectra=(before, after), turn_deg=turn_deg)
+@dataclass(frozen=True, kw_only=True)
+class TxExport:
+    """One Tx at one order, in the `frames` that have it so; None is the operational code.
+
+    `reason` says why it is not `corrected`. The spurs are predicted from the errors table, without
+    the `hidden` harmonics, and are those of one period's states. With dither, `dither_ramps` is the
+    length of the table, or None where dither would not help. The worst line and the floor per bin
+    are then those under a Hann window, and `undithered_dbc` is the worst line without dither.
+    """
+
+    tx: int
+    order: int
+    frames: tuple[int | None, ...]
+    corrected: bool
+    reason: str | None
+    hidden: tuple[int, ...]
+    spur_before_dbc: float | None
+    spur_after_dbc: float | None
+    dither_ramps: int | None = None
+    undithered_dbc: float | None = None
+    worst_line_dbc: float | None = None
+    floor_dbc: float | None = None
 
 
-def _sent(phase_deg: Reals, errors: TxErrors | None) -> Complexes:
-    return errors.transmit(phase_deg) if errors else np.exp(1j * np.radians(phase_deg))
+@dataclass(frozen=True)
+class Export:
+    """A file's `text`, a row in `tx` for each Tx and order, and `notes` on what was assumed."""
+
+    text: str
+    tx: tuple[TxExport, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The export as plain JSON data."""
+        return dict(jsonable(self))
 
 
-def _turn_deg(shift: Fraction, sent: Complexes, reference: Complexes) -> float:
-    """The phase of one table's peak against another's. Axis of both: ramp."""
-    peaks = [
-        np.mean(own * np.exp(-2j * np.pi * float(shift) * np.arange(len(own))))
-        for own in (sent, reference)
-    ]
-    return float(np.degrees(np.angle(peaks[0] * np.conj(peaks[1]))))
+def tx_exports(frames: tuple[FrameTable, ...]) -> tuple[TxExport, ...]:
+    """A row for each Tx and order. Frames whose dither differs have rows of their correction."""
+    places: dict[TxExport, list[int | None]] = {}
+    for tx in range(len(frames[0].tx)):
+        for frame in frames:
+            places.setdefault(_row(tx, frame.tx[tx]), []).append(frame.index)
+    return tuple(replace(row, frames=tuple(indices)) for row, indices in places.items())
+
+
+def _row(tx: int, table: TxTable) -> TxExport:
+    correction = table.correction
+    row = TxExport(
+        tx=tx,
+        order=table.order,
+        frames=(),
+        corrected=correction.applied,
+        reason=correction.reason,
+        hidden=correction.hidden,
+        spur_before_dbc=correction.spur_before_dbc,
+        spur_after_dbc=correction.spur_after_dbc,
+    )
+    if table.spectra is None or table.spectra[1].worst_line_dbc <= SPUR_FLOOR_DBC:
+        return row
+    before, after = table.spectra
+    return replace(
+        row,
+        dither_ramps=len(table.dither) if table.dither else None,
+        undithered_dbc=before.worst_line_dbc,
+        worst_line_dbc=after.worst_line_dbc,
+        floor_dbc=after.floor_dbc if table.dither else None,
+    )

@@ -1,12 +1,9 @@
 """A schedule's phases in the forms that firmware takes."""
 
-from designer.model.export_report import Export
+from designer.model.phase_tables import Export
 from designer.model.refusals import DoesNotFit, InvalidSchedule
 from designer.model.schedule import Schedule, given_schedule
-from designer.tasks.export_checks import (
-    refuse_invalid,
-)
-from designer.tasks.export_steps import Request, checked_request, run_export
+from designer.tasks.export_steps import Request, checked_request, refuse_invalid, run_export
 from designer.tasks.redesign import remedy_text
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, check_progress, silent
@@ -25,6 +22,8 @@ def export(
     dither: bool = False,
     chip: str | None = None,
     cfg: PathLike | None = None,
+    gain_control: bool = False,
+    temperature_c: float | None = None,
 ) -> str:
     """The phases of an audited schedule, as the text of a file for firmware.
 
@@ -48,6 +47,11 @@ def export(
         For TI's formats; by default it follows from the number of Tx.
     cfg : path, optional
         For `ti-cfg`: your own .cfg, of which a whole, runnable file is made.
+    gain_control : bool
+        For an I/Q shifter that can set its amplitude: correct the gains too, and write the gain,
+        I and Q to command. Only `csv` and `c` take it.
+    temperature_c : float, optional
+        The chip's temperature in degrees Celsius, if `corrections` holds several.
 
     Returns
     -------
@@ -67,7 +71,18 @@ def export(
     >>> [row.split(",")[9] for row in export(schedule, "csv", bits=6).splitlines()]
     ['state', '0', '21', '43']
     """
-    request = Request(format, frame, corrections, operational, bits, dither, chip, cfg)
+    request = Request(
+        format,
+        frame,
+        corrections,
+        operational,
+        bits,
+        dither,
+        chip,
+        cfg,
+        gain_control,
+        temperature_c,
+    )
     return _export_or_redesign(schedule, request, silent).text
 
 
@@ -83,6 +98,8 @@ def export_report(
     chip: str | None = None,
     cfg: PathLike | None = None,
     progress: Progress = silent,
+    gain_control: bool = False,
+    temperature_c: float | None = None,
 ) -> Export:
     """The text of `export`, with what `ddmcal export` tells on standard error.
 
@@ -92,6 +109,8 @@ def export_report(
         As for `export`.
     progress : callable, optional
         Called with the task's name, the frames done and their total.
+    gain_control, temperature_c
+        As for `export`.
 
     Returns
     -------
@@ -105,7 +124,18 @@ def export_report(
         As for `export`.
     """
     check_progress(progress)
-    request = Request(format, frame, corrections, operational, bits, dither, chip, cfg)
+    request = Request(
+        format,
+        frame,
+        corrections,
+        operational,
+        bits,
+        dither,
+        chip,
+        cfg,
+        gain_control,
+        temperature_c,
+    )
     return _export_or_redesign(schedule, request, progress)
 
 

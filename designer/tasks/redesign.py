@@ -17,8 +17,7 @@ from designer.model.problem import Goal, Problem
 from designer.model.refusals import DoesNotFit
 from designer.model.schedule import Schedule
 from designer.model.suggestions import COMMAND_BREAK, command_line
-from designer.tasks.export_checks import refuse_invalid
-from designer.tasks.export_steps import Request, run_export
+from designer.tasks.export_steps import Request, refuse_invalid, run_export
 from designer.tasks.planning import design
 from designer.ti.chips import names_cfg
 from simulator.base.files import PathLike
@@ -47,7 +46,7 @@ def remedy_text(refused: Schedule, request: Request, options: Sequence[Changes])
     """The end of a refusal: a command that designs a schedule which this request can export."""
     origin = next(_origins(refused, request.cfg), None)
     attempts = {"This makes a schedule that the export takes": request}
-    milder = {"Without --corrections": replace(request, corrections=None)}
+    milder = {"Without --corrections": replace(request, corrections=None, temperature_c=None)}
     if request.cfg is not None and not request.operational:
         milder["With --frame"] = replace(request, frame=request.frame or 0)
     for condition, changed in milder.items():

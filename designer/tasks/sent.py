@@ -13,7 +13,6 @@ from designer.model.profile import Mode, Profile
 from designer.model.schedule import Schedule
 from simulator.base.files import PathLike
 from simulator.base.validation import MAX_BITS, InputError, counted, some, whole
-from simulator.calibration.correction import correct
 from simulator.calibration.known_errors import KnownErrors
 from simulator.io.captures.capture import Capture
 from simulator.model.error_table import (
@@ -54,12 +53,6 @@ class Sent:
     def codes(self) -> list[Code]:
         """The code of each step of the plan."""
         return [tuple(step.code) for step in self.plan.steps]
-
-    def commanded_deg(self, tx: int, order: int, used: KnownErrors) -> Reals:
-        """The phases that a Tx commanded, if the radar `used` these corrections. Axis: point."""
-        if self.states and used.bits:
-            return np.array(self.states[tx]) * 360 / (1 << used.bits)
-        return np.array(correct(order, used.bits, used.table.tx.get(tx)).phase_deg)
 
     def notes(self, capture: Capture) -> tuple[str, ...]:
         """Where the capture differs from the plan."""
@@ -139,7 +132,7 @@ def true_constellations(
     lacking, hidden = {}, set()
     by_tx = _usable_rows(table)
     for tx, order in sorted(shifts):
-        phase_deg = sent.commanded_deg(tx, order, used)
+        phase_deg = np.array(used.commands(tx, order, sent.states).phase_deg)
         rows = by_tx.get(tx, _IDEAL)
         transmitted, known = _transmitted(rows, phase_deg, bits)
         phasors[tx, order] = transmitted / _deliberate_turn(phase_deg)

@@ -18,6 +18,7 @@ _CANDIDATES = 16  # states per point: those that transmit nearest to it
 _BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bound of the full one
 _TURNS = 9  # starts, spread over the step within which the mean phase may move
 _TABU_STEPS, _TABU_WORK = 300, 2**23  # the search ends at so many steps, or lines evaluated
+_TURN_COST = 10 ** (1 / 20)  # states that turn the channel further must gain at least 1 dB
 _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
 
 
@@ -25,7 +26,8 @@ _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
 class _Choices:
     """The candidates for each point, by rising size of error. Axes of each array: point, candidate.
 
-    `error_deg` counts from the mean phase that the nearest states give the channel.
+    `error_deg` counts from the mean phase that the nearest states give the channel. A pick
+    made only of `may_turn` candidates may turn the channel by more than half a step.
     """
 
     state: Integers
@@ -33,6 +35,7 @@ class _Choices:
     error_deg: Reals
     half_step_deg: float
     weights: Reals
+    may_turn: Mask
 
     def of(self, values: np.ndarray, picks: Integers) -> np.ndarray:
         return np.asarray(values[np.arange(len(values)), picks])
@@ -42,7 +45,14 @@ class _Choices:
         ratio = worst_spurs(self.of(self.z, picks), self.weights)
         error_deg = self.of(self.error_deg, picks)
         near = np.abs(error_deg).max(-1) <= 90  # errors around 180 deg would average to anything
-        return np.where(near & self.keeps_channel(error_deg.mean(-1)), ratio, np.inf)
+        turning = np.where(self.of(self.may_turn, picks).all(-1), _TURN_COST * ratio, np.inf)
+        return np.where(near & self.keeps_channel(error_deg.mean(-1)), ratio, turning)
+
+    @property
+    def widest_turn_deg(self) -> float:
+        """No allowed pick turns the channel by more."""
+        sides_deg = [np.where(self.may_turn, side * self.error_deg, 0) for side in (-1, 1)]
+        return max(self.half_step_deg, *(float(side.max(axis=1).mean()) for side in sides_deg))
 
     def keeps_channel(self, mean_deg: Reals) -> Mask:
         return np.round(np.abs(mean_deg), _DIGITS) <= self.half_step_deg
@@ -54,12 +64,17 @@ def worst_spurs(z: Complexes, weights: Reals) -> Reals:
 
 
 def best_states(
-    error_deg: Reals, gain_db: Reals, weights: Reals, usable: Mask | None = None
+    error_deg: Reals,
+    gain_db: Reals,
+    weights: Reals,
+    usable: Mask | None = None,
+    turn_allowed: bool = False,
 ) -> Integers | None:
     """The states with the lowest worst spur that turn the channel by at most half a step.
 
     The turn is that of the mean phase, against the nearest states. Ties go to the fewest points
     moved, and then to the mean phase nearest to the shifter's own. Axis of the result: point.
+    With `turn_allowed`, all choices among the nearest states and their two neighbours compete too.
 
     Axis of `error_deg`, `gain_db` and `usable`: state. `weights` has the factor on the spur in each
     bin of the constellation's DFT, and 0 for the peak. None means that no usable states will do.
@@ -79,7 +94,10 @@ def best_states(
     state = _nearest_of(states, sent_deg - channel_deg, ideal_deg)
     missed_deg = wrap_deg(sent_deg[state] - channel_deg - ideal_deg[:, None])
     z = np.asarray(10 ** (gain_db[state] / 20) * np.exp(1j * np.radians(missed_deg)), complex)
-    choices = _Choices(state, z, missed_deg, 180.0 / (1 << bits), weights)
+    is_neighbour = (state - nearest[:, None] + 1) % (1 << bits) <= 2
+    choices = _Choices(
+        state, z, missed_deg, 180 / (1 << bits), weights, is_neighbour & turn_allowed
+    )
 
     turns_deg = np.linspace(-1, 1, _TURNS)[:, None, None] * choices.half_step_deg
     unmoved = (state == nearest[:, None]).argmax(axis=1)
@@ -125,7 +143,7 @@ def _branch_and_bound(choices: _Choices, known: float, most: int) -> Integers:
     peak = np.abs(choices.z).max(axis=1).mean()
     bound = order * ((known + 10.0**-_DIGITS) * peak) ** 2 * (choices.weights[1:] ** -2.0).sum()
     # The angle of the mean differs from the mean angle by less than the scatter of one point.
-    reach = np.radians(choices.half_step_deg) + bound / (order * peak**2)
+    reach = np.radians(choices.widest_turn_deg) + bound / (order * peak**2)
     picks, total, energy = np.zeros((1, 0), np.int8), np.zeros(1, complex), np.zeros(1)
     for point, z in enumerate(choices.z):
         total, energy = (total[:, None] + z).ravel(), (energy[:, None] + power(z)).ravel()

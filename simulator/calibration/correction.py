@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulator.calibration.best_states import best_states, worst_spurs
-from simulator.calibration.rounds import loose_offsets_deg, stands_out
+from simulator.calibration.rounds import DEG_PER_DB, loose_offsets_deg, stands_out
 from simulator.model.error_table import (
     SAME_PHASE_DEG,
     SMOOTH_DEG,
@@ -20,22 +20,24 @@ from simulator.model.phases import (
     Reals,
     points_deg,
     rms,
+    states_of,
     wrap_deg,
 )
 
 _HIDDEN_WEIGHT = 0.5  # a spur under a peak is no ghost target, but a correction must not feed it
 _NOISY_ROW = 3.0  # times the median sigma; rows below it are judged together
 _DRAWS = 200  # shifters that fit the table, on which two choices of states are compared
-_SURE = 0.95  # the share of them on which a later round's states must be no worse
+_SURE = 0.95  # the share of them on which unmeasured states must be no worse than measured ones
 _ROUNDS = 8  # of a longer history, the early rounds count as one
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What one Tx commands for one constellation. Axis of `phase_deg`: point.
+    """What one Tx commands for one constellation. Axis of `phase_deg` and `gain_db`: point.
 
     `reason` says why the errors are not applied, and is None if they are. The worst spurs are
     predicted from the errors, and are None without them. They leave out the `hidden` harmonics.
+    `gain_db` is None unless gains are corrected too.
     """
 
     phase_deg: tuple[float, ...]
@@ -43,6 +45,7 @@ class Correction:
     spur_before_dbc: float | None = None
     spur_after_dbc: float | None = None
     hidden: tuple[int, ...] = ()
+    gain_db: tuple[float, ...] | None = None
 
     @property
     def applied(self) -> bool:
@@ -50,11 +53,14 @@ class Correction:
         return self.reason is None
 
 
-def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction:
+def correct(
+    order: int, bits: int | None, errors: TxErrors | None, gain_control: bool = False
+) -> Correction:
     """The phases to command for a constellation, from 0 up to 360, under one Tx's errors.
 
     `export` writes these phases, and `estimate` takes them to be what the radar commanded.
     An offset common to all points makes no spur and stays, so an antenna calibration stays valid.
+    With `gain_control` each point also gets the gain that brings it to the mean of the points.
 
     >>> errors = TxErrors(points_deg(4), np.array([0.0, 6.0, 0.0, -6.0]), np.zeros(4))
     >>> correct(4, 6, errors).phase_deg
@@ -74,20 +80,43 @@ def correct(order: int, bits: int | None, errors: TxErrors | None) -> Correction
     errors, hidden = _without_noisy_rows(errors), errors.hidden_in(order)
     if errors.order == order and len(hidden) == order // 2:
         return Correction(plain, "all harmonics of its error are hidden", hidden=hidden)
-    missed_deg = wrap_deg(plain_deg - points_deg(order)) + errors.at(plain_deg)[0]
+    error_deg, gain_db = errors.at(plain_deg)
+    missed_deg = wrap_deg(plain_deg - points_deg(order)) + error_deg
     sigma_deg = errors.sigma_at(plain_deg)
-    if not stands_out(missed_deg, sigma_deg, hidden):
+    # A choice of states can lower the spurs of amplitude errors, but a free phase cannot.
+    gains_count = (gain_control or bits) and stands_out(DEG_PER_DB * gain_db, sigma_deg, hidden)
+    if not (gains_count or stands_out(missed_deg, sigma_deg, hidden)):
         reason = (
             f"its errors of {missed_deg.std():.2g} deg rms have a sigma of {rms(sigma_deg):.2g} "
             "deg, which is too large to help"
         )
         return Correction(plain, reason, hidden=hidden)
+    left = flat_gains(errors) if gain_control else errors
     if bits is None:
         better_deg = _predistorted_deg(order, errors)
     else:
-        better_deg = points_deg(1 << bits)[_states(order, bits, errors)]
-    before_dbc, after_dbc = (_spur_dbc(own, errors) for own in (plain_deg, better_deg))
-    return Correction(tuple(better_deg.tolist()), None, before_dbc, after_dbc, hidden)
+        better_deg = points_deg(1 << bits)[_states(order, bits, left)]
+    before_dbc, after_dbc = _spur_dbc(plain_deg, errors), _spur_dbc(better_deg, left)
+    correction = Correction(tuple(better_deg.tolist()), None, before_dbc, after_dbc, hidden)
+    if not gain_control:
+        return correction
+    mean_db = errors.at(commanded_deg(_kept_order(order, errors), bits))[1].mean()
+    return replace(correction, gain_db=tuple((mean_db - errors.at(better_deg)[1]).tolist()))
+
+
+def flat_gains(errors: TxErrors) -> TxErrors:
+    """The errors that remain when the commanded gains make up for the shifter's."""
+    return replace(errors, gain_db=np.zeros(len(errors.gain_db)))
+
+
+def _kept_order(order: int, errors: TxErrors) -> int:
+    """The operational order if it is a part of this one, and else this one.
+
+    Those points are chosen first, and the others are fitted to them. Calibration frames then send
+    the operational code's very commands, so that the next round measures them.
+    """
+    inner = errors.operational_order
+    return inner if inner and order % inner == 0 else order
 
 
 def _without_noisy_rows(errors: TxErrors) -> TxErrors:
@@ -113,9 +142,7 @@ def _without_noisy_rows(errors: TxErrors) -> TxErrors:
 def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
     """The phases at which the interpolated shifter transmits the ideal ones. Axis: point."""
     ideal = points_deg(order)
-    # Calibration frames then send the operational code's very phases, so later rounds measure them.
-    inner = errors.operational_order
-    offset = errors.at(points_deg(inner) if inner and order % inner == 0 else ideal)[0].mean()
+    offset = errors.at(points_deg(_kept_order(order, errors)))[0].mean()
     reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
     turns = 360.0 * np.arange(-reach, reach + 1)[:, None]
     knots = (errors.phase_deg + turns).ravel()
@@ -127,31 +154,46 @@ def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
 
 
 def _states(order: int, bits: int, errors: TxErrors) -> Integers:
-    """The best states. Those of an earlier round stay unless the new ones are surely no worse.
+    """The best states for the operational points, and the closest ones for the points between."""
+    inner = _kept_order(order, errors)
+    chosen = _surely_best_states(inner, bits, errors)
+    if inner == order:
+        return chosen
+    grid_deg = points_deg(1 << bits)
+    sent_deg = grid_deg + errors.at(grid_deg)[0]
+    channel_deg = np.angle(_against_ideal(grid_deg[chosen], errors).sum(), deg=True)
+    states = np.abs(wrap_deg(sent_deg - channel_deg - points_deg(order)[:, None])).argmin(axis=1)
+    states[:: order // inner] = chosen
+    return np.asarray(states)
 
-    A state that no round measured has an interpolated error, so it can be worse than it looks.
+
+def _surely_best_states(order: int, bits: int, errors: TxErrors, rounds: int = _ROUNDS) -> Integers:
+    """The best states. From the second round on, those that rest on a guess must be surely better.
+
+    A state that no round measured has an interpolated error, and the offset between two rounds
+    with no state in common is interpolated too. So such a choice can be worse than it looks.
     """
     grid_deg, weights = points_deg(1 << bits), _line_weights(order, errors, _HIDDEN_WEIGHT)
-    states = None
-    for latest in np.unique(errors.since_round)[-_ROUNDS:]:
-        known = errors.rows(errors.since_round <= latest)
-        best = best_states(*known.at(grid_deg), weights)
-        measured = known.away_deg(grid_deg) < SAME_PHASE_DEG
-        if states is None or best is None:
-            states = best
-            continue
-        options = [states, best]
-        if measured.any() and not measured[best].all():
-            safe = best_states(*known.at(grid_deg), weights, measured)
-            options += [] if safe is None else [safe]
-        states = _surely_best(options, known, grid_deg, weights)
-    # The nearest states keep the channel's phase, but under wild errors they are no candidates.
-    return (
-        np.rint(commanded_deg(order, bits) / grid_deg[1]).astype(int) if states is None else states
-    )
+    error_deg, gain_db = errors.at(grid_deg)
+    best = best_states(error_deg, gain_db, weights, turn_allowed=errors.turn_allowed)
+    if best is None:  # the nearest states keep the channel, but wild errors make them no candidates
+        return states_of(commanded_deg(order, bits), bits)
+    if not np.ptp(errors.since_round):
+        return best
+    options: list[Integers | None] = [best]
+    measured = errors.away_deg(grid_deg) < SAME_PHASE_DEG
+    if measured.any() and not measured[best].all():
+        options.insert(0, best_states(error_deg, gain_db, weights, measured, errors.turn_allowed))
+    # An earlier choice may prove to turn the channel a little too far. Losing it would make a later
+    # round worse, so it stays in the running. Where turns are allowed, it competes anyway.
+    if rounds > 1 and not errors.turn_allowed:
+        earlier = errors.rows(errors.since_round < errors.since_round.max())
+        options.insert(0, _surely_best_states(order, bits, earlier, rounds - 1))
+    found = [states for states in options if states is not None]
+    return best if len(found) == 1 else _likely_best(found, errors, grid_deg, weights)
 
 
-def _surely_best(
+def _likely_best(
     options: list[Integers], errors: TxErrors, grid_deg: Reals, weights: Reals
 ) -> Integers:
     """Of the options that are surely no worse than the first, the best on average (Monte Carlo)."""

@@ -26,6 +26,7 @@ class TxErrors:
     last, and None for a bench's table. `hidden` lists the harmonics of that constellation's error
     (from 1 to `order // 2`) that no round has measured; what the rows hold of them means nothing.
     `operational_order` is the Tx's order in ordinary frames, where that is a part of `order`.
+    With `turn_allowed`, the corrected states may turn the channel by more than half a step.
 
     >>> errors = TxErrors(np.array([0.0, 180.0]), np.array([2.0, -2.0]), np.zeros(2))
     >>> errors.at(np.array([45.0, 315.0]))[0].tolist()
@@ -40,6 +41,7 @@ class TxErrors:
     order: int | None = None
     hidden: tuple[int, ...] = ()
     operational_order: int | None = None
+    turn_allowed: bool = False
 
     def __post_init__(self) -> None:
         arrays = [np.asarray(getattr(self, name), dtype=float) for name in _COLUMNS]
@@ -200,6 +202,7 @@ def _blend(cold: TxErrors, warm: TxErrors, share: float) -> TxErrors:
         blended,
         order=order,
         hidden=tuple(sorted({*cold.hidden_in(order), *warm.hidden_in(order)})),
+        turn_allowed=cold.turn_allowed and warm.turn_allowed,
         operational_order=inner if inner and inner < order and order % inner == 0 else None,
     )
 

@@ -31,7 +31,8 @@ class Plan:
     A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
     With `dither` the operational code is sent from a table per ramp, of at most `table_ramps`.
     A `self_calibrating` plan has ordinary frames only, from which all Tx are estimated jointly.
-    With `gain_control` the shifters take a gain as well as a phase.
+    With `gain_control` the shifters take a gain as well as a phase. The frames of a `robust` plan
+    can tell amplitude from phase errors, so the loop waits for echoes from enough directions.
     """
 
     steps: Sequence[Step]
@@ -42,6 +43,7 @@ class Plan:
     table_ramps: int | None = None
     self_calibrating: bool = False
     gain_control: bool = False
+    robust: bool = False
 
     @cached_property
     def calibrated(self) -> dict[int, Step]:
@@ -66,6 +68,13 @@ class Plan:
         if self.operational:
             rows.append([shift.denominator for shift in self.operational])
         return [set(column) for column in zip(*rows, strict=True)]
+
+    def operational_order(self, tx: int) -> int | None:
+        """The order of the constellation that a Tx is calibrated for, if it is known."""
+        # States are chosen for the whole required constellation, which holds the operational one.
+        if self.operational and not self.bits:
+            return self.operational[tx].denominator
+        return self.required[tx]
 
     def judged_order(self, tx: int) -> int | None:
         """The order of the constellation that the verdict looks at, if it looks at the Tx."""

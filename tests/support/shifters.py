@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from simulator.calibration.known_errors import KnownErrors
+
 GRID_DEG = 5.625 * np.arange(64)
 _MEASURED_DEG = np.array([1.2, 4.3, 0.6, 5.8])  # harmonics 1 to 4 of a poor TI shifter
 
@@ -32,3 +34,8 @@ def hann_lines_dbc(sent_deg, shift):
     window = np.hanning(ramps)
     lines = np.abs(np.fft.fft(window * (z / z.mean() - 1), 32 * ramps) / window.sum()) ** 2
     return 10 * np.log10(lines.max() + 1e-30), 10 * np.log10(lines.mean() + 1e-30)
+
+
+def write_corrections(path, found, bits, earlier=None):
+    """Write the errors table after a round that `found` these measurements, by Tx."""
+    KnownErrors.read(earlier, bits, None).with_round(found).save(path)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from designer.cli.console import NO, YES, example, progress_bar, warn
-from designer.cli.flags.basic import count
+from designer.cli.flags.basic import TEMPERATURE, count
 from simulator.base.files import check_writable, write_atomically
 
 
@@ -16,6 +16,8 @@ from simulator.base.files import check_writable, write_atomically
 @click.option("--operational", is_flag=True, help="The operational code instead of the frames.")
 @click.option("--corrections", metavar="FILE", help="Fold in errors from estimate or a bench.")
 @click.option("--dither", is_flag=True, help="A state per ramp: lower spurs, for a floor.")
+@TEMPERATURE
+@click.option("--gain-control", is_flag=True, help="Correct gains too, for an I/Q shifter.")
 @count("--bits", "B", "Bits of the phase shifter, if the schedule has none.")
 @click.option("--chip", metavar="NAME", help="awr1843, awr2243, awr2944 or cascade.")
 @click.option("--cfg", metavar="FILE", help="For ti-cfg: make a whole file from your own .cfg.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from designer.model.export_report import TxExport
+from designer.model.phase_tables import TxExport
 from designer.report.text.layout import figure, paragraph, shortened, table
 from simulator.base.validation import some
 

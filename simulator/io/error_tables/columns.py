@@ -25,6 +25,7 @@ class Role(Enum):
     ROUND = "round"
     HIDDEN = "hidden harmonics"
     OPERATIONAL_ORDER = "operational order"
+    TURN_ALLOWED = "turn allowed"
 
 
 VALUE_ROLES = (Role.ERROR, Role.MEASURED, Role.ERROR_OR_MEASURED)
@@ -37,6 +38,7 @@ _OWN = {
     "since_round": Role.ROUND,
     "hidden": Role.HIDDEN,
     "operational_order": Role.OPERATIONAL_ORDER,
+    "turn_allowed": Role.TURN_ALLOWED,
 }
 _GAIN = "gain|amplitude|amp|ampl|magnitude|mag"
 _SIGMA = "sigma|σ|std|stdev|stddev|stderr|sd|sem|standard|uncertainty"  # noqa: RUF001

@@ -225,9 +225,9 @@ def _sigmas_deg(block: Block, value: Role, bits: int | None) -> Reals:
 
 def _with_constellation(errors: TxErrors, block: Block) -> TxErrors:
     """One Tx's errors, with the order that its rows measured, if they have all of its points."""
-    orders, points, hidden, inner = (
+    orders, points, hidden, inner, turns = (
         set(cells_of(block, role))
-        for role in (Role.ORDER, Role.POINT, Role.HIDDEN, Role.OPERATIONAL_ORDER)
+        for role in (Role.ORDER, Role.POINT, Role.HIDDEN, Role.OPERATIONAL_ORDER, Role.TURN_ALLOWED)
     )
     order = len(points)
     complete = {parse_number(cell) for cell in points} == set(range(order))
@@ -242,4 +242,10 @@ def _with_constellation(errors: TxErrors, block: Block) -> TxErrors:
         return errors
     stated = {parse_number(cell) for cell in inner}
     part = next((n for n in range(2, order) if order % n == 0 and stated == {n}), None)
-    return replace(errors, order=order, hidden=tuple(harmonics), operational_order=part)
+    return replace(
+        errors,
+        order=order,
+        hidden=tuple(harmonics),
+        operational_order=part,
+        turn_allowed=turns == {"1"},
+    )

@@ -8,11 +8,10 @@ import pytest
 from designer import Frame, Problem, Schedule, estimate, export, export_report, load_schedule
 from designer.cli import run
 from designer.formats.schedule_file import save_schedule
-from simulator.calibration.known_errors import write_corrections
 from simulator.calibration.rounds import Measurement
 from tests.support.paths import ROOT, SAMPLES
 from tests.support.schedules import PAPER, changed
-from tests.support.shifters import hann_lines_dbc, smooth_shifter
+from tests.support.shifters import hann_lines_dbc, smooth_shifter, write_corrections
 
 CHIP = runpy.run_path(str(ROOT / "docs" / "pretend_chip.py"))
 CODE = "0,1/2,1/8,1/3"

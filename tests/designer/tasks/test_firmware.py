@@ -14,10 +14,10 @@ from designer.model.schedule import Frame, Schedule
 from designer.tasks.export_steps import FORMATS
 from designer.tasks.firmware import export
 from simulator.base.validation import InputError
-from simulator.calibration.known_errors import write_corrections
 from simulator.calibration.rounds import Measurement
 from tests.support.c_programs import run_c
 from tests.support.schedules import ERRORS, NAMES, PAPER, changed, expected_states, lone, schedules
+from tests.support.shifters import write_corrections
 
 
 def csv_rows(schedule, **options):

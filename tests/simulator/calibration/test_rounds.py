@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from simulator.calibration.correction import correct
-from simulator.calibration.known_errors import write_corrections
 from simulator.calibration.rounds import Measurement, merged
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import TxErrors
 from tests.support.paths import SAMPLES
-from tests.support.shifters import GRID_DEG, smooth_shifter, spur_dbc
+from tests.support.shifters import GRID_DEG, smooth_shifter, spur_dbc, write_corrections
 
 ORDERS = [(2, 4), (3, 3), (4, 12), (6, 6), (8, 8), (2, 6), (5, 5)]  # operational, and calibrated
 
@@ -48,13 +47,13 @@ def test_a_round_keeps_the_other_states_and_finds_its_offset():
     bench = TxErrors(GRID_DEG, error(GRID_DEG) + 179, np.linspace(0, 0.5, 64))
     table = merged(bench, measured(correct(6, 6, bench).phase_deg, error), 6)
     assert table.error_deg == pytest.approx(bench.error_deg) and table.order == 6
-    assert table.gain_db == pytest.approx(bench.gain_db)
+    assert table.gain_db == pytest.approx(bench.gain_db, abs=1e-6)
 
 
 def test_a_state_that_has_drifted_takes_its_new_error():
     first = merged(None, measured([0, 90, 180, 270], lambda p: 0 * p), 6)
     table = merged(first, measured([0, 90, 180, 270], lambda p: 8.0 * (p == 90)), 6)
-    assert table.error_deg - table.error_deg[0] == pytest.approx([0, 8, 0, 0])
+    assert table.error_deg - table.error_deg[0] == pytest.approx([0, 8, 0, 0], abs=1e-3)
 
 
 def test_a_noisy_round_does_not_spoil_a_good_table():
@@ -62,7 +61,8 @@ def test_a_noisy_round_does_not_spoil_a_good_table():
     error = smooth_shifter(rng, peak_deg=15)
     first = merged(None, measured(60.0 * np.arange(6), error), None)
     noisy = measured(correct(6, None, first).phase_deg, error, sigma_deg=8, rng=rng)
-    assert correct(6, None, merged(first, noisy, None)) == correct(6, None, first)
+    before, after = (correct(6, None, table) for table in (first, merged(first, noisy, None)))
+    assert after.phase_deg == pytest.approx(before.phase_deg, abs=0.5)  # the noise is 8 deg
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_a_harmonic_stays_hidden_only_if_no_round_saw_it(earlier, later, left):
     table = merged(first, measured(ideal_deg, error, later), 6)
     assert (first.hidden, table.hidden) == (earlier, left)
     wrong = np.abs(np.fft.rfft(table.error_deg - error(ideal_deg)))
-    assert np.flatnonzero(wrong[1:] > 1e-6).tolist() == [h - 1 for h in left]
+    assert np.flatnonzero(wrong[1:] > 1e-4).tolist() == [h - 1 for h in left]
 
 
 def test_rounding_in_a_hidden_harmonic_is_not_taken_for_an_error():

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
 from simulator.calibration.correction import correct
-from simulator.calibration.known_errors import write_corrections
 from simulator.calibration.rounds import Measurement
 from simulator.io.error_tables.table_file import read_errors
 from simulator.model.error_table import TxErrors
 from tests.support.paths import SAMPLES
+from tests.support.shifters import write_corrections
 
 SAMPLE = (SAMPLES / "errors.csv").read_text()
 HEADER = "tx,order,point,state,phase_deg,error_deg,sigma_deg,corrected_state,corrected_phase_deg"
