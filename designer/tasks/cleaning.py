@@ -137,7 +137,8 @@ def clean(
     table = true_constellations(sent, errors, bits, corrections, temperature_c)
     capture = as_capture(capture)
     if output is not None:
-        check_npy_path(output, capture._path)
+        tables = (source for source in (errors, corrections) if not isinstance(source, ErrorTable))
+        check_npy_path(output, capture._path, *tables)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         stream = _stream(capture, sent, sign, table)

@@ -9,7 +9,6 @@ from designer.cli.flags.basic import JSON, PLOT, SIGN, given
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import code_of, profile_of, sign_of
 from designer.cli.flags.sent import ERRORS, SENT, errors_of, sent_of
-from simulator.base.files import check_writable
 
 
 @click.command("clean", epilog=example("ddmcal clean capture.npy -o cleaned.npy --plot clean.png"))
@@ -28,10 +27,8 @@ def command(path: str, output: str, plot: str | None, as_json: bool, **flags: An
     from designer.report.text.cleaning import cleaning_text
     from simulator.io.captures.npy_writer import check_npy_path
 
-    inputs = path, flags["schedule"], flags["profile"]
-    check_npy_path(output, *inputs)
+    check_npy_path(output)
     if plot is not None:
-        check_writable(plot, *inputs)
         picture_kind(plot)
     profile, sent = profile_of(flags), None
     if flags["schedule"] is not None or code_of(flags, profile) is not None:

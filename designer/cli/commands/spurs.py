@@ -11,7 +11,6 @@ from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import CODE, code_of, profile_of, sign_of
 from designer.cli.retyping import typed_flags
 from designer.model.suggestions import command_line
-from simulator.base.files import check_writable
 
 
 @click.command("spurs", epilog=example("ddmcal spurs capture.npy --plot spurs.png"))
@@ -29,7 +28,6 @@ def command(path: str, plot: str | None, as_json: bool, **flags: Any) -> int:
     from designer.report.text.spurs import spurs_text
 
     if plot is not None:
-        check_writable(plot, path, flags["profile"])
         picture_kind(plot)
     profile = profile_of(flags)
     code, capture = code_of(flags, profile), capture_of(path, flags, profile)

@@ -30,6 +30,11 @@ def cleaning_text(capture: Capture, done: Cleaning, output: PathLike) -> str:
         )
     else:
         verdict = "No spur was found on an empty line."
+    if done.frames_with_table:
+        verdict += (
+            f" In {counted(done.frames_with_table, 'frame')}, the spurs that the errors table "
+            "predicts were subtracted, also those under the peaks."
+        )
     wrote = (
         f"Wrote {label(output)}: {counted(done.frames, 'frame')}, {done.frames_changed:,} changed."
     )

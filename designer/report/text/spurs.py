@@ -18,13 +18,16 @@ def spurs_text(capture: Capture, report: SpurReport) -> str:
         [spur.shift, figure(spur.dbc, 1), figure(spur.noise_dbc, 1), format_tx(spur.tx)]
         for spur in report.spurs
     ]
+    no_spur = "No spur stands out of the noise."
+    if (levels := report._levels) and not levels.measured[levels.geometry.empty].any():
+        no_spur = "No spur could be measured."
     ready = format_tx(report.calibratable) or "no Tx"
     return blocks(
         shape_text(capture) + "\n" + paragraph(f"Code: {format_code(report.code)}"),
         table(["Tx", "Shift", "Peak dB"], peaks),
         table(["Spur at", "dBc", "Noise dBc", "Could come from"], spurs, prose=True)
         if spurs
-        else "No spur stands out of the noise.",
+        else no_spur,
         paragraph(f"As it is, this code calibrates {ready}."),
         report.design_command and f"A schedule for the rest:\n  {report.design_command}",
         bullets(report.notes),

@@ -61,8 +61,8 @@ _BATCH_VALUES = 2**20  # bounds the memory that a dense scene of many Tx takes
 class TableSpurs:
     """What an errors table predicts of a cell, as mixes of its peaks. Axes: Tx, line.
 
-    `everywhere` covers all lines of the code, which lie `offsets` bins from the cell's Doppler. On
-    a peak it gives what an ideal radar would not have there. `on_learnt` covers `CodeBins.lines`.
+    `everywhere` covers all lines of the code, on the bins `offsets` from the cell's Doppler. On a
+    peak it gives what an ideal radar would not have there. `on_learnt` covers `CodeBins.lines`.
     """
 
     offsets: Integers
@@ -72,16 +72,30 @@ class TableSpurs:
 
 def table_spurs(table: Constellations, frame: "CleanedFrame") -> TableSpurs:
     """A target's lines are `Y = C G`, so its peaks give `G = C_peaks^-1 Y_peaks`."""
-    seen, length = frame.bins.geometry, frame.bins.length
+    bins, seen = frame.bins, frame.bins.geometry
     spectra = table.by_line(frame.geometry, frame.sign)
     to_channels = np.linalg.pinv(spectra[seen.peaks])
     spectra[seen.peaks] -= np.eye(seen.tx)
-    offsets = np.rint(seen.turns * length).astype(int)
-    # A line of a very long period lies beside its bin, which turns its phase in mid-frame.
-    turned = np.exp(1j * np.pi * (seen.turns - offsets / length) * (seen.ramps - 1))
-    everywhere = (turned[:, None] * (spectra @ to_channels) / turned[seen.peaks]).T
-    offsets %= length
-    return TableSpurs(offsets, everywhere, everywhere @ (offsets[:, None] == frame.bins.lines))
+    mixes = (spectra @ to_channels).T
+
+    # With a very long period, a line lies a fraction of a bin from where a peak's bins are copied
+    # to. Lagrange's interpolation over three bins makes that up, about the middle of the frame.
+    exact = bins.peaks[:, None] + (seen.turns - seen.peak_turns[:, None]) * bins.length
+    nearest = np.rint(exact).astype(int)
+    part, turn = np.round(exact - nearest, 6), np.pi * (seen.ramps - 1) / bins.length
+    by_bin = np.zeros((seen.tx, bins.length), complex)
+    for step, weight in ((-1, part * (part - 1) / 2), (0, 1 - part**2), (1, part * (part + 1) / 2)):
+        at = np.arange(seen.tx)[:, None], (nearest + step) % bins.length
+        np.add.at(by_bin, at, mixes * weight * np.exp(1j * turn * (part - step)))
+    offsets = np.flatnonzero(by_bin.any(axis=0))
+
+    # A training cell reads each line on one bin, which turns its phase in the same way.
+    learnt = np.isin(seen.turns, np.array(bins.line_shifts, float))
+    rows = np.searchsorted(np.array(bins.line_shifts, float), seen.turns[learnt])
+    on_learnt = np.zeros((seen.tx, len(bins.lines)), complex)
+    beside = (exact[:, learnt] - bins.lines[rows] + bins.length / 2) % bins.length - bins.length / 2
+    on_learnt[:, rows] = mixes[:, learnt] * np.exp(1j * turn * beside)
+    return TableSpurs(offsets, by_bin[:, offsets], on_learnt)
 
 
 @dataclass(frozen=True)
@@ -296,7 +310,7 @@ def _replace_by_spurs(spectrum: Complexes, frame: CleanedFrame) -> None:
     cells = code_cells(summed_power(spectrum), rx, bins)
     all_peaks = read_lines(spectrum, cells.doppler_bins, cells.range_bins, bins.peaks)
     spectrum[:] = 0
-    tx, lines = len(bins.peaks), len(bins.lines) + len(bins.geometry.turns)
+    tx, lines = len(bins.peaks), len(bins.lines) + (len(table.offsets) if table else 0)
     step = max(_BATCH_VALUES // (tx * tx + rx * (tx + lines) + MOST_CELLS), 1)
     for start in range(0, len(all_peaks), step):
         batch = slice(start, start + step)

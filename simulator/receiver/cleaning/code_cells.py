@@ -36,11 +36,8 @@ _TRAINING_SNR = power_ratio(15)
 _OVER_SIDE_LOBES = power_ratio(10)
 """A cell must exceed the side lobes of other targets by this factor, or it only repeats them."""
 
-MOST_OFFSET = 0.5
-"""A line is no measurement of a spur if the ADC's offset may have more than this share of it."""
-
 _OFFSET_OVER_NOISE = power_ratio(15)
-"""The bound on the ADC's offset is that much above the noise even where there is no offset."""
+"""Even without an ADC offset, the bound on it may lie this far above the noise."""
 
 _LEAST_NOISE = power_ratio(-80)
 """The least noise over a cell's peaks that is assumed. It keeps the fit well conditioned."""
@@ -91,6 +88,12 @@ class CodeBins:
     window: Reals
     side_lobes: Reals
     unambiguous: Mask
+
+    @cached_property
+    def far_lines(self) -> Integers:
+        """The `lines` on which no cell within a target's main lobe finds that target's peaks."""
+        apart = _circular_distance(self.lines[:, None] - self.peaks, self.length).min(axis=1)
+        return self.lines[apart * len(self.window) >= 2 * HANN_MAIN_LOBE_BINS * self.length]
 
     @cached_property
     def crowded(self) -> list[Fraction]:
@@ -227,6 +230,12 @@ def offset_on_lines(spectra: FrameSpectra, range_bins: Integers, turns: Reals) -
     return np.asarray(bound[:, None] * hann_envelope(turns * ramps, ramps, slack_bins=0) ** 2)
 
 
+def is_echo(peaks: Reals, artefact: Reals) -> Mask:
+    """Whether the ADC's offset has not raised a peak far above the others. Axes: cell, Tx."""
+    surely_echo = (peaks - artefact).max(axis=1)
+    return np.asarray(peaks.max(axis=1) < power_ratio(ASSUMED.tx_spread_db) * surely_echo)
+
+
 @dataclass(frozen=True)
 class CodeCells:
     """The cells that show a code. Axis of `doppler_bins` and `range_bins`: cell.
@@ -254,7 +263,7 @@ def code_cells(level: Reals, rx: int, bins: CodeBins) -> CodeCells:
     doppler, ranges = np.divmod(np.flatnonzero(found & unrivalled(score, bins.peaks)), len(floor))
     top, beside = (
         level[(doppler + offsets[:, None]) % bins.length, ranges].max(axis=0, initial=0)
-        for offsets in (bins.peaks, bins.lines)
+        for offsets in (bins.peaks, bins.far_lines)
     )
     # An ADC's offset or a tone has one peak alone, and the spurs of a target are no target.
     keep = (total[doppler, ranges] - top > ASSUMED.faintest_peak * top) & (beside < top)
@@ -361,11 +370,11 @@ def training_cells(spectra: FrameSpectra, gaps: Mask, bins: CodeBins) -> Trainin
     peaks, lines = (read_lines(spectrum, doppler, ranges, at) for at in (bins.peaks, bins.lines))
     by_tx = power(peaks).sum(axis=1)
     top = by_tx.max(axis=1)
-    line_turns = (doppler[:, None] + bins.lines) / bins.length
-    offset = offset_on_lines(spectra, ranges, line_turns)
+    turns = (doppler[:, None] + np.concatenate([bins.peaks, bins.lines])) / bins.length
+    on_peaks, offset = np.hsplit(offset_on_lines(spectra, ranges, turns), [len(bins.peaks)])
     # A line as strong as a peak holds a second target, unless the ADC's offset explains it.
     keep = (power(lines).sum(axis=1) - offset).max(axis=1) < ASSUMED.sure_peak * top
-    keep &= by_tx.min(axis=1) > ASSUMED.faded_peak * top
+    keep &= (by_tx.min(axis=1) > ASSUMED.faded_peak * top) & is_echo(by_tx, on_peaks)
     keep &= targets.clear_of_side_lobes(doppler, ranges, level)
     if spectra.real:  # at either end of the range axis, a target overlaps its mirror image
         keep &= np.minimum(ranges, len(cells.floor) - 1 - ranges) > HANN_MAIN_LOBE_BINS

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from simulator.base.validation import some
-from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
+from simulator.model.phases import TINY, Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
-from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
-from simulator.receiver.cleaning.code_cells import MOST_OFFSET, offset_on_lines
+from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS, hann_envelope
+from simulator.receiver.cleaning.code_cells import is_echo, offset_on_lines
 from simulator.receiver.dsp.comb import coarse_doppler
 from simulator.receiver.dsp.geometry import CodeGeometry
 from simulator.receiver.dsp.line_fit import LineFit, fit_lines
@@ -22,6 +22,9 @@ from simulator.receiver.frames.stream import DamageLog
 
 _LEAST_SPUR_SNR = 3.0
 """A listed spur has at least this SNR, since the noise beside a line is known no better."""
+
+_MOST_ARTEFACT = 0.5
+"""A line does not count if the receiver itself may have made more than this share of its power."""
 
 _CELLS = 4  # the strongest of a frame, among which the first that shows the code is sought
 
@@ -38,8 +41,8 @@ class FrameMap:
 class LineLevels:
     """Powers against the strongest peak, summed over Rx and frames. Axis of each array: line.
 
-    A line is `measured` if the ramps part it from the others, and if it did not always lie on the
-    ADC's offset. It is `detected` if it also stands out of the noise. `cut` is the Doppler spectrum
+    A line is `measured` if the ramps part it from the others, and if it did not always lie on an
+    artefact of the receiver. It is `detected` if it also stands out of the noise. `cut` is the Doppler spectrum
     of the targets, brought to rest (axis: quarter bin). The first of them lies in frame `frame` at
     `range_bin`.
     """
@@ -60,7 +63,7 @@ class LineLevels:
         if crowded := [geometry.shift_of(line) for line in missing[~geometry.apart[missing]]]:
             notes.append(crowded_note("The code", geometry, crowded, 1, "are not listed"))
         if covered := [geometry.shift_of(line) for line in missing[geometry.apart[missing]]]:
-            notes.append(offset_note(covered))
+            notes.append(artefact_note(covered))
         return tuple(notes)
 
 
@@ -77,12 +80,34 @@ def crowded_note(
     )
 
 
-def offset_note(shifts: Sequence[Fraction]) -> str:
-    """A note on lines that were not measured because they lie at zero Doppler."""
+def artefact_note(shifts: Sequence[Fraction]) -> str:
+    """A note on lines that `is_clear` never passed."""
     return (
-        f"The line at {some(shifts)} was not measured. It lies at zero Doppler and close to the "
-        "radar, where a spur cannot be told from the ADC's offset or the settling of its filter."
+        f"No spur could be measured at {some(shifts)}. The strongest target lies so near the radar "
+        "that the ADC's offset, the settling of its filter or the target's own mirror image may "
+        "fall there."
     )
+
+
+def mirror_on_lines(
+    peaks: Reals, peak_turns: Reals, line_turns: Reals, image_bins: Reals, samples: Cube
+) -> Reals:
+    """The most power that a target's mirror image in real samples puts on the target's lines.
+
+    The image has the opposite Doppler, and lies `image_bins` away in range (axis: cell). The other
+    axes: cell, Tx for the power and the Doppler of the peaks; cell, line for the lines.
+    """
+    if np.iscomplexobj(samples):
+        return np.zeros(line_turns.shape)
+    ramps, _, size = samples.shape
+    along_doppler = hann_envelope((line_turns[:, :, None] + peak_turns[:, None]) * ramps, ramps, 1)
+    along_range = hann_envelope(image_bins, size, slack_bins=1)[:, None]
+    return np.asarray(along_range**2 * (along_doppler**2 * peaks[:, None]).sum(axis=2))
+
+
+def is_clear(level: Reals, noise: Reals, artefact: Reals) -> Mask:
+    """Whether a line is a measurement, given the most power that the receiver may put on it."""
+    return np.asarray(artefact <= np.maximum(_MOST_ARTEFACT * level, noise))
 
 
 def line_levels(frames: Iterable[RadarFrame], damage: DamageLog) -> LineLevels | None:
@@ -122,7 +147,7 @@ class _FrameLevels:
 
 
 def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
-    """Each line at the strongest cell that shows the code and has no ADC offset on that line."""
+    """Each line at the strongest cell that shows the code and has no artefact on that line."""
     cells, geometry, rx = frame.cells, frame.geometry, frame.recorded.shape[1]
     if not len(cells.range_bins):
         return None
@@ -137,18 +162,17 @@ def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
         # The fit shares a peak out among the lines beside it, so the peaks are fitted alone.
         powers[0][..., geometry.peaks] = _peak_powers(samples, start, frame)
         doppler_turns = start
+    peaks = powers[0][..., geometry.peaks]  # axes: without and with a window, cell, Tx
+    artefact = _artefacts(frame, doppler_turns[:, None] + geometry.turns, peaks[1])
+    shown &= is_echo(peaks[1], artefact[:, geometry.peaks])
     if not shown.any():
         return None
 
-    range_bins = np.rint(cells.range_bins[:_CELLS]).astype(int)
-    offset = offset_on_lines(frame.spectra, range_bins, doppler_turns[:, None] + geometry.turns)
-    clear = shown[:, None] & (offset <= MOST_OFFSET * powers[0, 1])  # axes: cell, line
     cell = int(shown.argmax())
-    clear[cell, geometry.peaks] |= ~clear[:, geometry.peaks].any(axis=0)  # peaks are always listed
-    peaks = powers[0][..., geometry.peaks]
-    clear_peaks = clear[:, geometry.peaks] | ~clear[:, geometry.peaks].any(axis=1, keepdims=True)
-    top = (peaks * clear_peaks).max(axis=2, keepdims=True)
-    powers = np.array([*powers, np.broadcast_to(top, powers[0].shape)])
+    clear = shown[:, None] & is_clear(*powers[:, 1], artefact)  # axes: cell, line
+    clear[cell, geometry.peaks] = True
+    top = np.broadcast_to(peaks.max(axis=2, keepdims=True), powers[0].shape)
+    powers = np.array([*powers, top])
     counts = clear.any(axis=0)
     chosen = powers[:, :, clear.argmax(axis=0), np.arange(len(counts))] * counts
     at_rest = samples[cell] * np.exp(-2j * np.pi * doppler_turns[cell] * np.arange(geometry.ramps))
@@ -156,6 +180,19 @@ def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
     return _FrameLevels(
         unit * chosen, rx * counts, unit * cut_power(at_rest), float(cells.range_bins[cell])
     )
+
+
+def _artefacts(frame: RadarFrame, turns: Reals, peaks: Reals) -> Reals:
+    """The most power that the receiver itself puts on these Dopplers. Axes: cell, and line or Tx."""
+    spectra, geometry, bins = frame.spectra, frame.geometry, frame.cells.range_bins[:_CELLS]
+    below = np.floor(bins).astype(int)
+    nearer, farther, at_zero = (
+        offset_on_lines(spectra, at, turns) for at in (below, below + 1, 0 * below)
+    )
+    # A cut between two range bins also lies in the side lobes of the ADC's offset.
+    share = hann_envelope(bins, frame.recorded.shape[2], slack_bins=0)[:, None] ** 2
+    image = mirror_on_lines(peaks, turns[:, geometry.peaks], turns, 2 * bins, frame.recorded)
+    return np.asarray(np.maximum(nearer, farther) + share * at_zero + image)
 
 
 def _line_powers(fit: LineFit, geometry: CodeGeometry, thermal: Reals) -> Reals:

@@ -11,9 +11,9 @@ from simulator.model.phases import SPUR_FLOOR_DBC, TINY, Cube, Mask, Reals, powe
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import hann
 from simulator.receiver.cleaning.canceller import MOST_TX, CleanedFrame
-from simulator.receiver.cleaning.code_cells import MOST_OFFSET, CodeBins, doppler_spectra
+from simulator.receiver.cleaning.code_cells import CodeBins, doppler_spectra
 from simulator.receiver.cleaning.leakage_fit import Pooling
-from simulator.receiver.cleaning.spur_levels import FrameMap, crowded_note, offset_note
+from simulator.receiver.cleaning.spur_levels import FrameMap, artefact_note, crowded_note, is_clear, mirror_on_lines
 from simulator.receiver.dsp.assumptions import power_ratio
 from simulator.receiver.dsp.geometry import Shifts, mirror
 from simulator.receiver.dsp.noise import SPUR_RATE
@@ -73,7 +73,7 @@ class Comparison:
 class _LineSums:
     """Powers at the strongest training cell, summed over the frames of one code.
 
-    A frame does not count for a line on which the ADC's offset or its settling may lie.
+    A frame does not count for a line on which the receiver itself may have put an artefact.
     """
 
     def __init__(self, bins: CodeBins) -> None:
@@ -93,7 +93,7 @@ class _LineSums:
         before, output = cuts[:, bins.lines]
         rx = frame.samples.shape[1]
         noise = np.full_like(before, rx * cells.thermal[0])
-        counts = rx * cells.offset[0] <= MOST_OFFSET * before
+        counts = is_clear(before, noise, rx * cells.offset[0] + _mirror_image(frame))
         weight = counts * frame.scale**2
         self.cuts += cuts * frame.scale**2
         self.levels += weight * np.array([before, held_out, output, noise])
@@ -196,7 +196,12 @@ class SpurTally:
                 "so it takes several strong ones, best in different directions. With a table of "
                 "the shifters' errors (--errors), one target is enough."
             )
-        kept = {spur.shift for spur in spurs if spur.after_dbc >= spur.before_dbc - _SAME_DB}
+        if raised := {spur.shift for spur in spurs if spur.output_dbc > spur.before_dbc + _SAME_DB}:
+            notes.append(
+                f"At the strongest target, cancelling raised the line at {some(sorted(raised))}. "
+                "Either the prediction is poor there, or the spur had hidden a real target."
+            )
+        kept = {spur.shift for spur in spurs if spur.after_dbc >= spur.before_dbc - _SAME_DB} - raised
         if kept and self.frames_changed:
             notes.append(
                 f"The strongest target keeps its spurs at {some(sorted(kept))}: the other "
@@ -230,8 +235,19 @@ class SpurTally:
             notes.append(crowded_note(name, bins.geometry, crowded, 2, fate))
         if code in self._sums and not (looks := self._sums[code].looks).all():
             shifts = np.array(self._commanded(bins.line_shifts))[looks == 0]
-            notes.append(offset_note(sorted(shifts)))
+            notes.append(artefact_note(sorted(shifts)))
         return notes
+
+
+def _mirror_image(frame: CleanedFrame) -> Reals:
+    """The most power that its target's mirror image puts on the strongest cell. Axis: line."""
+    assert frame.training is not None
+    cells, bins, target = frame.training, frame.bins, frame.training.owner[:1]
+    peaks = power(cells.peaks[:1]).sum(axis=1)
+    peaks *= cells.targets.level[target] / peaks.sum()  # the cell may lie on the target's flank
+    image_bins = (cells.range_bins[:1] + cells.targets.range_bins[target]).astype(float)
+    turns = [(cells.doppler_bins[:1, None] + at) / bins.length for at in (bins.peaks, bins.lines)]
+    return np.asarray(mirror_on_lines(peaks, turns[0], turns[1], image_bins, frame.samples)[0])
 
 
 def _cut(frame: CleanedFrame, cube: Cube) -> Reals:
