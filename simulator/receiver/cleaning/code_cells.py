@@ -89,11 +89,16 @@ class CodeBins:
     side_lobes: Reals
     unambiguous: Mask
 
+    @property
+    def main_lobe(self) -> float:
+        """From the top of a Hann or Hamming window's main lobe to its null, in these bins."""
+        return HANN_MAIN_LOBE_BINS * self.length / self.geometry.ramps
+
     @cached_property
     def far_lines(self) -> Integers:
         """The `lines` on which no cell within a target's main lobe finds that target's peaks."""
         apart = _circular_distance(self.lines[:, None] - self.peaks, self.length).min(axis=1)
-        return self.lines[apart * len(self.window) >= 2 * HANN_MAIN_LOBE_BINS * self.length]
+        return self.lines[apart >= 2 * self.main_lobe]
 
     @cached_property
     def crowded(self) -> list[Fraction]:
@@ -261,10 +266,10 @@ def code_cells(level: Reals, rx: int, bins: CodeBins) -> CodeCells:
     score[~bins.unambiguous] = -np.inf
     found = total > floor * np.float32(tx * threshold_factor(tx * rx, _CODE_CELL_RATE))
     doppler, ranges = np.divmod(np.flatnonzero(found & unrivalled(score, bins.peaks)), len(floor))
-    top, beside = (
-        level[(doppler + offsets[:, None]) % bins.length, ranges].max(axis=0, initial=0)
-        for offsets in (bins.peaks, bins.far_lines)
-    )
+    top = level[(doppler + bins.peaks[:, None]) % bins.length, ranges].max(axis=0)
+    at = (doppler + bins.far_lines[:, None]) % bins.length
+    moving = _circular_distance(at, bins.length) >= bins.main_lobe  # so it is not the ADC's offset
+    beside = (level[at, ranges] * moving).max(axis=0, initial=0)
     # An ADC's offset or a tone has one peak alone, and the spurs of a target are no target.
     keep = (total[doppler, ranges] - top > ASSUMED.faintest_peak * top) & (beside < top)
     return CodeCells(doppler[keep], ranges[keep], total, floor)

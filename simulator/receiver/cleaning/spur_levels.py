@@ -42,9 +42,9 @@ class LineLevels:
     """Powers against the strongest peak, summed over Rx and frames. Axis of each array: line.
 
     A line is `measured` if the ramps part it from the others, and if it did not always lie on an
-    artefact of the receiver. It is `detected` if it also stands out of the noise. `cut` is the Doppler spectrum
-    of the targets, brought to rest (axis: quarter bin). The first of them lies in frame `frame` at
-    `range_bin`.
+    artefact of the receiver. It is `detected` if it also stands out of the noise. `cut` is the
+    Doppler spectrum of the targets, brought to rest (axis: quarter bin). The first of them lies in
+    frame `frame` at `range_bin`.
     """
 
     geometry: CodeGeometry
@@ -183,7 +183,7 @@ def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
 
 
 def _artefacts(frame: RadarFrame, turns: Reals, peaks: Reals) -> Reals:
-    """The most power that the receiver itself puts on these Dopplers. Axes: cell, and line or Tx."""
+    """The most power that the receiver itself puts on these Dopplers. Axes: cell, line or Tx."""
     spectra, geometry, bins = frame.spectra, frame.geometry, frame.cells.range_bins[:_CELLS]
     below = np.floor(bins).astype(int)
     nearer, farther, at_zero = (

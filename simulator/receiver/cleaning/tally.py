@@ -13,7 +13,13 @@ from simulator.model.windows import hann
 from simulator.receiver.cleaning.canceller import MOST_TX, CleanedFrame
 from simulator.receiver.cleaning.code_cells import CodeBins, doppler_spectra
 from simulator.receiver.cleaning.leakage_fit import Pooling
-from simulator.receiver.cleaning.spur_levels import FrameMap, artefact_note, crowded_note, is_clear, mirror_on_lines
+from simulator.receiver.cleaning.spur_levels import (
+    FrameMap,
+    artefact_note,
+    crowded_note,
+    is_clear,
+    mirror_on_lines,
+)
 from simulator.receiver.dsp.assumptions import power_ratio
 from simulator.receiver.dsp.geometry import Shifts, mirror
 from simulator.receiver.dsp.noise import SPUR_RATE
@@ -201,7 +207,9 @@ class SpurTally:
                 f"At the strongest target, cancelling raised the line at {some(sorted(raised))}. "
                 "Either the prediction is poor there, or the spur had hidden a real target."
             )
-        kept = {spur.shift for spur in spurs if spur.after_dbc >= spur.before_dbc - _SAME_DB} - raised
+        kept = {
+            spur.shift for spur in spurs if spur.after_dbc >= spur.before_dbc - _SAME_DB
+        } - raised
         if kept and self.frames_changed:
             notes.append(
                 f"The strongest target keeps its spurs at {some(sorted(kept))}: the other "
