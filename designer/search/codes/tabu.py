@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.model.codes import Code
 from designer.search.codes.slots import Indices, Slots
@@ -42,25 +43,27 @@ def find_code(
     """
     rng = np.random.default_rng([slots.period, tx, steps])
     taken = _Taken(slots, most_pairs)
-    barred_until = np.zeros(len(slots))
+    barred_until: dict[int, int] = {}
 
     def take(slot: int, step: int) -> None:
         taken.add(slot)
-        while culprits := taken.in_conflict():
-            others = [culprit for culprit in culprits if culprit != slot]
-            given_up = others[rng.integers(len(others))]
+        while len(culprits := taken.in_conflict()):
+            others = culprits[culprits != slot]
+            given_up = int(others[rng.integers(len(others))])
             taken.remove(given_up)
-            barred_until[given_up] = step + rng.integers(*_TENURE)
+            barred_until[given_up] = step + int(rng.integers(*_TENURE))
 
     for slot in start:
         take(slot, 0)
     for step in range(steps):
         if len(taken.members) == tx:
-            return taken.members
+            return list(map(int, taken.members))
         solver.check_time()
-        costs = taken.costs() + rng.random(len(slots))  # the fraction breaks ties
-        costs[barred_until > step] = np.inf
-        costs[taken.members] = np.inf
+        costs = rng.random(len(slots))  # this fraction breaks ties
+        costs += taken.costs()
+        barred_until = {slot: until for slot, until in barred_until.items() if until > step}
+        costs.put(list(barred_until), np.inf)
+        costs.put(taken.members, np.inf)
         if costs[best := int(costs.argmin())] < np.inf:
             take(best, step)
     return None
@@ -71,43 +74,48 @@ class _Taken:
 
     def __init__(self, slots: Slots, most_pairs: Indices | None) -> None:
         self.slots, self.most_pairs = slots, most_pairs
-        self.members: list[int] = []
-        self.exclusions = np.zeros(len(slots) + 1, dtype=int)  # how often each slot is excluded
+        self.members: Indices = np.empty(0, dtype=np.intp)
+        # How often each slot is excluded. Floats add to the random tie-breaks without a conversion.
+        self.exclusions = np.zeros(len(slots) + 1)
         self.pairs = np.zeros(slots.period, dtype=int)  # ordered pairs of members, by distance
 
     def add(self, slot: int) -> None:
-        self.members.append(slot)
+        self.members = np.concatenate([self.members, [slot]])
         self._count(slot, 1)
 
     def remove(self, slot: int) -> None:
         self._count(slot, -1)
-        self.members.remove(slot)
+        self.members = self.members[self.members != slot]
 
-    def costs(self) -> Indices:
+    def costs(self) -> NDArray[np.float64]:
         """Per slot, the conflicts that taking it would bring."""
         costs = self.exclusions[:-1]
         if self.most_pairs is None:
             return costs
+        # Count the members that lie at a distance which has no room for another pair. Over all
+        # slots, that is a circular convolution.
+        period, values = self.slots.period, self.slots.values
+        peaks = np.bincount(values[self.members], minlength=period)
         full = self.pairs >= self.most_pairs
-        crowded: Indices = np.count_nonzero(full[self._distances(self.slots.values)], axis=1)
-        return costs + crowded
+        crowded = np.fft.irfft(np.fft.rfft(full) * np.fft.rfft(peaks), period)
+        return costs + np.rint(crowded[values])
 
-    def in_conflict(self) -> list[int]:
+    def in_conflict(self) -> Indices:
         """The members that take part in a conflict."""
-        members = np.array(self.members)
-        guilty = self.exclusions[members] > 0
+        members = self.members
+        guilty = self.exclusions.take(members) > 0
         if self.most_pairs is not None:
             too_many = self.pairs > self.most_pairs
             guilty |= too_many[self._distances(self.slots.values[members])].any(axis=1)
-        return list(map(int, members[guilty]))
+        return members.compress(guilty)
 
     def _distances(self, values: Indices) -> Indices:
         """Axes: value, member. A negative distance indexes from the end, as the circle does."""
         return values[:, None] - self.slots.values[self.members]
 
     def _count(self, slot: int, change: int) -> None:
-        thirds = self.slots.excluded(slot)[self.members].ravel()
-        self.exclusions += change * np.bincount(thirds, minlength=len(self.exclusions))
+        thirds = self.slots.excluded(slot).take(self.members, axis=0).ravel()
+        np.add.at(self.exclusions, thirds.astype(np.intp), float(change))
         if self.most_pairs is not None:
             distances = self._distances(self.slots.values[[slot]])[0]
             self.pairs[distances] += change
