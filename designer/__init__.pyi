@@ -19,11 +19,11 @@ from .report.html import render_report as render_report
 from .report.pictures import plot as plot
 from .report.pictures import save_plot as save_plot
 from .tasks.cleaning import clean as clean
-from .tasks.code_design import design_code as design_code
 from .tasks.estimation import estimate as estimate
 from .tasks.firmware import export as export
 from .tasks.firmware import export_report as export_report
 from .tasks.planning import design as design
+from .tasks.planning import design_code as design_code
 from .tasks.planning import minimum_orders as minimum_orders
 from .tasks.planning import tradeoff as tradeoff
 from .tasks.simulation import confirm as confirm

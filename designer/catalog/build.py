@@ -2,13 +2,23 @@
 
 import os
 import shlex
+import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from designer.catalog.cases import Case, code_cases, count_cases, documents, profile_cases
+from designer.catalog.cases import (
+    Case,
+    CaseResult,
+    build_case,
+    code_cases,
+    count_cases,
+    profile_cases,
+    with_robust_twins,
+)
 from designer.catalog.folder import (
     INDEX,
     SUMMARY,
@@ -19,14 +29,14 @@ from designer.catalog.folder import (
     stored_digest,
     write_index,
 )
-from designer.catalog.summary import summary
+from designer.catalog.index_page import index_page, recommendations
 from designer.catalog.verify import CatalogCheck, verify_catalog
 from designer.catalog.workers import check_workers, for_each
 from designer.formats.profiles import load_profile
 from designer.formats.schedule_file import load_schedule
 from designer.model.codes import format_tx
 from designer.model.problem import Goal
-from designer.tasks.code_design import MAX_CODE_TX
+from designer.tasks.planning import MAX_CODE_TX, checked_limit_s
 from simulator.base.files import PathLike, cause_of, label
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import (
@@ -54,8 +64,12 @@ def build_catalog(
     progress: Progress = silent,
     table_ramps: int | None = None,
     codes: bool = False,
+    time_limit_s: float | None = None,
 ) -> CatalogCheck:
     """Write a catalog: every case audited and confirmed, with an index that compares them.
+
+    Each case is solved with and without the robust rule, and one entry is recommended for each mode
+    of a profile. A schedule that the simulator does not confirm is left out, and the index says so.
 
     Parameters
     ----------
@@ -78,6 +92,9 @@ def build_catalog(
     codes : bool
         For Tx counts: their self-calibrating codes instead of calibration frames. A profile's
         catalog always has both.
+    time_limit_s : float, optional
+        Stop after this long, with a valid catalog of the entries that are proven and confirmed by
+        then. The result is not `complete`, and another build does the rest.
 
     Returns
     -------
@@ -91,6 +108,7 @@ def build_catalog(
     """
     check_progress(progress)
     check_workers(jobs, executor)
+    deadline = None if time_limit_s is None else time.time() + checked_limit_s(time_limit_s)
     resume = switch("resume", resume)
     if not isinstance(subject, str | os.PathLike):
         wanted = "a profile's name or path, or Tx counts such as [4]"
@@ -108,20 +126,27 @@ def build_catalog(
         cause = cause_of(error)
         raise InputError(f"cannot make {label(folder)}: {cause}. Choose another folder.") from None
 
-    def take(case: Case, files: dict[str, str]) -> None:
+    def take(case: Case, result: CaseResult) -> None:
         try:
-            store(folder, files, index)
-            index.done[case.name] = list(files)
+            store(folder, result.files, index)
+            index.done[case.name] = list(result.files)
+            index.unconfirmed[case.name] = result.unconfirmed
+            if result.cut_short:
+                index.cut_short.add(case.name)
         finally:
             write_index(folder, index)
         progress("Building the catalog", len(index.done), len(index.cases))
 
     progress("Building the catalog", len(index.done), len(index.cases))
-    for_each(documents, [c for c in index.cases if c.name not in index.done], take, jobs, executor)
+    # If time runs out, the cases from which an entry is recommended should be among those done.
+    waiting = [case for case in index.cases if case.name not in index.done]
+    waiting.sort(key=lambda case: (not case.asked.problem.robust, case.preference))
+    for_each(partial(build_case, deadline=deadline), waiting, take, jobs, executor)
 
     schedules = {n: load_schedule(folder / n) for names in index.done.values() for n in names}
+    index.recommended = recommendations(index, schedules)
     try:
-        store(folder, {SUMMARY: summary(index, schedules)}, index)
+        store(folder, {SUMMARY: index_page(index, schedules)}, index)
         for name in set(index.digests) - {SUMMARY, *schedules}:  # of cases that are gone
             claim(folder, name, index)
             (folder / name).unlink(missing_ok=True)
@@ -158,7 +183,9 @@ def _planned(
     if table_ramps is not None:
         words += f" --table-ramps {table_ramps}"
     versions = {library: version(library) for library in _LIBRARIES}
-    return Index(name, f"ddmcal catalog build {words} -o DIR", versions, cases)
+    return Index(
+        name, f"ddmcal catalog build {words} -o DIR", versions, tuple(with_robust_twins(cases))
+    )
 
 
 def _adopt(old: Index, index: Index, folder: Path, resume: bool) -> None:
@@ -169,8 +196,12 @@ def _adopt(old: Index, index: Index, folder: Path, resume: bool) -> None:
             "Choose another folder."
         )
     index.digests = dict(old.digests)
-    if resume and old.versions == index.versions:
-        for case in index.cases:
-            names = old.done.get(case.name, []) if case in old.cases else []
-            if names and all(stored_digest(folder / n) == old.digests.get(n, "") for n in names):
+    # The entries of a catalog without recommendations lack the figures that they rest on.
+    if not resume or old.versions != index.versions or old.recommended is None:
+        return
+    for case in index.cases:
+        if case in old.cases and case.name in old.done.keys() - old.cut_short:
+            names = old.done[case.name]
+            if all(stored_digest(folder / name) == old.digests.get(name, "") for name in names):
                 index.done[case.name] = names
+                index.unconfirmed[case.name] = old.unconfirmed[case.name]

@@ -1,17 +1,18 @@
 """What a catalog covers, and the work on one case."""
 
+import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from designer.formats.json_text import dumps
 from designer.model.problem import Goal, Problem
 from designer.model.profile import Profile
 from designer.model.schedule import Schedule
-from designer.tasks.code_design import MAX_CODE_TX
-from designer.tasks.planning import design, tradeoff
+from designer.tasks.planning import MAX_CODE_TX, design, self_calibrating, tradeoff
 from designer.ti.chips import CHIPS, TABLE_CHIRPS, TI_BITS
-from simulator.base.validation import InputError
+from simulator.base.progress import silent
+from simulator.base.validation import InputError, counted
 
 SCOPES = {
     "operational": "the constellations of the operational code",
@@ -24,18 +25,26 @@ SCOPES = {
     "code-grid": "itself, with only orders that divide the number of shifter states",
     "code-table": "itself, within the looped table of TI's mmWave Studio",
 }
+# Entries that calibrate the user's code come before those that replace it or leave it aside. Where
+# the radar may be TI's, those that fit Studio's table come first, since every format can play them.
+_PREFERENCE = {"table": 0, "code-table": 2, "code": 3, "code-grid": 3, "states-only": 4}
 _CRITERIA = ("relaxed", "exact")
-_COMMON_BITS = 6  # of most shifters in automotive radar; a bare Tx count names none
+_COMMON_BITS = 6  # a bare Tx count names no shifter, and most in automotive radar have 6 bits
+# What an entry keeps of its confirming run.
 _KEPT = (
     *("confirmed", "reason", "passes", "frames_to_converge", "threshold_deg", "limited_by"),
     *("snr_db", "seed", "initial_deg", "residual_deg", "spur_before_dbc", "spur_after_dbc"),
+    *("world", "ghost_before_dbc", "ghost_after_dbc"),
 )
 _KEPT_OF_A_CODE = ("directions", "targets")
 
 
 @dataclass(frozen=True)
 class Case:
-    """One question. `asked` is a schedule without frames; `name` holds no text of the user's."""
+    """One problem of a catalog. `asked` is a schedule without frames, which states the problem.
+
+    `name` begins the names of the case's files, so it holds no text of the user's.
+    """
 
     name: str
     scope: str
@@ -47,15 +56,44 @@ class Case:
         return self.asked.problem.criterion == "diverse"
 
     @property
+    def preference(self) -> int:
+        """How readily an entry of this scope is recommended; the lowest number comes first."""
+        return _PREFERENCE.get(self.scope, 1)
+
+    @property
     def whole_front(self) -> bool:
         """Whether it asks for a front. A bare Tx count and a code get one minimal schedule."""
         return self.scope != "any" and not self.seeks_code
 
 
+@dataclass(frozen=True)
+class CaseResult:
+    """What the work on a case gave.
+
+    `files` has the text of each entry, by its file name. A schedule that the simulator does not
+    confirm gets no file: `unconfirmed` has its claim, with the reason. `cut_short` says that the
+    time limit came first, so that entries may be missing.
+    """
+
+    files: dict[str, str] = field(default_factory=dict)
+    unconfirmed: dict[str, str] = field(default_factory=dict)
+    cut_short: bool = False
+
+
+def with_robust_twins(cases: Iterable[Case]) -> Iterator[Case]:
+    """Each case with the robust rule, and then without it. The grid has no robust frame or code."""
+    for case in cases:
+        problem = case.asked.problem
+        if not problem.on_grid:
+            asked = replace(case.asked, problem=replace(problem, robust=True))
+            yield Case(f"robust-{case.name}", case.scope, asked)
+        yield case
+
+
 def profile_cases(profile: Profile, goal: Goal) -> Iterator[Case]:
     """Each mode under both criteria in each scope that applies, and its self-calibrating codes."""
     for number, mode in enumerate(profile.modes, 1):
-        base, radar = profile.problem(mode.name), profile.radar(mode.name)
+        base, radar = profile.problem(mode.name, robust=False), profile.radar(mode.name)
         for scope, changes in _frame_scopes(base).items():
             for criterion in _CRITERIA:
                 problem = replace(base, criterion=criterion, **changes)
@@ -117,34 +155,71 @@ def code_cases(counts: Iterable[int], table_ramps: int | None) -> Iterator[Case]
             yield Case(f"tx{tx:02}-{scope}", scope, Schedule(problem=problem))
 
 
-def solve(case: Case) -> tuple[Schedule, ...]:
+def solve(case: Case, time_limit_s: float | None = None) -> tuple[Schedule, ...]:
     """The audited points of the case's front, or the one answer that there is none."""
     asked = case.asked
+    if case.seeks_code:
+        return (self_calibrating(asked, time_limit_s, silent, fixed_effort=True),)
     if not case.whole_front:
-        return (design(asked.problem, asked.goal, radar=asked.radar),)
-    front = tradeoff(asked.problem, asked.goal, radar=asked.radar)
+        return (design(asked.problem, asked.goal, radar=asked.radar, time_limit_s=time_limit_s),)
+    front = tradeoff(asked.problem, asked.goal, radar=asked.radar, time_limit_s=time_limit_s)
     none = replace(asked, status=front.status, reason=front.reason, remedies=front.remedies)
     return front.schedules or (none,)
 
 
-def confirmation(schedule: Schedule) -> dict[str, Any]:
-    """The summary of a run with the default errors, scene and seed."""
-    from designer.tasks.simulation import simulate
+def claim_of(schedule: Schedule) -> str:
+    """What a schedule claims, in words that tell it from the other points of its front."""
+    if schedule.self_calibrating:
+        return f"period {schedule.frames[0].period} ({schedule.status})"
+    frames = counted(len(schedule.frames), "frame")
+    return f"order {schedule.max_order or 0} in {frames} ({schedule.status})"
+
+
+def build_case(case: Case, deadline: float | None = None) -> CaseResult:
+    """Search, audit and simulate one case. `deadline` is on the wall clock, which workers share.
+
+    The search gets half of the time that is left, so that one hard case does not starve the others.
+    """
+    if (left_s := _left_s(deadline)) == 0:
+        return CaseResult(cut_short=True)
+    started, search_s = time.monotonic(), left_s and left_s / 2
+    schedules = solve(case, search_s)
+    result = CaseResult(cut_short=search_s is not None and time.monotonic() - started >= search_s)
+    for schedule in schedules:
+        if result.cut_short and schedule.status not in ("optimal", "infeasible"):
+            continue
+        if schedule.frames:
+            if (figures := _confirmation(schedule, deadline)) is None:
+                return replace(result, cut_short=True)
+            if not figures["confirmed"]:
+                result.unconfirmed[claim_of(schedule)] = figures["reason"]
+                continue
+            schedule = replace(schedule, simulation=figures)
+        point = f"-order{schedule.max_order}" if case.whole_front and schedule.frames else ""
+        result.files[f"{case.name}{point}.json"] = dumps(schedule.to_dict()) + "\n"
+    return result
+
+
+def _left_s(deadline: float | None) -> float | None:
+    return None if deadline is None else max(deadline - time.time(), 0)
+
+
+def _confirmation(schedule: Schedule, deadline: float | None) -> dict[str, Any] | None:
+    """The figures of the confirming run, and the ghost with dither. None if time runs out."""
+    from designer.tasks.simulation import confirm
 
     try:
-        run = simulate(schedule, resolution=False).to_dict()
+        run = confirm(schedule, resolution=False, time_limit_s=_left_s(deadline))
     except InputError as error:
-        return {"confirmed": False, "reason": f"not simulated: {error}"}
+        return {"confirmed": False, "reason": f"it cannot be simulated: {error}"}
+    if run.cut_short:
+        return None
+    document = run.to_dict()
     kept = _KEPT + _KEPT_OF_A_CODE if schedule.self_calibrating else _KEPT
-    return {key: run[key] for key in kept}
-
-
-def documents(case: Case) -> dict[str, str]:
-    """The files of a case, by name."""
-    files = {}
-    for schedule in solve(case):
-        if schedule.frames:
-            schedule = replace(schedule, simulation=confirmation(schedule))
-        point = f"-order{schedule.max_order}" if case.whole_front and schedule.frames else ""
-        files[f"{case.name}{point}.json"] = dumps(schedule.to_dict()) + "\n"
-    return files
+    figures = {key: document[key] for key in kept}
+    if run.confirmed and schedule.problem.bits and schedule.problem.code:
+        run = confirm(schedule, dither=True, resolution=False, time_limit_s=_left_s(deadline))
+        if run.cut_short:
+            return None
+        figures["ghost_dithered_dbc"] = run.to_dict()["ghost_after_dbc"]
+    return figures

@@ -3,8 +3,8 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,28 @@ from designer.catalog.cases import SCOPES, Case
 from designer.formats.json_text import dumps, loads
 from designer.formats.schedule_file import from_document
 from simulator.base.files import label, read_text, write_atomically
-from simulator.base.validation import InputError, one_of, shown
+from simulator.base.validation import InputError, one_of, printable, shown
 
 INDEX, SUMMARY = "index.json", "index.md"
 _FORMAT, _VERSION = "ddmcal-catalog", 1
 _FILE_NAME = re.compile(r"[a-z0-9-]{1,80}\.(json|md)")
 
 
+@dataclass(frozen=True)
+class Recommendation:
+    """The entry to use in a mode, why, and the command that exports it."""
+
+    file: str
+    reason: str
+    command: str
+
+
 @dataclass
 class Index:
-    """What a catalog covers and holds. `done` lists the files of each finished case.
+    """What a catalog covers and holds. `done` lists the files of each case that was worked on.
 
+    `unconfirmed` and `cut_short` keep what the `CaseResult` of each says, by the case's name.
+    `recommended` has a choice for each mode, and is None in a catalog of an older release.
     `digests` has the SHA-256 of every file that the catalog wrote; no other is ever replaced.
     """
 
@@ -32,6 +43,20 @@ class Index:
     cases: tuple[Case, ...]
     done: dict[str, list[str]] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
+    unconfirmed: dict[str, dict[str, str]] = field(default_factory=dict)
+    cut_short: set[str] = field(default_factory=set)
+    recommended: dict[str, Recommendation | None] | None = field(default_factory=dict)
+
+    def left_out(self) -> Iterator[str]:
+        """What the catalog lacks, and why."""
+        for case in self.cases:
+            for lacking, reason in self.unconfirmed.get(case.name, {}).items():
+                yield printable(f"{case.name}, {lacking}, is not confirmed: {reason}")
+        if self.cut_short:
+            yield (
+                f"The time limit cut {len(self.cut_short)} of {len(self.cases)} cases short. "
+                "Build the catalog again to do them."
+            )
 
 
 def digest(text: str) -> str:
@@ -76,12 +101,19 @@ def write_index(folder: Path, index: Index) -> None:
         }
         files = index.done.get(case.name)
         cases.append({"name": case.name, "scope": case.scope, **question, "files": files})
+        if unconfirmed := index.unconfirmed.get(case.name):
+            cases[-1]["unconfirmed"] = unconfirmed
+        if case.name in index.cut_short:
+            cases[-1]["cut_short"] = True
+    choices = (index.recommended or {}).items()
     document = {
         "format": _FORMAT,
         "version": _VERSION,
         "name": index.name,
         "command": index.command,
         "versions": dict(index.versions),
+        "recommended": {mode: choice and choice.file for mode, choice in choices},
+        "recommendations": {mode: asdict(choice) for mode, choice in choices if choice},
         "cases": cases,
         "sha256": dict(sorted(index.digests.items())),
     }
@@ -114,10 +146,24 @@ def _parsed(document: Any) -> Index:
         Case(str(e["name"]), one_of("a scope", e["scope"], SCOPES), from_document(e | blank))
         for e in entries
     )
-    done = {str(e["name"]): list(e["files"]) for e in entries if e["files"]}
+    done = {str(e["name"]): list(e["files"]) for e in entries if e["files"] is not None}
     digests = {name: str(value) for name, value in document["sha256"].items()}
     for name in (*digests, *(name for names in done.values() for name in names)):
-        if not _FILE_NAME.fullmatch(name) or name == INDEX:  # an index never chooses a path
+        if not _FILE_NAME.fullmatch(name) or name == INDEX:  # it could point outside the folder
             raise InputError(f"it lists the file {shown(name)}, which no catalog has.")
     versions = dict(document["versions"].items())
-    return Index(str(document["name"]), str(document["command"]), versions, cases, done, digests)
+    index = Index(str(document["name"]), str(document["command"]), versions, cases, done, digests)
+    for entry in entries:
+        reasons = entry.get("unconfirmed", {}).items()
+        index.unconfirmed[str(entry["name"])] = {lacking: str(why) for lacking, why in reasons}
+    index.cut_short = {str(entry["name"]) for entry in entries if entry.get("cut_short")}
+    index.recommended = _recommended(document) if "recommended" in document else None
+    return index
+
+
+def _recommended(document: Any) -> dict[str, Recommendation | None]:
+    details = document["recommendations"]
+    return {
+        mode: file and Recommendation(str(file), details[mode]["reason"], details[mode]["command"])
+        for mode, file in document["recommended"].items()
+    }

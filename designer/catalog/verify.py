@@ -8,25 +8,40 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from designer.catalog.cases import Case, confirmation, solve
+from designer.catalog.cases import Case, claim_of, solve
 from designer.catalog.folder import INDEX, SUMMARY, Index, read_index, stored_digest
 from designer.catalog.workers import check_workers, for_each
 from designer.formats.json_text import loads
 from designer.formats.schedule_file import from_document
 from designer.model.schedule import Schedule
+from designer.tasks.planning import design
 from simulator.base.files import PathLike, label, read_text
 from simulator.base.progress import Progress, check_progress, silent
-from simulator.base.validation import InputError, counted, printable, switch, typed
+from simulator.base.validation import InputError, printable, switch, typed
 
-_Entries = tuple[Case, dict[str, Schedule]]
+
+@dataclass(frozen=True)
+class _StoredCase:
+    """A case, its schedules by file name, and what the index says is left out of it."""
+
+    case: Case
+    schedules: dict[str, Schedule]
+    unconfirmed: dict[str, str]
+    cut_short: bool
 
 
 @dataclass(frozen=True)
 class CatalogCheck:
-    """How many entries a catalog has, and what is wrong with it."""
+    """How many entries a catalog has, and what is wrong with it.
+
+    `left_out` says which schedules the simulator did not confirm, and how many cases a time limit
+    cut short. Neither is a fault. `complete` is false after such a time limit.
+    """
 
     entries: int
     faults: tuple[str, ...]
+    left_out: tuple[str, ...] = ()
+    complete: bool = True
 
     @property
     def valid(self) -> bool:
@@ -35,7 +50,13 @@ class CatalogCheck:
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal catalog verify --json` prints it."""
-        return {"valid": self.valid, "entries": self.entries, "faults": list(self.faults)}
+        return {
+            "valid": self.valid,
+            "entries": self.entries,
+            "faults": list(self.faults),
+            "left_out": list(self.left_out),
+            "complete": self.complete,
+        }
 
 
 def verify_catalog(
@@ -76,7 +97,7 @@ def verify_catalog(
         raise InputError(f"{label(folder)} has no {INDEX}; give the folder that a build wrote.")
     index = read_index(folder)
     faults = list(_file_faults(folder, index))
-    stored: list[_Entries] = []
+    stored: list[_StoredCase] = []
     for done, case in enumerate(index.cases):
         progress("Auditing", done, len(index.cases))
         schedules = {}
@@ -91,17 +112,20 @@ def verify_catalog(
             faults += [f"{name}: {f}" for f in _entry_faults(case, schedules[name], document)]
         if not _is_front(list(schedules.values())):
             faults.append(f"{printable(case.name)}: its entries do not trade order for frames")
-        stored.append((case, schedules))
+        unconfirmed = index.unconfirmed[case.name]
+        stored.append(_StoredCase(case, schedules, unconfirmed, case.name in index.cut_short))
 
     found: dict[str, list[str]] = {}
 
-    def take(entries: _Entries, case_faults: list[str]) -> None:
-        found[entries[0].name] = case_faults
+    def take(checked: _StoredCase, case_faults: list[str]) -> None:
+        found[checked.case.name] = case_faults
         progress("Solving and simulating again", len(found), len(stored))
 
     for_each(_deep_faults, stored if deep else [], take, jobs, executor)
     faults += [fault for case in index.cases for fault in found.get(case.name, ())]
-    return CatalogCheck(sum(map(len, index.done.values())), tuple(faults))
+    entries = sum(map(len, index.done.values()))
+    complete = not index.cut_short and len(index.done) == len(index.cases)
+    return CatalogCheck(entries, tuple(faults), tuple(index.left_out()), complete)
 
 
 def _file_faults(folder: Path, index: Index) -> Iterator[str]:
@@ -116,6 +140,10 @@ def _file_faults(folder: Path, index: Index) -> Iterator[str]:
     if not open_cases:
         for name in sorted(set(index.digests) - {SUMMARY, *listed}):
             yield f"{name}: no case of the index lists it"
+    for mode, choice in (index.recommended or {}).items():
+        cases = [case for case in index.cases if case.asked.radar and case.asked.radar.mode == mode]
+        if choice and not any(choice.file in index.done.get(case.name, ()) for case in cases):
+            yield f"{printable(choice.file)}: it is recommended, but is no entry of its mode"
 
 
 def _entry_faults(case: Case, schedule: Schedule, document: Any) -> Iterator[str]:
@@ -134,7 +162,8 @@ def _entry_faults(case: Case, schedule: Schedule, document: Any) -> Iterator[str
     if schedule.status != ("feasible" if bounded else "optimal"):
         yield f"its status is {schedule.status}, not optimal"
     derived = schedule.to_dict()
-    for key in ("max_order", "min_ramps", "code", "period"):
+    document = {"robust": schedule.robust, **document}  # older releases did not write it
+    for key in ("max_order", "min_ramps", "code", "period", "robust"):
         if document.get(key) != derived.get(key):
             yield f"its {key} is not what its frames give, {derived.get(key)}"
     if schedule.frames and not (run := schedule.simulation or {}).get("confirmed"):
@@ -149,23 +178,34 @@ def _is_front(schedules: Sequence[Schedule]) -> bool:
     return all(one[0] < two[0] and one[1] > two[1] for one, two in pairwise(_sizes(schedules)))
 
 
-def _deep_faults(entries: _Entries) -> list[str]:
-    case, schedules = entries
+def _deep_faults(stored: _StoredCase) -> list[str]:
     faults = [
-        f"{name}: a new simulation does not confirm it: {run['reason']}"
-        for name, schedule in schedules.items()
-        if schedule.frames and not (run := confirmation(schedule))["confirmed"]
+        f"{name}: a new simulation does not confirm it: {reason}"
+        for name, schedule in stored.schedules.items()
+        if schedule.frames and (reason := _why_not_confirmed(schedule))
     ]
-    fresh, kept = _claims(solve(case)), _claims(list(schedules.values()))
-    if fresh != kept:
-        faults.append(f"{printable(case.name)}: a new search gives {fresh}, not {kept}")
+    kept = list(stored.schedules.values())
+    if stored.cut_short and stored.case.whole_front:
+        # The rest of the front took too long, so each point is searched within its own goal.
+        found = [design(schedule.problem, schedule.goal) for schedule in kept]
+    else:
+        found = list(solve(stored.case)) if kept or not stored.cut_short else []
+    fresh = [claim for claim in map(claim_of, found) if claim not in stored.unconfirmed]
+    if fresh != (claimed := list(map(claim_of, kept))):
+        faults.append(
+            f"{printable(stored.case.name)}: a new search gives {'; '.join(fresh) or 'nothing'}, "
+            f"not {'; '.join(claimed) or 'nothing'}"
+        )
     return faults
 
 
-def _claims(schedules: Sequence[Schedule]) -> str:
-    return "; ".join(
-        f"period {s.frames[0].period} ({s.status})"
-        if s.self_calibrating
-        else f"order {s.max_order or 0} in {counted(len(s.frames), 'frame')} ({s.status})"
-        for s in schedules
-    )
+def _why_not_confirmed(schedule: Schedule) -> str | None:
+    """Repeat the entry's run. One that names no world was confirmed with phase errors only."""
+    from designer.tasks.simulation import confirm, simulate
+
+    try:
+        if "world" in (schedule.simulation or {}):
+            return confirm(schedule, resolution=False).reason
+        return simulate(schedule, resolution=False).reason
+    except InputError as error:
+        return f"it cannot be simulated: {error}"

@@ -27,6 +27,12 @@ def calibrates(criterion, order, others):
     )
 
 
+@cache
+def under_no_peak(order, others):
+    """The robust rule, from its purpose. Any peak of an order is on a line if one of them is."""
+    return lines(order).isdisjoint(Fraction(1, other) % 1 for other in others)
+
+
 def required_orders(problem):
     operational = [s.denominator for s in problem.code] if problem.code else [1] * problem.tx
     return {
@@ -63,6 +69,7 @@ def frames(problem, cap):
             n
             for k, n in enumerate(own)
             if calibrates(problem.criterion, n, own[:k] + own[k + 1 :])
+            and (not problem.robust or under_no_peak(n, own[:k] + own[k + 1 :]))
             and all(line_gap_turns(n, other) >= gap for other in own)
         )
 
@@ -181,6 +188,20 @@ def self_calibrating_slots(period, tx):
             for h in range(1, period // gcd(a, period))
         )
     ]
+
+
+def least_robust_period(problem):
+    """The least lcm of orders that spare each other's lines, or None. The problem has ramps."""
+    states = 2 ** (problem.bits or 12)
+    for period in range(1, problem.ramps // problem.guard + 1):
+        usable = [n for n in range(1, min(period, states) + 1) if period % n == 0]
+        usable = [n for n in usable if not problem.on_grid or states % n == 0]
+        if table_plays(period, problem.ramps, problem.table_ramps) and any(
+            all(under_no_peak(one, (two,)) for one, two in permutations(orders, 2))
+            for orders in combinations(usable, problem.tx)
+        ):
+            return period
+    return None
 
 
 def tie_cost(slots, period):

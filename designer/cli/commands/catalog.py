@@ -1,20 +1,29 @@
 """`ddmcal catalog`"""
 
 import os
+from typing import TYPE_CHECKING
 
 import click
 
-from designer.cli.console import NO, YES, answer, example, progress_bar, warn
+from designer.cli.console import NO, OUT_OF_TIME, YES, answer, example, progress_bar, warn
 from designer.cli.flags.basic import JSON, count, tx_counts
-from designer.cli.flags.problem import TABLE_RAMPS
+from designer.cli.flags.problem import TABLE_RAMPS, TIME_LIMIT
 from designer.report.text.layout import blocks, bullets, table
 from simulator.base.validation import InputError, counted
+
+if TYPE_CHECKING:
+    from designer.catalog.verify import CatalogCheck
 
 _JOBS = count("--jobs", "N", "Processes (default: one per core).")
 
 
 def _jobs(given: int | None) -> int:
     return (os.cpu_count() or 1) if given is None else given
+
+
+def _text(headline: str, check: "CatalogCheck") -> str:
+    left_out = "Left out:\n" + bullets(check.left_out) if check.left_out else None
+    return blocks(headline, bullets(check.faults), left_out)
 
 
 @click.group("catalog", epilog=example("ddmcal catalog build chip.toml -o catalog"))
@@ -30,6 +39,7 @@ def command() -> None:
 @TABLE_RAMPS
 @click.option("--codes", is_flag=True, help="With --tx: self-calibrating codes instead.")
 @click.option("--resume/--no-resume", default=True, help="Keep the entries that are there.")
+@TIME_LIMIT
 @_JOBS
 @JSON
 def build(
@@ -40,6 +50,7 @@ def build(
     table_ramps: int | None,
     codes: bool,
     resume: bool,
+    time_limit: float | None,
     jobs: int | None,
     as_json: bool,
 ) -> int:
@@ -54,11 +65,13 @@ def build(
     with progress_bar() as progress:
         check = build_catalog(
             subject, output, max_order=max_order, resume=resume, jobs=_jobs(jobs),
-            progress=progress, table_ramps=table_ramps, codes=codes,
+            progress=progress, table_ramps=table_ramps, codes=codes, time_limit_s=time_limit,
         )  # fmt: skip
     said = f"Wrote {counted(check.entries, 'entry')}; index.md compares them."
-    answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
-    return YES if check.valid else NO
+    answer(check, as_json, lambda: _text(said, check))
+    if not check.valid:
+        return NO
+    return YES if check.complete else OUT_OF_TIME
 
 
 @command.command(epilog=example("ddmcal catalog verify catalog --deep"))
@@ -73,7 +86,7 @@ def verify(folder: str, deep: bool, jobs: int | None, as_json: bool) -> int:
     with progress_bar() as progress:
         check = verify_catalog(folder, deep=deep, jobs=_jobs(jobs), progress=progress)
     said = f"{counted(check.entries, 'entry')}, {counted(len(check.faults), 'fault')}."
-    answer(check, as_json, lambda: blocks(said, bullets(check.faults)))
+    answer(check, as_json, lambda: _text(said, check))
     return YES if check.valid else NO
 
 

@@ -16,15 +16,19 @@ from designer.cli.flags.problem import (
     TIME_LIMIT,
     with_user_flags,
 )
-from simulator.base.files import check_writable
 from simulator.base.validation import InputError
 
-# For many Tx no proof ends, so the search would leave the simulation no time at all.
+# The share of --time-limit for the search. For many Tx it would otherwise use all of the time, and
+# leave none for the simulation.
 _SEARCH_SHARE = 0.6
 
 
 @click.command(
-    "code", epilog=example("ddmcal code --tx 12 --bits 6 --on-grid --ramps 256 -o code.json")
+    "code",
+    epilog=example(
+        "ddmcal code --tx 4 --robust -o code.json",
+        "ddmcal code --tx 12 --bits 6 --on-grid --ramps 256",
+    ),
 )
 @count("--tx", "K", "The number of Tx.")
 @PROFILE
@@ -40,10 +44,8 @@ def command(**flags: Any) -> int:
         limits = {name: getattr(problem, name) for name in ("tx", *HARDWARE_FIELDS)}
     elif "tx" not in limits:
         raise InputError("there is no radar; give --tx or --profile.")
-    if flags["output"] is not None:
-        check_writable(flags["output"], flags["profile"])
     from designer import design_code
-    from designer.tasks.searching import checked_limit_s
+    from designer.tasks.planning import checked_limit_s
 
     limit_s = flags["time_limit"]
     if limit_s is not None and not flags["no_simulate"]:

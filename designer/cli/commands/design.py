@@ -7,20 +7,25 @@ import click
 
 from designer.cli.confirming import conclude
 from designer.cli.console import example, progress_bar
-from designer.cli.flags.problem import PROBLEM, RESULT, search_of, with_user_flags
-from simulator.base.files import check_writable
+from designer.cli.flags.basic import group
+from designer.cli.flags.problem import PROBLEM, RESULT, SEARCH_TITLE, search_of, with_user_flags
 
 
-@click.command("design", epilog=example("ddmcal design --profile awr2944 -o schedule.json"))
+@click.command(
+    "design", epilog=example("ddmcal design --profile awr2944 --robust -o schedule.json")
+)
 @PROBLEM
-@click.option("--minimize", metavar="order|frames", help="What comes first (default: order).")
+@group(
+    click.option(
+        "--minimize", metavar="order|frames", help="What is made least first (default: order)."
+    ),
+    title=SEARCH_TITLE,
+)
 @RESULT
 def command(**flags: Any) -> int:
     """Find a minimal schedule, audit it, and confirm it in the simulator."""
     started = time.monotonic()
     problem, goal, radar = search_of(flags)
-    if flags["output"] is not None:
-        check_writable(flags["output"], flags["profile"])
     from designer import design
     from designer.ti.chips import names_cfg
 

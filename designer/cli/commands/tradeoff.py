@@ -7,10 +7,9 @@ import click
 from designer.cli.console import answer, example, progress_bar, search_status, warn
 from designer.cli.flags.basic import JSON, PLOT
 from designer.cli.flags.problem import PROBLEM, result_notes, search_of
-from simulator.base.files import check_writable
 
 
-@click.command("tradeoff", epilog=example("ddmcal tradeoff --tx 8 --plot front.png"))
+@click.command("tradeoff", epilog=example("ddmcal tradeoff --tx 8 --robust --plot front.png"))
 @PROBLEM
 @PLOT
 @JSON
@@ -22,7 +21,6 @@ def command(plot: str | None, as_json: bool, **flags: Any) -> int:
 
     problem, goal, radar = search_of(flags)
     if plot is not None:
-        check_writable(plot, flags["profile"])
         picture_kind(plot)
     with progress_bar() as progress:
         limit_s = flags["time_limit"]

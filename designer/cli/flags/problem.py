@@ -28,22 +28,30 @@ HARDWARE = group(
     count("--bits", "B", "Bits of the phase shifter."),
     click.option("--on-grid/--no-on-grid", default=None, help="Only orders that divide 2^B."),
     TABLE_RAMPS,
+    title="The phase shifter and the frame",
 )
+SEARCH_TITLE = "The search"
 PROBLEM = group(
     CODE,
-    count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
     HARDWARE,
-    click.option("--criterion", metavar="C", help="relaxed (default), exact, or diverse."),
+    count("--calibrate-order", "N", "Calibrate every Tx at a multiple of N."),
+    click.option(
+        "--criterion",
+        metavar="relaxed|exact|diverse",
+        help="When a frame calibrates a Tx (default: relaxed).",
+    ),
     count("--max-order", "N", "The highest order allowed."),
     count("--max-frames", "F", "The most frames allowed."),
     click.option("--sequential/--no-sequential", help="One Tx a frame, as in the paper."),
     TIME_LIMIT,
+    title=SEARCH_TITLE,
 )
 RESULT = group(
     click.option("--no-simulate", is_flag=True, help="Search and audit only."),
     click.option("-o", "--output", metavar="FILE", help="Save the schedule as JSON."),
     FULL,
     JSON,
+    title="The result",
 )
 
 

@@ -92,11 +92,8 @@ def code_check_text(check: CodeCheck) -> str:
         table(["Tx", "Clean lines h", "Dirty lines h", "Hidden", "Blocked by"], lines, prose=True),
         "Collisions:\n" + bullets(check.collisions) if check.collisions else None,
         paragraph(f"Under {rule} this code calibrates {ready}."),
+        paragraph("A Tx is robust if no other Tx's order divides its own."),
         paragraph(_scene_sentence(check)),
-        paragraph(
-            "A Tx is robust if no other Tx's order divides its own. Otherwise its calibration "
-            "assumes that the shifter makes phase errors only."
-        ),
     )
 
 

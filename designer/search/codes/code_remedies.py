@@ -30,7 +30,7 @@ def explain(problem: Problem, solver: Solver) -> tuple[str, tuple[Remedy, ...]]:
         cause = POWERS_OF_TWO
     reason = f"{cause}. {advice(remedies, 'code', solver)}"
     if problem.robust and not problem.on_grid:
-        reason += " Robust calibration frames, from ddmcal design, need far fewer ramps."
+        reason += " Robust calibration frames, from ddmcal design, usually need fewer ramps."
     return reason, remedies
 
 

@@ -9,7 +9,7 @@ from designer import (
     InputError,
     build_catalog,
     builtin_profiles,
-    design_code,
+    design,
     export,
     load_schedule,
     verify_catalog,
@@ -62,7 +62,7 @@ def test_a_profiles_table_can_be_overridden(tmp_path):
 
 
 def test_a_forged_code_is_caught(tmp_path):
-    assert build_catalog([2], tmp_path, codes=True).entries == 2
+    assert build_catalog([2], tmp_path, codes=True).entries == 3
     assert verify_catalog(tmp_path, deep=True).valid
     forge(tmp_path, "tx02-code.json", lambda document: document.update(period=2))
     assert "its period is not" in verify_catalog(tmp_path).faults[0]
@@ -76,10 +76,10 @@ def test_a_forged_code_is_caught(tmp_path):
 
 
 def test_an_unproven_code_is_listed_with_its_bound(tmp_path, monkeypatch):
-    def unproven(problem, goal, radar):
-        found = design_code(problem.tx, bits=problem.bits, on_grid=problem.on_grid)
+    def unproven(asked, *_, **__):
+        found = design(asked.problem)
         return replace(found, status="feasible", bounds={"period": 2})
 
-    monkeypatch.setattr(cases, "design", unproven)
+    monkeypatch.setattr(cases, "self_calibrating", unproven)
     assert build_catalog([2], tmp_path, codes=True).valid
     assert "| no; at least 2 |" in (tmp_path / "index.md").read_text()

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing.process import BaseProcess
 
 import pytest
@@ -34,3 +35,17 @@ def test_ctrl_c_waits_until_every_worker_can_be_ended(monkeypatch):
 def test_a_worker_that_dies_is_named():
     with pytest.raises(InputError, match="a worker process died"):
         for_each(os._exit, [1, 1], print, 2, None)
+
+
+@pytest.mark.parametrize(("platform", "workers"), [("win32", 61), ("linux", 64)])
+def test_windows_gets_no_more_workers_than_its_pools_take(platform, workers, monkeypatch):
+    class Asked(Exception):
+        pass
+
+    def refuse(pool, jobs, *_, **__):
+        raise Asked(jobs)
+
+    monkeypatch.setattr(ProcessPoolExecutor, "__init__", refuse)
+    monkeypatch.setattr("sys.platform", platform)
+    with pytest.raises(Asked, match=str(workers)):
+        for_each(abs, range(100), print, 64, None)

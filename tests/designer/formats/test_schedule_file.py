@@ -1,6 +1,8 @@
 """The schedule document: reading, writing, and what is refused."""
 
 import json
+from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -128,3 +130,42 @@ def test_the_layout_of_the_text():
         '  "e": "\\u00e4"',
         "}",
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "command"),
+    [
+        ("radar.cfg", b"% TI\nchannelCfg 15 15 0\n", "ddmcal design --profile"),
+        ("radar.txt", "channelCfg 15 15 0\n".encode("utf-16"), "ddmcal design --profile"),
+        ("chip.TOML", b"tx = 4\n", "ddmcal design --profile"),
+        ("chip.json", b"tx = 4\n[[modes]]\n", "ddmcal design --profile"),
+        ("adc.bin", b"{\xff\x00\x01", "ddmcal estimate"),
+        ("frames", b"\x93NUMPY\x01\x00", "ddmcal estimate"),
+        ("bench.xlsx", b"PK\x03\x04\xff", "--corrections"),
+        ("errors.txt", b"# bench\nTx;state;error_deg\n", "--corrections"),
+        ("sweep.mat", b"MATLAB 5.0", "--corrections"),
+        ("schedule.cfg", b'{"format": }', "not valid JSON"),
+        ("notes.txt", b"remember the milk", "not valid JSON"),
+    ],
+)
+def test_another_kind_of_file_is_named_with_its_command(name, content, command, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=command):
+        load_schedule(tmp_path / name)
+
+
+def test_a_built_in_profile_is_no_missing_file():
+    with pytest.raises(InputError, match="ddmcal design --profile awr2944"):
+        load_schedule("awr2944")
+
+
+def test_a_notebook_shows_a_table_and_keeps_text_as_text():
+    schedule = load_schedule(SAMPLE)
+    rows = ElementTree.fromstring(schedule._repr_html_()).findall("tr")[1:]
+    for row, frame in zip(rows, schedule.frames, strict=True):
+        assert ["".join(cell.itertext()).strip("[]") for cell in row[1:]] == [
+            str(shift) for shift in frame.shifts
+        ]
+        assert tuple(tx for tx, cell in enumerate(row[1:]) if len(cell)) == frame.calibrates
+    failed = replace(schedule, frames=(), status="infeasible", reason="<b>&")
+    assert ElementTree.fromstring(failed._repr_html_()).text == "<b>&"

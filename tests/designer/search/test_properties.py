@@ -1,6 +1,8 @@
 """What must hold for every code, frame and problem."""
 
 import json
+import subprocess
+import sys
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -23,7 +25,7 @@ from designer.strategies import codes, problems, valid_frames
 from designer.tasks.planning import design
 from simulator.base.validation import InputError
 from tests.support import brute_force
-from tests.support.paths import SAMPLES
+from tests.support.paths import ROOT, SAMPLES
 
 SAMPLE = (SAMPLES / "schedule-v1.json").read_text()
 GOAL = Goal(max_order=24)
@@ -54,10 +56,11 @@ def schedules(draw):
     return design(replace(problem, ramps=None, bits=None, on_grid=False, table_ramps=None))
 
 
-@given(CRITERION, RAMPS, st.data())
-def test_valid_frames_pass_the_audit(criterion, ramps, data):
-    frame = data.draw(valid_frames(criterion, ramps))
-    assert frame.calibrates and frame_faults(frame, criterion=criterion, ramps=ramps) == []
+@given(CRITERION, RAMPS, st.booleans(), st.data())
+def test_valid_frames_pass_the_audit(criterion, ramps, robust, data):
+    frame = data.draw(valid_frames(criterion, ramps, robust=robust))
+    faults = frame_faults(frame, criterion=criterion, ramps=ramps, robust=robust)
+    assert frame.calibrates and faults == []
 
 
 @given(codes(), CRITERION, RAMPS)
@@ -106,6 +109,7 @@ def test_loosening_a_limit_never_worsens_the_optimum(problem, max_frames, sequen
         {"guard": 1},
         {"bits": problem.bits and problem.bits + 1},
         {"on_grid": False},
+        {"robust": False},
         {"calibrate_order": None},
     ):
         if (changed := replace(problem, **looser)) != problem:
@@ -178,3 +182,14 @@ def test_the_schedule_reader_answers_any_value_in_any_field(value):
             with suppress(InputError):
                 dumps(from_document(document).to_dict())
             part[key] = before
+
+
+def test_problems_loads_the_search_before_the_first_example_is_timed():
+    """An import inside a user's first example would exceed hypothesis's deadline."""
+    program = (
+        "import sys; from designer import Problem, design; from designer.strategies import problems"
+        "\nproblems(); before = set(sys.modules)"
+        "\nfor ramps in (8, 256): design(Problem(tx=4, code='0,1/8,1/4,1/2', ramps=ramps))"
+        "\nprint(*set(sys.modules) - before)"
+    )
+    assert not subprocess.check_output([sys.executable, "-c", program], cwd=ROOT).split()
