@@ -21,12 +21,12 @@ from simulator.base.validation import (
     whole,
 )
 
-LAYOUTS = ("2-lane", "4-lane", "real", "real-interleaved", "real-filler", "cascade")
+LAYOUTS = ("2-lane", "iq-pairs", "4-lane", "real", "real-interleaved", "real-filler", "cascade")
 ADC_BITS = (12, 14, 16)
 MIN_RAMPS = 2
 MIN_SAMPLES = 8
 CASCADE_CHIPS = ("master", "slave1", "slave2", "slave3")
-RAW_PART = re.compile(r"(?<=_raw_)[0-9]{1,9}(?=\.bin$)", re.IGNORECASE)
+RAW_PART = re.compile(r"(?<=_Raw_)[0-9]{1,4}(?=\.bin$)")
 """The number in the name of a recording's part, as in `adc_data_Raw_1.bin`."""
 _CASCADE_PART = re.compile(
     r"(?:master|slave[1-3])(?!.*master)|(?:data|idx)(?=\.bin$)", re.IGNORECASE
@@ -68,8 +68,8 @@ class Dca1000:
     Parameters
     ----------
     kind : str
-        "2-lane", "4-lane" or "cascade" for complex samples; "real", "real-interleaved" or
-        "real-filler" for real ones.
+        "2-lane", "iq-pairs", "4-lane" or "cascade" for complex samples; "real",
+        "real-interleaved" or "real-filler" for real ones.
     ramps, rx, samples : int
         The size of a frame. With "cascade", `rx` of 8, 12 or 16 adds the slaves' files.
     adc_bits : int

@@ -19,6 +19,9 @@ def words_of(cube, kind, swap=False):
                     second[:, r, n],
                     second[:, r, n + 1],
                 ]
+    elif kind == "iq-pairs":
+        for r in range(rx):
+            columns += [part[:, r, n] for n in range(samples) for part in (first, second)]
     elif kind == "4-lane":
         for n in range(samples):
             columns += [part[:, r, n] for part in (first, second) for r in range(rx)]

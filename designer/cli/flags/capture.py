@@ -34,17 +34,22 @@ def capture_of(
     path: str, flags: Flags, profile: "Profile | None", schedule: "Schedule | None" = None
 ) -> "Capture":
     """The capture that the flags of CAPTURE describe, with sizes from a profile or a schedule."""
-    from simulator.io.captures.capture import holds_arrays, open_capture
+    from simulator.io.captures.capture import holds_arrays, open_capture, with_other_axes
 
     needs_layout = flags["layout"] is not None or not holds_arrays(path)
     layout = _layout(flags, profile, schedule) if needs_layout else None
     capture = open_capture(path, axes=flags["axes"], variable=flags["variable"], layout=layout)
-    for name, size in given(flags, *_SIZES).items():
-        if (found := getattr(capture, name)) != size:
-            raise InputError(
-                f"--{name} is {size}, but the capture's array has {found}. Name its axes "
-                f"with --axes, or leave --{name} out."
-            )
+    sizes = given(flags, *_SIZES)
+
+    def wrong_sizes(reading: "Capture") -> list[str]:
+        return [name for name, size in sizes.items() if getattr(reading, name) != size]
+
+    for name in wrong_sizes(capture):
+        fitting = (axes for axes, other in with_other_axes(capture) if not wrong_sizes(other))
+        raise InputError(
+            f"--{name} is {sizes[name]}, but the capture's array has {getattr(capture, name)}. "
+            f"Name its axes with --axes {next(fitting, 'NAMES')} or leave --{name} out."
+        )
     return capture
 
 

@@ -1,8 +1,8 @@
-"""A capture: found by its content, checked on a few frames, then read one frame at a time."""
+"""A capture of raw ADC samples, which is opened by its content and read one frame at a time."""
 
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,24 +12,16 @@ import numpy as np
 
 from simulator.base.files import PathLike, label, unreadable
 from simulator.base.validation import InputError, naming, typed, whole
-from simulator.io.captures.axes import array_source
+from simulator.io.captures.array_files import HEAD_BYTES, choose_capture, is_array_file, open_array
+from simulator.io.captures.arrays import Array, FrameReader, array_frames, in_memory
 from simulator.io.captures.bin_files import open_bin
-from simulator.io.captures.cascade_files import open_cascade
-from simulator.io.captures.checks import checked
-from simulator.io.captures.hdf5_files import open_hdf5
-from simulator.io.captures.mat5_files import open_mat5
-from simulator.io.captures.numpy_files import open_npy, open_npz
-from simulator.io.captures.source import Array, FrameReader, in_memory
+from simulator.io.captures.repairs import checked
 from simulator.io.dca1000 import LAYOUTS, Dca1000
 from simulator.model.phases import Cube
 
 CaptureSource = PathLike | Array
 """A capture's file, or its samples."""
 
-_NPY, _ZIP, _MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB"
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # it may follow a block of the writer's own
-_HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5)
 _SHORTEST_TEXT = 17  # bytes; a few samples may well look like letters
 
 
@@ -162,28 +154,32 @@ def as_capture(capture: Capture | CaptureSource) -> Capture:
     return capture if isinstance(capture, Capture) else open_capture(capture)
 
 
+def with_other_axes(capture: Capture) -> Iterator[tuple[str, Capture]]:
+    """The same array under other orders of its axes, the likeliest first, with their `--axes`."""
+    if not isinstance(frames := capture._read, _Frames):
+        return
+    for axes, unchecked in frames.opened()[0].other_orders().items():
+        reader, real = checked(unchecked)
+        yield axes, Capture(reader.frames, *reader.shape, real, reader.notes, reader.read)
+
+
 def holds_arrays(path: PathLike) -> bool:
     """Whether this is a file of numpy, MATLAB or HDF5, which needs no layout."""
-    head = _head(path)
-    return head.startswith((_NPY, _ZIP, _MATLAB)) or _is_hdf5(head)
-
-
-def _is_hdf5(head: bytes) -> bool:
-    return any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS)
+    return is_array_file(_head(path))
 
 
 def _head(path: PathLike) -> bytes:
     try:
         if stat.S_ISREG(Path(path).stat().st_mode):
             with Path(path).open("rb") as file:
-                return file.read(_HEAD_BYTES)
+                return file.read(HEAD_BYTES)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
     raise InputError(f"{label(path)} is a folder, a pipe or a device. Give the capture's file.")
 
 
 def _open_array(array: Array, axes: str | None) -> FrameReader:
-    return array_source(in_memory(array), axes)
+    return array_frames(in_memory(array), axes)
 
 
 def _open_file(
@@ -192,15 +188,8 @@ def _open_file(
     suffix = path.suffix.lower()
     if not head:
         raise InputError("it is empty. Record or copy it again.")
-    if head.startswith(_NPY):
-        return array_source(open_npy(path), axes)
-    if head.startswith(_ZIP):
-        return array_source(open_npz(path, variable), axes)
-    matlab = head.startswith(_MATLAB)
-    if head.startswith(b"MATLAB 7.3") or _is_hdf5(head):
-        return array_source(open_hdf5(path, variable, matlab=matlab), axes)
-    if matlab or suffix == ".mat":
-        return array_source(open_mat5(path, variable), axes)
+    if is_array_file(head) or suffix == ".mat":
+        return array_frames(open_array(path, head, partial(choose_capture, variable)), axes)
     if suffix in (".npy", ".npz"):
         raise InputError(f"it does not begin as a {suffix} file does. Save it again with numpy.")
     if (
@@ -217,4 +206,4 @@ def _open_file(
         )
     if axes is not None or variable is not None:
         raise InputError("--axes and --variable are for arrays; describe this file by --layout.")
-    return open_cascade(path, layout) if layout.kind == "cascade" else open_bin(path, layout)
+    return open_bin(path, layout)

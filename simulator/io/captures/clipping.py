@@ -6,7 +6,7 @@ per I and Q. A filter or a phase rotation smears the pile-up, and hides it.
 
 import numpy as np
 
-from simulator.io.captures.source import Array
+from simulator.io.captures.arrays import Array
 from simulator.model.phases import Cube, Mask
 
 FALSE_ALARM_RATE = 1e-6  # per frame

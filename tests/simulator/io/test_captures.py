@@ -1,6 +1,8 @@
 """Captures from arrays and their files, and the mistakes that show in the samples."""
 
+import itertools
 import pickle
+import re
 import tracemalloc
 
 import h5py
@@ -11,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
-from simulator.io.captures.capture import open_capture
+from simulator.io.captures.capture import open_capture, with_other_axes
 from simulator.io.dca1000 import Dca1000
-from tests.support.dca1000_files import noise
+from tests.support.dca1000_files import echoes, noise
 from tests.support.recordings import recording
 
 AXES = ("frame", "ramp", "rx", "sample")
@@ -81,6 +83,52 @@ def test_axes_have_defaults():
     assert np.array_equal(frames(pairs), CUBES[:1])
     assert "I and Q" in pairs.notes[0]
     assert "--axes" in open_capture(noise((4, 32, 16))).notes[0]
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("ramps", "samples"), [(48, 128), (128, 48)])
+@pytest.mark.parametrize("name", ["c.npy", "v5.mat"])
+def test_the_axes_that_fit_are_suggested(folder, name, ramps, samples, real):
+    cubes = np.stack([echoes(ramps, 4, samples, real, seed) for seed in range(3)])
+    orders = [*itertools.permutations((1, 2, 3)), (3, 1, 2, 0), (3, 2, 1, 0), (0, 2, 1, 3)]
+    for order in orders:
+        array = cubes.transpose(order) if 0 in order else cubes[0].transpose(np.array(order) - 1)
+        SAVERS[name](folder / name, adc=array)
+        try:
+            capture = open_capture(folder / name)
+            said = " ".join(capture.notes) or f"--axes {next(with_other_axes(capture))[0]}"
+        except InputError as error:
+            said = str(error)
+        suggested = re.search(r"--axes (\S+)", said)[1]
+        if order == (1, 2, 3):
+            assert capture.notes == ()
+        else:
+            assert suggested == ",".join(AXES[axis] for axis in order)
+
+
+@pytest.mark.parametrize("window", [np.ones, np.blackman])
+@pytest.mark.parametrize("axes", [(0, 2), (2,)])
+@pytest.mark.parametrize("real", [False, True])
+def test_a_spectrum_is_told_from_samples(window, axes, real):
+    cube = echoes(32, 2, 128, real) * window(128)
+    spectrum = np.fft.fftn(cube, axes=axes)
+    for array in (spectrum, np.fft.fftshift(spectrum), np.abs(spectrum)):
+        assert "looks like a range-Doppler spectrum" in open_capture(array).notes[0]
+    settling = 1e5 * np.exp(-np.arange(128) / 2)
+    for array in (cube, cube + settling, noise(cube.shape, real) * window(128)):
+        assert not any("spectrum" in note for note in open_capture(array).notes)
+
+
+def test_a_frame_of_a_npy_file_is_read_into_its_place(tmp_path):
+    cubes = noise((3, 64, 4, 256)).astype(np.complex64)
+    np.save(tmp_path / "a.npy", cubes)
+    capture = open_capture(tmp_path / "a.npy")
+    tracemalloc.start()
+    capture.frame(1)[:] = 0
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * cubes[1].nbytes
+    assert np.array_equal(capture.frame(1), cubes[1])
 
 
 def test_a_frame_is_the_callers_own():
@@ -266,7 +314,9 @@ def test_the_unsigned_recording_shows_its_mover():
     assert np.unravel_index(spectrum.argmax(), spectrum.shape) == (128 - 8, 41)
 
 
-@pytest.mark.parametrize("name", ["openradar-8ch.npy", "ctsai-a100-ddm.npy"])
+@pytest.mark.parametrize(
+    "name", ["openradar-8ch.npy", "ctsai-a100-ddm.npy", "ctsai-a100-interference.npy"]
+)
 def test_sound_recordings_are_left_as_they_are(name):
     capture = open_capture(recording(name))
     assert capture.notes == ()

@@ -44,7 +44,7 @@ def test_every_layout_reads_back(opened, kind, shape, swap):
     assert np.array_equal(frames(capture), cubes)
 
 
-@pytest.mark.parametrize("kind", ["real", "4-lane", "2-lane"])
+@pytest.mark.parametrize("kind", ["real", "4-lane"])
 def test_filler_is_found_unasked(opened, kind):
     cubes = noise((2, 8, 4, 16), real=True)
     words = words_of(cubes, "real-filler")
@@ -52,6 +52,20 @@ def test_filler_is_found_unasked(opened, kind):
     capture = opened(words, Dca1000(kind, 8, 4, 16))
     assert np.array_equal(frames(capture), cubes)
     assert "filler" in capture.notes[0]
+
+
+@pytest.mark.parametrize("filler", [0, -1])
+@pytest.mark.parametrize(
+    ("true", "named"),
+    [("2-lane", "2-lane"), ("iq-pairs", "iq-pairs"), ("real", "2-lane"), ("real", "iq-pairs")],
+)
+def test_beside_filler_the_layout_holds_unless_the_echoes_are_real(opened, true, named, filler):
+    cubes = np.stack([echoes(32, 4, 128, true == "real", seed) for seed in range(2)])
+    pairs = words_of(cubes, true).reshape(-1, 2)
+    capture = opened(np.hstack([pairs, np.full_like(pairs, filler)]), Dca1000(named, 32, 4, 128))
+    assert np.array_equal(frames(capture), cubes)
+    (note,) = capture.notes
+    assert "filler" in note and (f"not as {named}" in note) == (true != named)
 
 
 def test_filler_is_not_assumed_where_samples_are(opened):
@@ -140,6 +154,9 @@ def test_a_bad_layout_is_refused(change, cause):
     [
         ("2-lane", {"kind": "4-lane"}),
         ("2-lane", {"kind": "real"}),
+        ("2-lane", {"kind": "iq-pairs"}),
+        ("iq-pairs", {"kind": "2-lane"}),
+        ("iq-pairs", {"kind": "4-lane"}),
         ("4-lane", {"kind": "2-lane"}),
         ("4-lane", {"rx": 2}),
         ("4-lane", {"kind": "cascade"}),
@@ -176,6 +193,7 @@ def test_real_scenes_raise_no_false_alarm(opened, kind):
 def test_mistakes_show_in_a_real_scene(opened):
     words = words_of(np.load(recording("openradar-8ch.npy")).reshape(256, 4, 128), "2-lane")
     assert "--layout 2-lane" in opened(words, Dca1000("4-lane", 256, 4, 128)).notes[0]
+    assert "--layout 2-lane" in opened(words, Dca1000("iq-pairs", 256, 4, 128)).notes[0]
     with pytest.raises(InputError, match="Try --samples 128"):
         opened(words, Dca1000("2-lane", 128, 4, 256))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from simulator.base.validation import InputError
 from simulator.io.captures.capture import open_capture
-from simulator.io.captures.packets import packet_stream
+from simulator.io.captures.word_streams import JoinedFiles, packet_stream
 from simulator.io.dca1000 import Dca1000
 from tests.support.dca1000_files import noise, words_of
 
@@ -158,7 +158,7 @@ def test_bare_samples_are_not_taken_for_packets(tmp_path, level):
     for seed in range(20):
         words = np.random.default_rng(seed).normal(0, level, 20_000).round()
         words.astype("<i2").tofile(tmp_path / "a.bin")
-        assert packet_stream(tmp_path / "a.bin") is None
+        assert packet_stream(JoinedFiles([tmp_path / "a.bin"])) is None
 
 
 def test_memory_does_not_grow_with_the_packets(tmp_path):
@@ -167,7 +167,7 @@ def test_memory_does_not_grow_with_the_packets(tmp_path):
         packets = packets_of(DATA * copies, False)
         (tmp_path / "a.bin").write_bytes(b"".join(packet for packet, _ in packets))
         tracemalloc.start()
-        assert packet_stream(tmp_path / "a.bin").size_bytes == copies * len(DATA)
+        assert packet_stream(JoinedFiles([tmp_path / "a.bin"])).size_bytes == copies * len(DATA)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
@@ -197,6 +197,44 @@ def test_two_very_weak_rx_are_no_filler(opened):
 def test_lvds_headers_are_refused_by_name(opened):
     with pytest.raises(InputError, match="lvdsStreamCfg"):
         opened([(DATA, None)], Dca1000("2-lane", 8, 4, 24, lvds_header=True))
+
+
+def split(folder, data, *cuts):
+    """Write the data as the recorder's numbered files."""
+    paths = [folder / f"adc_Raw_{number}.bin" for number in range(len(cuts) + 1)]
+    for path, start, stop in zip(paths, (0, *cuts), (*cuts, None), strict=True):
+        path.write_bytes(data[start:stop])
+    return paths
+
+
+@pytest.mark.parametrize("studio", [None, False, True])
+@pytest.mark.parametrize("cuts", [(1456, 2912, 14560), (777,), (16 * RAMP_BYTES,)])
+def test_a_recording_goes_on_in_the_next_files(tmp_path, studio, cuts):
+    data = DATA if studio is None else b"".join(packet for packet, _ in packets_of(DATA, studio))
+    capture = open_capture(split(tmp_path, data, *cuts)[0], layout=LAYOUT)
+    assert np.array_equal(frames(capture), CUBES)
+    assert "goes on in adc_Raw_1.bin" in capture.notes[0]
+
+
+@pytest.mark.parametrize("first_is_there", [True, False])
+def test_a_later_file_is_read_only_if_it_begins_with_a_frame(tmp_path, first_is_there):
+    first, second, third = split(tmp_path, DATA, 3 * 1456, 16 * RAMP_BYTES)
+    if not first_is_there:
+        first.unlink()
+    with pytest.raises(InputError, match=r"inside a frame\. Give the first file, adc_Raw_0\.bin"):
+        open_capture(second, layout=LAYOUT)
+    assert np.array_equal(frames(open_capture(third, layout=LAYOUT)), CUBES[2:])
+
+
+def test_a_missing_file_and_one_of_an_older_recording_are_named(tmp_path):
+    first, second, _ = split(tmp_path, DATA, 5 * 1456, 10 * 1456)
+    second.unlink()
+    assert "adc_Raw_1.bin is missing" in open_capture(first, layout=LAYOUT).notes[0]
+    split(tmp_path, DATA, 5 * 1456, 20 * 1456)
+    first.write_bytes(DATA[: 24 * RAMP_BYTES])
+    capture = open_capture(first, layout=LAYOUT)
+    assert np.array_equal(frames(capture), CUBES[:3])
+    assert "complete without adc_Raw_1.bin" in capture.notes[0]
 
 
 BOARD = noise((3, 8, 16, 24))
