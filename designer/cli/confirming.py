@@ -67,7 +67,8 @@ def _text(schedule: "Schedule", run: "Simulation | None", full: bool) -> str:
 
     parts = [schedule_text(schedule, full)]
     if schedule.frames:
-        parts[0] += "\nAudit passed: criterion, lines, gaps and coverage, in exact arithmetic."
+        rules = "criterion, robust rule" if schedule.robust else "criterion"
+        parts[0] += f"\nAudit passed: {rules}, lines, gaps and coverage."
         if run is not None:
             from designer.report.text.runs import run_text
 

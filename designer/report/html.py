@@ -1,18 +1,19 @@
 """One self-contained HTML page about a schedule, for a design review."""
 
 import base64
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from designer.model.schedule import Frame, Schedule
-from designer.report.maps import MapRow, frame_map
 from designer.report.text.audits import audit_sentence
-from designer.report.text.layout import big, shortened
+from designer.report.text.layout import big, shortened, yes_no
 from designer.report.text.schedules import (
     claim_sentence,
     frame_rows,
+    phase_only_note,
     problem_sentence,
     scope_notes,
 )
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 _MOST_COLUMNS = 64  # of Tx in the table of frames; beyond, it names the calibrated ones alone
 _MOST_LISTED = 8  # lines or harmonics in one cell of the audit's table
+_MOST_MAP_ROWS = 12
+_LETTER_PX = 7.9  # the width of a digit in the page's tables, in the widest common font
+_GAP_LETTERS = 1.3  # between two columns
 
 
 def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
@@ -68,17 +72,19 @@ def render_report(schedule: Schedule, run: "Simulation | None" = None) -> str:
         lstrip_blocks=True,
     )
     pages.filters.update(big=big)
+    pages.globals.update(fitting_px=_fitting_px)
     return pages.get_template("page.html").render(
         schedule=schedule,
         problem=problem_sentence(schedule),
         claim=claim_sentence(schedule if audit.valid else replace(schedule, status=None)),
         frames=frame_rows(schedule, schedule.frames, grid=schedule.problem.tx <= _MOST_COLUMNS),
         scope=scope_notes(schedule.problem),
+        robustness=_robustness_note(schedule) if schedule.frames and audit.valid else None,
         diverse=schedule.self_calibrating,
         audit=audit,
         proofs=_proof_rows(audit, schedule),
         verdict=audit_sentence(audit),
-        maps=[_map_rows(frame, schedule.self_calibrating) for frame in schedule.frames],
+        maps=[frame_map(frame, schedule.self_calibrating) for frame in schedule.frames],
         run=run and _run_parts(run),
         version=version("ddmcal"),
     )
@@ -109,30 +115,88 @@ def _proof_rows(audit: "Audit", schedule: Schedule) -> tuple[list[str], list[lis
     columns[dirty] = [shortened(proof.dirty_lines, _MOST_LISTED) for proof in proofs]
     columns["Lost harmonics"] = [shortened(proof.lost_harmonics, _MOST_LISTED) for proof in proofs]
     columns["Ramps needed"] = [big(proof.line_spacing * schedule.problem.guard) for proof in proofs]
+    columns["Robust"] = [yes_no(not proof.covered_by) for proof in proofs]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def _map_rows(frame: Frame, diverse: bool) -> list[MapRow]:
-    """A frame's map. In a self-calibrating code, only a peak spoils a line."""
-    rows = frame_map(frame)
-    if not diverse:
-        return rows
-    peaks = {at for row in rows for at in row.peaks}
-    spurs = [{*row.clean, *row.dirty} for row in rows]
-    return [
-        row._replace(clean=sorted(own - peaks), dirty=sorted(own & peaks))
-        for row, own in zip(rows, spurs, strict=True)
-    ]
+class MapRow(NamedTuple):
+    """Where the peaks and the spur lines of one Tx or of several lie, in turns per ramp."""
+
+    label: str
+    calibrated: bool
+    peaks: Sequence[float]
+    clean: Sequence[float]
+    dirty: Sequence[float]
+
+
+def frame_map(frame: Frame, self_calibrating: bool = False) -> list[MapRow]:
+    """A row for each Tx. Of many Tx, those that are not calibrated share one.
+
+    A spur line is dirty if another Tx shares it or, in a self-calibrating code, has its peak there.
+    """
+    if self_calibrating:
+        spoilt = set(map(float, frame.shifts))
+    else:
+        orders = [shift.denominator for shift in frame.shifts]
+        sharers: Counter[float] = Counter()
+        for order, count in Counter(orders).items():
+            sharers.update({h / order: count for h in range(order)})
+        spoilt = {0.0} | {at for at, count in sharers.items() if count > 1}  # 0 even for a lone Tx
+
+    def row(label: str, members: Sequence[int]) -> MapRow:
+        peaks = {float(frame.shifts[tx]) for tx in members}
+        orders = {frame.shifts[tx].denominator for tx in members}
+        spurs = {h / order for order in orders for h in range(order)} - peaks
+        calibrated = members[0] in frame.calibrates
+        return MapRow(label, calibrated, *map(sorted, (peaks, spurs - spoilt, spurs & spoilt)))
+
+    everyone = range(len(frame.shifts))
+    single = everyone if len(everyone) <= _MOST_MAP_ROWS else sorted(frame.calibrates)
+    rows = [row(f"Tx{tx}: {frame.shifts[tx]}", [tx]) for tx in single]
+    if rest := [tx for tx in everyone if tx not in single]:
+        rows.append(row(f"{len(rest)} other Tx", rest))
+    return rows
+
+
+def _fitting_px(names: Sequence[str], rows: Sequence[Sequence[object]]) -> int:
+    """About the width that a table needs. A heading may break between its words."""
+    letters = 0.0
+    for name, *cells in zip(names, *rows, strict=True):
+        letters += max(map(len, [*name.split(), *map(str, cells)])) + _GAP_LETTERS
+    return round(letters * _LETTER_PX)
+
+
+def _robustness_note(schedule: Schedule) -> tuple[str, str | None]:
+    """What the schedule assumes of the shifters, and the command that makes it robust."""
+    if schedule.robust:
+        return (
+            "Robust: no other Tx's order divides that of a calibrated Tx, so amplitude errors and "
+            "coupling between the Tx do not disturb the calibration."
+        ), None
+    from designer.tasks.redesign import design_command
+
+    command = design_command(schedule, robust=True, on_grid=False)
+    return phase_only_note("").strip(), command
 
 
 def _run_parts(run: "Simulation") -> dict[str, object]:
-    from designer.report.text.runs import error_rows, run_sentences
+    from designer.report.text.runs import (
+        error_rows,
+        finding_sentences,
+        ghost_sentence,
+        verdict_sentences,
+        world_sentences,
+    )
     from simulator.plots.run import run_panels
 
     return {
         "mood": "" if run.cut_short else ("good" if run.confirmed else "bad"),
         "dithered": run.dithered,
-        "sentences": [*run_sentences(run), *run.notes],
+        "verdict": verdict_sentences(run),
+        "world": world_sentences(run),
+        "findings": finding_sentences(run),
+        "notes": list(run.notes),
+        "ghost": ghost_sentence(run),
         "errors": error_rows(run, most=None),
         "pictures": _pictures(run_panels(run)),
         "resolution": run.resolution and _resolution_parts(run.resolution),
@@ -140,7 +204,7 @@ def _run_parts(run: "Simulation") -> dict[str, object]:
 
 
 def _resolution_parts(resolution: "Resolution") -> dict[str, object]:
-    from designer.report.text.resolution import (
+    from designer.report.text.runs import (
         array_sentence,
         resolution_rows,
         resolution_sentences,

@@ -8,11 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from simulator.base.progress import Progress
-from simulator.loop.beams import beam_of, ideal_lobes
 from simulator.loop.bench import Bench
 from simulator.loop.deadline import Deadline, OutOfTimeError
 from simulator.loop.probe import Probe, at_exact_shifts, at_nearest_bins
-from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution
+from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution, beam_of, ideal_lobes
 from simulator.loop.result import Simulation
 from simulator.model.phases import Complexes, Reals
 from simulator.receiver.targets.channels import tones

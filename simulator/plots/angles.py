@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.loop.beams import angle_spectrum
-from simulator.loop.resolution import Resolution
+from simulator.loop.resolution import Resolution, angle_spectrum
 from simulator.model.phases import Complexes, Reals
 from simulator.plots.canvas import GREY, Panel, add_legend, colour, say
 

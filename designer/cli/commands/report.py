@@ -5,7 +5,7 @@ import click
 from designer.cli.confirming import confirming_run
 from designer.cli.console import NO, OUT_OF_TIME, YES, example, progress_bar, warn
 from designer.cli.flags.basic import real
-from simulator.base.files import check_writable, label, write_atomically
+from simulator.base.files import label, write_atomically
 from simulator.base.validation import InputError
 
 
@@ -21,7 +21,6 @@ def command(
     """Write one self-contained HTML page for a design review."""
     from designer import load_schedule
 
-    check_writable(output, path)
     if output.lower().endswith((".pdf", ".png", ".svg", ".json")):
         raise InputError(f"cannot write {label(output)}: a report is HTML. End its name in .html.")
     if dither and no_simulate:

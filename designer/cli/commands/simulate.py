@@ -6,66 +6,79 @@ from typing import Any
 import click
 
 from designer.cli.console import NO, OUT_OF_TIME, YES, answer, example, progress_bar
-from designer.cli.flags.basic import FULL, JSON, PLOT, count, given, real
+from designer.cli.flags.basic import FULL, JSON, PLOT, TEMPERATURE, count, given, group, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import PROFILE, profile_of
-from simulator.base.files import check_writable
 from simulator.base.validation import InputError
+
+_SHIFTERS = group(
+    click.option(
+        "--typical",
+        is_flag=True,
+        help="A realistic radar: errors of 3 deg and 0.3 dB, both couplings at -42 dBc, an ADC "
+        "offset and a settling filter. Other flags override its parts.",
+    ),
+    real("--error-deg", "RMS", "Phase error of each Tx (default 3)."),
+    click.option("--model", metavar="random|harmonic|iq", help="Its kind (default random)."),
+    click.option("--errors", metavar="FILE", help="A table of measured errors instead."),
+    TEMPERATURE,
+    real("--ripple-db", "RMS", "Amplitude error of each Tx."),
+    real("--drift-deg", "RMS", "Drift of the errors from frame to frame."),
+    count("--bits", "B", "Bits of the phase shifter (default: the schedule's)."),
+    title="The phase shifters",
+)
+_RADAR = group(
+    real("--coupling-dbc", "DBC", "Lines from Tx that pull each other through the oscillator."),
+    real("--amplifier-coupling-dbc", "DBC", "Lines from Tx that pull each other's amplifier."),
+    real("--phase-noise-deg", "RMS", "Phase noise of the oscillator, from ramp to ramp."),
+    real("--offset-db", "DB", "The ADC's offset, against the echo of the first target."),
+    real("--settling-db", "DB", "The high-pass filter's transient at the start of each ramp."),
+    count("--quantise-bits", "B", "Bits of the simulated ADC."),
+    real("--clip-db", "DB", "The ADC's full scale over the rms of the samples."),
+    click.option("--real/--complex", default=None, help="The kind of ADC samples."),
+    title="The rest of the radar",
+)
+_SCENE = group(
+    count("--targets", "T", "Targets in each frame (default 4; 2 a Tx if robust, or for a code)."),
+    click.option("--spaced/--no-spaced", default=None, help="At even steps in range, or anywhere."),
+    count("--shared", "T", "How many of them share a range cell with the first."),
+    count("--spread", "T", "How many of them are spread in range and Doppler."),
+    real("--clutter-db", "DB", "Static clutter, against the first target."),
+    real("--platform-bins", "BINS", "The radar moves: the Doppler of the clutter straight ahead."),
+    real("--near-db", "DB", "A static echo in the first range bins, as of a bumper."),
+    real("--empty", "SHARE", "The share of frames with no target."),
+    real("--bursts", "SHARE", "The share of frames with long bursts from another radar."),
+    real("--crossings", "SHARE", "The share of frames with short bursts in most ramps."),
+    real("--interference-db", "DB", "The level of those bursts (default 30 and 10)."),
+    real("--snr-db", "DB", "SNR of one Tx's echo in one sample (default: ample)."),
+    click.option("--recording", metavar="FILE", help="A capture without DDM as the scene."),
+    title="The scene",
+)
+_LOOP = group(
+    count("--passes", "P", "Run just so many (default: until settled)."),
+    real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1."),
+    click.option("--dither", is_flag=True, help="Learn tables per ramp that reach between states."),
+    click.option(
+        "--gain-control", is_flag=True, help="Correct the gains too, as I/Q shifters can."
+    ),
+    count("--trials", "T", "Repeat with new errors and scenes."),
+    count("--seed", "S", "The seed of all randomness (default 0)."),
+    real("--time-limit", "SECONDS", "Stop there; such a run is not confirmed."),
+    title="The calibration loop",
+)
 
 
 @click.command(
     "simulate",
-    epilog=example("ddmcal simulate schedule.json --model harmonic --plot run.png"),
+    epilog=example("ddmcal simulate schedule.json --typical --plot run.png"),
 )
 @click.argument("path", metavar="SCHEDULE")
-@click.option(
-    "--typical",
-    is_flag=True,
-    help="A realistic radar: 3 deg, 0.3 dB, both couplings at -42 dBc, an ADC offset and a "
-    "settling filter. Other flags override its parts.",
-)
-@real("--error-deg", "RMS", "Phase error of each Tx (default 3).")
-@click.option("--model", metavar="KIND", help="random (default), harmonic or iq.")
-@click.option("--errors", metavar="FILE", help="A table of measured errors instead.")
-@real("--ripple-db", "RMS", "Amplitude error of each Tx.")
-@real("--drift-deg", "RMS", "Drift of the errors from frame to frame.")
-@count("--bits", "B", "Bits of the phase shifter (default: the schedule's).")
-@real("--coupling-dbc", "DBC", "Lines from Tx that pull each other through the oscillator.")
-@real("--amplifier-coupling-dbc", "DBC", "Lines from Tx that pull each other in the amplifier.")
-@real("--phase-noise-deg", "RMS", "Of the oscillator, from ramp to ramp.")
-@count("--quantise-bits", "B", "Bits of the simulated ADC.")
-@real("--clip-db", "DB", "Its full scale over the rms of the samples.")
-@real("--offset-db", "DB", "Its offset, against the echo of the first target.")
-@real("--settling-db", "DB", "The high-pass filter's transient at the start of each ramp.")
-@count(
-    "--targets",
-    "T",
-    "Targets, drawn anew each frame (default 4, or 2 a Tx where directions matter).",
-)
-@click.option(
-    "--spaced/--no-spaced", default=None, help="Put them at even steps in range, or at random."
-)
-@count("--shared", "T", "How many of them share a range cell with the first.")
-@count("--spread", "T", "How many of them are spread in range and Doppler.")
-@real("--clutter-db", "DB", "Static clutter, against the first target.")
-@real("--platform-bins", "BINS", "The radar moves: the Doppler of the clutter straight ahead.")
-@real("--near-db", "DB", "A static echo in the first range bins, as of a bumper.")
-@real("--empty", "SHARE", "The share of frames with no target.")
-@real("--bursts", "SHARE", "The share of frames with long bursts from another radar.")
-@real("--crossings", "SHARE", "The share of frames with short bursts in most ramps.")
-@real("--interference-db", "DB", "The level of those bursts (default 30 and 10).")
-@real("--snr-db", "DB", "Of one Tx's echo in one sample (default: ample).")
-@click.option("--real/--complex", default=None, help="The kind of ADC samples.")
-@click.option("--recording", metavar="FILE", help="A capture without DDM as the scene.")
+@_SHIFTERS
+@_RADAR
+@_SCENE
 @CAPTURE
 @PROFILE
-@count("--passes", "P", "Run just so many (default: until settled).")
-@real("--learning-rate", "R", "Use the paper's fixed-rate loop, R up to 1.")
-@click.option("--dither", is_flag=True, help="Learn tables per ramp that reach between states.")
-@click.option("--gain-control", is_flag=True, help="Correct the gains too, as an I/Q shifter can.")
-@count("--trials", "T", "Repeat with new errors and scenes.")
-@count("--seed", "S", "Of all randomness (default 0).")
-@real("--time-limit", "SECONDS", "Stop there; such a run is not confirmed.")
+@_LOOP
 @PLOT
 @FULL
 @JSON
@@ -79,7 +92,6 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, world_name
 
     if plot is not None:
-        check_writable(plot, path, flags["errors"], flags["recording"], flags["profile"])
         picture_kind(plot)
     schedule, profile = load_schedule(path), profile_of(flags)
     schedule = replace(schedule, problem=replace(schedule.problem, **given(flags, "bits")))
@@ -87,7 +99,11 @@ def command(path: str, plot: str | None, full: bool, as_json: bool, **flags: Any
     if flags["errors"] is not None:
         if errors:
             raise InputError("--errors gives the errors; leave out --error-deg and --model.")
-        errors["table"] = read_errors(flags["errors"], schedule.problem.bits)
+        errors["table"] = read_errors(
+            flags["errors"], schedule.problem.bits, flags["temperature_c"]
+        )
+    elif flags["temperature_c"] is not None:
+        raise InputError("--temperature chooses among the rows of a table; give --errors as well.")
     settings = given(flags, "snr_db", "passes", "learning_rate", "trials", "seed", "gain_control")
     settings["time_limit_s"] = flags["time_limit"]
     settings["errors"] = replace(

@@ -1,11 +1,16 @@
 """The review page."""
 
+import os
+import re
+import shutil
+import subprocess
 from html.parser import HTMLParser
 
 import pytest
 
 from designer import (
     Frame,
+    Goal,
     InputError,
     Problem,
     Radar,
@@ -17,8 +22,7 @@ from designer import (
     simulate,
 )
 from designer.cli import run as command
-from designer.report.html import _map_rows
-from designer.report.maps import frame_map
+from designer.report.html import frame_map
 from tests.support.paths import ROOT
 from tests.support.schedules import PAPER, lone
 
@@ -44,6 +48,38 @@ def test_the_page_is_self_contained_and_maps_every_frame():
     assert page.tags.count("svg") == len(schedule.frames)
     assert page.text.count(", nearest bins") == len(schedule.frames) and "single Tx" in page.text
     assert "Audit passed" in page.text and "Confirmed" in page.text
+
+
+def test_the_banner_states_the_constraints_the_assumptions_and_the_simulated_world():
+    schedule = design(Problem(tx=3), Goal(max_frames=8))
+    page = render_report(schedule, simulate(schedule, seed=7, resolution=False))
+    optimal, _, assumed, simulated = (
+        Page(part).text for part in re.findall(r'<p class="verdict.*?</p>', page, re.S)
+    )
+    assert "Optimal" in optimal and "at most 8 frames" in optimal
+    assert "phase errors only" in assumed and "--robust" in assumed and "--max-frames 8" in assumed
+    for part in ("random phase errors of 3 deg rms", "4 random targets", "Seed 7"):
+        assert part in simulated
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="it needs Chromium")
+def test_no_table_is_cut_off_in_a_browser(tmp_path):
+    for tx in (4, 8, 16, 32):
+        (tmp_path / f"{tx}.html").write_text(render_report(design(Problem(tx=tx))), "utf-8")
+    frames = "".join(
+        f'<iframe src="{page.name}" width="{px}"></iframe>'
+        for page in tmp_path.glob("*.html")
+        for px in (390, 800, 1280)
+    )
+    script = """onload = () => document.title = [...document.querySelectorAll("iframe")]
+        .map(f => f.contentDocument.documentElement).map(e => e.scrollWidth - e.clientWidth)"""
+    (tmp_path / "all.html").write_text(f"{frames}<script>{script}</script>")
+    flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update --allow-file-access-from-files --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    line = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    shown = subprocess.check_output([*line, (tmp_path / "all.html").as_uri()], timeout=120)
+    assert re.findall(r"<title>(.*?)</title>", shown.decode()) == [",".join(["0"] * 12)]
 
 
 def test_names_and_reasons_stay_text():
@@ -74,7 +110,7 @@ def test_a_self_calibrating_code_is_judged_by_its_peaks():
     text = Page(page).text
     assert "calibrates itself" in text and "Lines h under a peak" in text
     assert "threshold" not in text and "Must exceed" not in text and "None" not in text
-    rows = _map_rows(Frame((10, 5, 2, 5), (1, 1, 1, 4), (0, 1, 2, 3)), diverse=True)
+    rows = frame_map(Frame((10, 5, 2, 5), (1, 1, 1, 4), (0, 1, 2, 3)), self_calibrating=True)
     assert (rows[1].clean, rows[1].dirty) == ([0, 2 / 5, 3 / 5], [4 / 5])
 
 

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 
 from designer import Frame, Problem, Radar, Schedule, parse_code, simulate
 from designer.cli import run as command
-from designer.report.text.resolution import resolution_text
+from designer.report.text.runs import resolution_text
 from simulator import Errors, Impairments
 from simulator.loop import deadline
-from simulator.loop.beams import beam_of
+from simulator.loop.resolution import beam_of
 from simulator.model.error_table import ErrorTable, TxErrors
 
 IDEAL = Errors(rms_deg=0)
