@@ -116,7 +116,7 @@ def true_constellations(
             "--code, --profile or --schedule."
         )
     bits = shifter_bits(sent.plan.bits, bits)
-    table = KnownErrors.read(errors, bits, temperature_c).table
+    table = KnownErrors.read(errors, bits, temperature_c).of_radar(len(sent.codes[0])).table
     shifts = {(tx, shift.denominator) for code in sent.codes for tx, shift in enumerate(code)}
     notes = list(table.notes)
     if bits is None and (bits := _bits_of(table)) and any((1 << bits) % n for _, n in shifts):

@@ -229,8 +229,7 @@ def offset_on_lines(spectra: FrameSpectra, range_bins: Integers, turns: Reals) -
     """
     ramps, rx, bins = spectra.by_range.shape
     window = spectra.doppler_window / spectra.doppler_window.sum()
-    at_rest = np.tensordot(window / spectra.gain, spectra.by_range[:, :, range_bins % bins], 1)
-    bound = np.minimum(spectra.offset_bound(range_bins % bins), power(at_rest).sum(axis=0))
+    bound = np.minimum(spectra.offset_bound(range_bins % bins), spectra.at_rest[range_bins % bins])
     bound *= bound > _OFFSET_OVER_NOISE * rx * spectra.thermal * (window @ window)
     return np.asarray(bound[:, None] * hann_envelope(turns * ramps, ramps, slack_bins=0) ** 2)
 

@@ -142,6 +142,14 @@ class FrameSpectra:
         trace = float(np.trace(covariance).real)
         return trace**2 / float(power(covariance).sum()) if trace else float(len(covariance))
 
+    @cached_property
+    def at_rest(self) -> Reals:
+        """The row of `level` at zero Doppler, without the Doppler FFT. Axis: range bin."""
+        parts = self.by_range.view(np.float32).reshape(len(self.usable), -1)
+        steady = (self.doppler_window.astype(np.float32) @ parts).view(np.complex64)
+        level = power(steady.reshape(self.by_range.shape[1:])).sum(axis=0)
+        return np.asarray(level / (self.doppler_window.sum() * self.gain + TINY) ** 2)
+
     def offset_bound(self, bins: Integers) -> Reals:
         """The most power that the receiver's own pattern can have in these range bins.
 
@@ -150,12 +158,8 @@ class FrameSpectra:
         range. The weakest bin between range 0 and a cell therefore bounds them there. The power
         is that of an amplitude, summed over Rx.
         """
-        parts = self.by_range.view(np.float32).reshape(len(self.usable), -1)
-        steady = (self.doppler_window.astype(np.float32) @ parts).view(np.complex64)
-        steady = steady.reshape(self.by_range.shape[1:])
-        level = power(steady).sum(axis=0) / (self.doppler_window.sum() * self.gain + TINY) ** 2
-        distance = np.abs(fft.fftfreq(self.cube.shape[2], 1 / self.cube.shape[2]))[: len(level)]
-        level[distance < HANN_MAIN_LOBE_BINS] = np.inf
+        distance = np.abs(fft.fftfreq(self.cube.shape[2], 1 / self.cube.shape[2]))
+        level = np.where(distance[: len(self.at_rest)] < HANN_MAIN_LOBE_BINS, np.inf, self.at_rest)
         upwards, downwards = np.minimum.accumulate(level), np.minimum.accumulate(level[::-1])[::-1]
         nearer = np.where(np.arange(len(level)) <= self.cube.shape[2] / 2, upwards, downwards)
         return np.asarray(_OFFSET_MARGIN * nearer[bins])
