@@ -14,7 +14,7 @@ from simulator.loop.probe import Probe, at_exact_shifts, at_nearest_bins
 from simulator.loop.resolution import FrameBeams, FrameChannels, Resolution, beam_of, ideal_lobes
 from simulator.loop.result import Simulation
 from simulator.model.phases import Complexes, Reals
-from simulator.receiver.targets.channels import tones
+from simulator.receiver.targets.channel_fit import tones
 from simulator.world.replay import Replay
 
 _BATCH_VALUES = 2**23  # of the cells that share one demultiplexing: 64 MB

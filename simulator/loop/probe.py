@@ -10,7 +10,7 @@ from scipy import fft
 
 from simulator.model.phases import Complexes, Reals, power
 from simulator.model.plan import CubeSource
-from simulator.receiver.targets.channels import tones, tx_channels
+from simulator.receiver.targets.channel_fit import tones, tx_channels
 from simulator.world.echo import Synthetic
 from simulator.world.replay import Replay
 from simulator.world.scene import Scene, Target

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simulator.base.validation import counted
 from simulator.plots.canvas import add_legend, colour, label_points, new_figure
-from simulator.receiver.targets.target_list import DetectedTarget, Map, TargetList
+from simulator.receiver.targets.target_list import DetectedTarget, TargetList, TargetMap
 
 _MOST_DEPTH_DB = 100
 _OVERLAP = 0.03  # of a turn, repeated beyond either end, so that a peak at 1/2 shows whole
@@ -46,7 +46,7 @@ def draw_targets(found: TargetList) -> Figure:
     return figure
 
 
-def _draw_map(figure: Figure, axes: Axes, shown: Map) -> None:
+def _draw_map(figure: Figure, axes: Axes, shown: TargetMap) -> None:
     ramps, bins = shown.level_db.shape
     last = int(np.ceil((0.5 + _OVERLAP) * ramps))
     image = axes.imshow(
@@ -65,10 +65,10 @@ def _draw_map(figure: Figure, axes: Axes, shown: Map) -> None:
         axes.secondary_yaxis("right", _scaling(shown.m_per_s_per_turn)).set_ylabel("Speed, m/s")
 
 
-def _peaks(target: DetectedTarget, shown: Map) -> list[tuple[float, float]]:
+def _peaks(target: DetectedTarget, shown: TargetMap) -> list[tuple[float, float]]:
     """Where each Tx's peak of a target lies on the map."""
     turns = target.doppler_turns + shown.peaks_turns
-    return [(target.range_bin, own) for own in (turns - np.rint(turns)).tolist()]
+    return [(target.range_bin, turn) for turn in (turns - np.rint(turns)).tolist()]
 
 
 def _mark(

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.frames.frame import radar_frame
 from simulator.receiver.targets.demultiplexer import demultiplex
-from simulator.receiver.targets.peak_pattern import peak_pattern
 from tests.support.cubes import code_of, random_errors_deg
 from tests.support.points import frame_of, turns_apart
 
@@ -21,8 +22,8 @@ def scene(text, points, shape=SHAPE, *, rms_deg=0.0, seed=0, **options):
 
 
 def search(cube, text, rate=1e-8, spur_dbc=-15.0):
-    pattern = peak_pattern(tuple(code_of(text)), len(cube))
-    return demultiplex(cube, pattern, rate, lambda turns, _: np.full(len(turns), spur_dbc))
+    frame = radar_frame(cube, code_geometry(code_of(text), len(cube)))
+    return demultiplex(frame, rate, lambda turns, _: np.full(len(turns), spur_dbc))
 
 
 def index_of(found, point, ramps=256, bins=0.1):
@@ -39,7 +40,6 @@ def only(found, points, ramps=256, bins=0.1):
     return [index_of(found, point, ramps, bins) for point in points]
 
 
-def dopplers_of(found, index, text, ramps=256):
+def dopplers_of(found, index):
     """The Doppler that is given, and those that are not ruled out."""
-    rivals = peak_pattern(tuple(code_of(text)), ramps).rival_bins[found.rivals[index]]
-    return found.doppler_turns[index] + np.append(0, rivals) / ramps
+    return found.doppler_turns[index] + np.append(0, found.rival_turns[found.rivals[index]])

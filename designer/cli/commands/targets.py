@@ -1,15 +1,22 @@
 """`ddmcal targets`"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar
-from designer.cli.flags.basic import JSON, PLOT, SIGN, given, real
+from designer.cli.flags.basic import JSON, PLOT, SIGN, Flags, given, group, parse_real, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import profile_of, sign_of
-from designer.cli.flags.sent import SENT, sent_of
-from simulator.base.files import check_writable
+from designer.cli.flags.sent import ERRORS, SENT, errors_of, sent_of
+from simulator.base.validation import InputError
+
+if TYPE_CHECKING:
+    from designer.model.profile import Profile
+    from designer.model.schedule import Schedule
+    from simulator.io.captures.capture import Capture
+
+_POSITIONS = ("tx_positions_mm", "rx_positions_mm")
 
 
 @click.command(
@@ -18,9 +25,23 @@ from simulator.base.files import check_writable
 )
 @click.argument("path", metavar="CAPTURE")
 @SENT
-@real("--false-alarm-rate", "P", "False targets per range-Doppler cell (default: 1e-8).")
-@real("--spur-dbc", "DB", "Lines up to this level count as spurs (default: -15).")
-@click.option("--clean", is_flag=True, help="Cancel the spurs first, to find what they hide.")
+@ERRORS
+@group(
+    real("--false-alarm-rate", "P", "False targets per range-Doppler cell (default: 1e-8)."),
+    real("--spur-dbc", "DB", "Lines up to this level count as spurs (default: -15)."),
+    click.option("--clean", is_flag=True, help="Cancel the spurs first, to find what they hide."),
+    title="What counts as a target",
+)
+@group(
+    click.option(
+        "--reference", metavar="CAPTURE", help="One reflector, which calibrates the channels."
+    ),
+    real("--reference-angle", "DEG", "Where that reflector stood (default: 0)."),
+    click.option("--tx-positions-mm", metavar="X,...", help="The Tx antennas along the array."),
+    click.option("--rx-positions-mm", metavar="X,...", help="The Rx antennas along the array."),
+    real("--carrier-ghz", "GHZ", "The frequency in mid-ramp (default: the profile's)."),
+    title="Angles",
+)
 @SIGN
 @click.option("--iq", metavar="auto|normal|swapped", help="Whether I and Q changed places.")
 @CAPTURE
@@ -37,17 +58,17 @@ def command(path: str, output: str | None, plot: str | None, as_json: bool, **fl
 
     for written, check_kind in ((output, list_kind), (plot, picture_kind)):
         if written is not None:
-            check_writable(written, path, flags["schedule"], flags["profile"])
             check_kind(written)
     profile = profile_of(flags)
     sent = sent_of(flags, profile)
+    schedule = sent if isinstance(sent, Schedule) else None
     settings = given(flags, "first_frame", "iq", "false_alarm_rate", "spur_dbc", "clean")
-    if profile:
-        settings["waveform"] = profile.mode(flags["mode"]).waveform
-    if profile and profile.tx_positions_mm and profile.rx_positions_mm:
-        settings["tx_positions_mm"] = profile.tx_positions_mm
-        settings["rx_positions_mm"] = profile.rx_positions_mm
-    capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)
+    settings |= errors_of(flags, profile) | _array_of(flags, profile)
+    capture = capture_of(path, flags, profile, schedule)
+    if flags["reference"] is not None:
+        settings["reference"] = _reference_of(flags, profile, schedule)
+    if flags["reference_angle"] is not None:
+        settings["reference_angle_deg"] = flags["reference_angle"]
     with progress_bar() as progress:
         found = find_targets(
             capture, sent, sign=sign_of(flags, profile), progress=progress, **settings
@@ -59,3 +80,29 @@ def command(path: str, output: str | None, plot: str | None, as_json: bool, **fl
         save_plot(found, plot)
     answer(found, as_json, lambda: targets_text(capture, found, flags["full"]))
     return NO if found.reason else YES
+
+
+def _array_of(flags: Flags, profile: "Profile | None") -> Flags:
+    """The waveform and the antenna positions. A flag overrides the profile."""
+    settings = given(flags, "carrier_ghz")
+    if profile:
+        settings["waveform"] = profile.mode(flags["mode"]).waveform
+        if all(getattr(profile, name) or flags[name] for name in _POSITIONS):
+            settings |= {name: getattr(profile, name) for name in _POSITIONS}
+    for name, typed in given(flags, *_POSITIONS).items():
+        flag = "--" + name.replace("_", "-")
+        settings[name] = [parse_real(flag, part, {"mm": 1}) for part in typed.split(",")]
+    return settings
+
+
+def _reference_of(
+    flags: Flags, profile: "Profile | None", schedule: "Schedule | None"
+) -> "Capture":
+    """The reference, read as the capture is. It may also be one frame without that axis."""
+    try:
+        return capture_of(flags["reference"], flags, profile, schedule)
+    except InputError:
+        axes = [name for name in (flags["axes"] or "").split(",") if name.strip() != "frame"]
+        if not flags["axes"] or ",".join(axes) == flags["axes"]:
+            raise
+        return capture_of(flags["reference"], {**flags, "axes": ",".join(axes)}, profile, schedule)

@@ -42,7 +42,10 @@ def targets_text(capture: Capture, found: TargetList, full: bool) -> str:
     ]
     remarks = [_remark(targets[at]) for at in numbers]
     if any(remarks):
-        head, rows = [*head, "Doubts"], [[*r, own] for r, own in zip(rows, remarks, strict=True)]
+        head, rows = (
+            [*head, "Doubts"],
+            [[*row, text] for row, text in zip(rows, remarks, strict=True)],
+        )
     cells = capture.ramps * (capture.samples // 2 if capture.real else capture.samples)
     summary = (
         f"{counted(len(found.targets), 'target')}, by range bin and by Doppler in turns per ramp. "

@@ -1,97 +1,326 @@
 """Successive detection of DDM echoes in the range-Doppler map of one frame (CLEAN, by bounds).
 
-Each round takes, in every range bin that no stronger one overshadows, the Doppler whose K peaks
-best match the code, if the CFAR passes it. Its footprint is then taken off the map's amplitudes,
-so that its other peaks, its spurs, its side lobes and its image cannot be detected again.
+Each round takes, in every row that no stronger one overshadows, the Doppler whose peaks best match
+the code, if the CFAR passes it. The bins around it give its exact place and the size of its spurs.
+Its footprint then counts as explained, so that its other peaks, its spurs, its side lobes and its
+image cannot be detected again.
 """
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import lru_cache
 
-from simulator.model.phases import Integers, Mask, Reals
-from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_envelope
-from simulator.receiver.dsp import thresholds
-from simulator.receiver.targets.echo_shapes import PATCH, measure_echoes
-from simulator.receiver.targets.peak_pattern import PeakPattern
-from simulator.receiver.targets.scan import Echoes, Scan, joined
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from simulator.model.phases import TINY, Integers, Mask, Reals, power
+from simulator.model.statistics import threshold_factor
+from simulator.model.windows import (
+    HANN_MAIN_LOBE_BINS,
+    hann_envelope,
+    hann_offset_bins,
+    hann_response,
+)
+from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
+from simulator.receiver.dsp.comb import comb_sum
+from simulator.receiver.dsp.geometry import CodeGeometry
+from simulator.receiver.targets.detection_map import DetectionMap, footprint, is_crowded
+
+SpurLimit = Callable[[Reals, Reals], Reals]
+"""From Dopplers in turns and range bins to the highest spur, in dBc, of an echo at each."""
+
+MOVER_BINS = 6
+"""Echoes this near in Doppler may be parts of one spread mover. The next part of such a mover shows
+just beyond the footprint of the last."""
+
+PATCH = np.arange(-HANN_MAIN_LOBE_BINS, HANN_MAIN_LOBE_BINS + 1)
+"""The bins around a detection that are looked at, along either axis."""
+
+_FOOTPRINT_MARGIN = 1.25
+"""A footprint is this much (2 dB) above the measured amplitude, to allow for noise and for echoes
+that are not quite points."""
 
 _SHADOW_SHARE = 0.25
-"""In amplitude. With this much of a stronger echo in a cell, noise may have done the rest."""
+"""A row waits for the next round if a stronger echo may make this share of its amplitude."""
 
-_SAME_MOVER = np.arange(-thresholds.MOVER_BINS, thresholds.MOVER_BINS + 1)
+_TX_COUPLING = power_ratio(-38)
+"""The strongest line that coupling between two Tx makes. One radar was measured at -42 dBc."""
+
+_COUPLING_GAP_BINS = 4 * HANN_MAIN_LOBE_BINS
+"""Lines of coupling are allowed for only if they lie this far apart, so most bins stay free."""
+
+_SPUR_ACROSS_RX = power_ratio(-40)
+"""The part of a spur that may come from another direction than its peaks. One radar had -45 dBc."""
+
+_POINT_WIDTH = 1.1
+"""An echo is a point if its main lobe is at most this many times as wide as a tone's. Two equal
+echoes half a bin apart are wider."""
+
+_PATTERN_RATE = 1e-3
+"""How often noise at zero Doppler passes for the receiver's own pattern, in one row."""
+
+_PEAK_OVER_NOISE = 1.5
+"""Only the power above this many times the noise counts as the peak of an echo."""
+
+_LOG_HALF_LOBE = np.log(4)  # in power: a Hann window's main lobe falls so far in its first bin
 
 
-def detect(scan: Scan) -> Echoes | None:
+@dataclass(frozen=True)
+class Detections:
+    """Echoes in the order in which they were detected. The first axis of each array is the echo.
+
+    Attributes
+    ----------
+    row, range_bin, doppler_bin
+        The row of the detection, and the interpolated place.
+    summit
+        Whether the echo is a local maximum. The others are flanks of an echo that is no point.
+    top, spur
+        The amplitude of the strongest peak that earlier echoes do not explain, and the largest
+        amplitude that a spur of it can have.
+    earlier
+        The footprint of the earlier echoes in the bin nearest to each peak. Second axis: Tx.
+    peaks, spurs
+        The two parts of the echo's own profile. Second axis: Doppler bin.
+    """
+
+    row: Integers
+    range_bin: Reals
+    doppler_bin: Reals
+    summit: Mask
+    top: Reals
+    spur: Reals
+    earlier: Reals
+    peaks: Reals
+    spurs: Reals
+
+    def __getitem__(self, chosen: Mask | Integers) -> "Detections":
+        return Detections(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+def detect(scene: DetectionMap, spur_limit: SpurLimit) -> Detections | None:
     """All echoes that pass the CFAR, if any does."""
-    pattern, rows = scan.pattern, np.arange(len(scan.amplitude))
-    explained = _adc_offset(scan)
-    found: list[Echoes] = []
-    # Where the code leaves a near tie, these Dopplers win: a static echo, or a part of one that
-    # was found, is far likelier than one whose speed differs from it by a shift of the code.
-    likely = np.zeros(scan.amplitude.shape, bool)
+    ramps, rows = scene.geometry.ramps, np.arange(len(scene.amplitude))
+    explained = _receiver_pattern(scene)
+    rounds: list[Detections] = []
+    # Of the Dopplers that a symmetric code makes equal, only the slowest is tried.
+    searched = np.abs(np.fft.fftfreq(ramps)) * ramps <= ramps / scene.geometry.repeats / 2 + 0.5
+    # Where the code leaves a near tie, these Dopplers win. A static echo, or a part of one that
+    # was found, is far likelier than an echo whose speed differs from it by a shift of the code.
+    likely = np.zeros(scene.amplitude.shape, bool)
     likely[:, 0] = True
     while True:  # each round explains the cells that it takes, so they cannot pass for ever
-        excess = scan.excess(explained, rows)
-        passed = scan.passes(_over_peaks(excess, pattern)) & pattern.searched
+        excess = scene.excess(explained, rows)
+        passed = scene.passes(comb_sum(excess.T, scene.nearest_bins).T) & searched
         # Footprints only grow, so a row that has nothing now never will.
         active = passed.any(axis=1)
         rows, excess, passed = rows[active], excess[active], passed[active]
         if not len(rows):
-            return joined(found) if found else None
-        score = _pattern_score(scan, rows, excess)
-        score[likely[rows]] += np.log1p(scan.cfar.threshold)
+            break
+        score = _code_score(scene, rows, excess)
+        score[likely[rows]] += np.log1p(scene.threshold)
         best = np.where(passed, score, -1).argmax(axis=1)
-        first = _unshadowed(scan, explained, rows, best)
-        found.append(new := measure_echoes(scan, explained, rows[first], best[first]))
-        near = np.unique(scan.rows(rows[:, None] + PATCH))
-        shares = scan.spread.along_range(near, new.range_bin)
-        explained[near] += scan.spread.footprint(shares, new.peaks + new.spurs)
-        around = scan.nearest(new.doppler_bin[:, None, None] + _SAME_MOVER)
-        likely[scan.rows(new.row[:, None] + PATCH)[:, :, None], around] = True
+        first = _unshadowed(scene, explained, rows, best)
+        rounds.append(new := _measured(scene, explained, rows[first], best[first], spur_limit))
+        near = np.unique(scene.rows(rows[:, None] + PATCH))
+        explained[near] += footprint(new.peaks + new.spurs, *scene.along_range(near, new.range_bin))
+        mover = new.doppler_bin[:, None, None] + np.arange(-MOVER_BINS, MOVER_BINS + 1)
+        likely[scene.rows(new.row[:, None] + PATCH)[:, :, None], scene.nearest(mover)] = True
+    if not rounds:
+        return None
+    names = [field.name for field in fields(Detections)]
+    return Detections(*(np.concatenate([getattr(new, name) for new in rounds]) for name in names))
 
 
-def _adc_offset(scan: Scan) -> Reals:
-    """The footprint of what lies at range 0 and Doppler 0: one line, without a code."""
-    amplitude = thresholds.FOOTPRINT_MARGIN * scan.amplitude[:1, :1]
-    profile = scan.spread.profiles(np.zeros((1, 1)), amplitude)
-    direct, _ = scan.spread.along_range(np.arange(len(scan.amplitude)), np.zeros(1))
-    return np.asarray(direct.astype(np.float32) * profile.astype(np.float32))
+def _receiver_pattern(scene: DetectionMap) -> Reals:
+    """The footprint of what is the same in every ramp, and so lies at zero Doppler without a code.
+
+    That is the ADC's offset, at range 0, and the settling of the high-pass filter, which reaches
+    far along range. A row's line at zero Doppler is taken for this pattern if the row has no other
+    peaks that would make it a part of an echo. Axes: row, Doppler bin.
+    """
+    rows, tx = np.arange(len(scene.amplitude)), scene.geometry.tx
+    at_zero, noise = scene.amplitude[:, 0], scene.floor
+    pattern = np.zeros(len(rows))
+    if tx > 1:
+        # Where the other peaks lie, for each Tx whose peak might be the one at zero Doppler.
+        apart = (scene.peak_bins - scene.peak_bins[:, None])[~np.eye(tx, dtype=bool)]
+        others = np.sort(scene.amplitude[:, scene.nearest(apart).reshape(tx, tx - 1)])
+        echo = others[:, :, (tx - 1) // 2].max(axis=1) ** 2 - _PEAK_OVER_NOISE * noise
+        bare = np.flatnonzero(ASSUMED.sure_peak * at_zero**2 > echo)
+        seen = at_zero * (at_zero**2 > noise * threshold_factor(scene.looks, _PATTERN_RATE))
+        if len(bare):
+            # The pattern is smooth, so under an echo it is at least that of the lower neighbour.
+            before = bare[np.searchsorted(bare, rows, side="right") - 1]
+            after = bare[np.searchsorted(bare, rows) % len(bare)]
+            pattern = np.minimum(seen[before], seen[after])
+    offset = scene.along_range(rows, np.zeros(1))[0][:, 0] * at_zero[0]
+    line = scene.profiles(np.zeros((1, 1)), np.full((1, 1), _FOOTPRINT_MARGIN))
+    return np.maximum(pattern, offset).astype(np.float32)[:, None] * line
 
 
-def _over_peaks(values: Reals, pattern: PeakPattern) -> Reals:
-    """For each Doppler, the sum over the bins of its peaks. Axes: row, Doppler bin."""
-    twice, total = np.hstack([values, values]), np.zeros_like(values)
-    for start in pattern.nearest_bins:
-        total += twice[:, start : start + pattern.ramps]
-    return total
-
-
-def _pattern_score(scan: Scan, rows: Integers, excess: Reals) -> Reals:
+def _code_score(scene: DetectionMap, rows: Integers, excess: Reals) -> Reals:
     """How well each Doppler matches the code: `sum_k log(1 + excess[f + s_k])`.
 
-    With logarithms one missing peak outweighs any number of strong ones. A peak that another echo
-    covers counts as just detected, and as the weakest Tx that the row's top line could have. That
-    puts it before an empty line and before a spur. All bins of a row are held against the same
-    noise, or a spur in a quiet block could outweigh a peak in a loud one.
+    With logarithms, one missing peak outweighs any number of strong ones. A peak that another echo
+    covers counts as just detected, or as the weakest Tx that the row's top line could have. So it
+    scores higher than an empty line or a spur. All bins of a row are divided by the same noise,
+    because otherwise a spur in a quiet block could outweigh a peak in a loud one.
     """
-    noise = scan.cfar.noise[rows]
+    noise = scene.noise[rows]
     quietest = noise.min(axis=1, keepdims=True)
     unexplained = excess * noise
-    weakest_tx = thresholds.WEAKEST_TX * unexplained.max(axis=1, keepdims=True)
-    least = np.maximum(scan.cfar.threshold * quietest, weakest_tx)
-    covered = np.minimum(scan.amplitude[rows] ** 2, least)
-    return _over_peaks(np.log(1 + np.maximum(unexplained, covered) / quietest), scan.pattern)
+    weakest_tx = ASSUMED.weakest_peak * unexplained.max(axis=1, keepdims=True)
+    least = np.maximum(scene.threshold * quietest, weakest_tx)
+    covered = np.minimum(scene.amplitude[rows] ** 2, least)
+    logs = np.log(1 + np.maximum(unexplained, covered) / quietest)
+    return comb_sum(logs.T, scene.nearest_bins).T
 
 
-def _unshadowed(scan: Scan, explained: Reals, rows: Integers, best: Integers) -> Mask:
+def _unshadowed(scene: DetectionMap, explained: Reals, rows: Integers, best: Integers) -> Mask:
     """The rows whose best echo cannot be a lobe or the image of a stronger one in another row."""
-    at = rows[:, None], scan.nearest(best[:, None] + scan.pattern.nearest_bins)
-    strength = np.linalg.norm(np.maximum(scan.amplitude[at] - explained[at], 0), axis=1)
-    size = scan.spread.samples
+    at = rows[:, None], scene.nearest(best[:, None] + scene.nearest_bins)
+    strength = np.linalg.norm(np.maximum(scene.amplitude[at] - explained[at], 0), axis=1)
+    size = scene.samples
     reach = hann_envelope(np.arange(size, dtype=float), size, HANN_MAIN_LOBE_BINS)
     share = np.maximum(
-        reach[(rows[:, None] - rows) % size],
-        reach[(rows[:, None] + rows) % size] * scan.spread.image,
+        reach[(rows[:, None] - rows) % size], reach[(rows[:, None] + rows) % size] * scene.image
     )
     rank = np.argsort(np.argsort(strength, kind="stable"))
     shadows = share * strength >= _SHADOW_SHARE * strength[:, None]
     return np.asarray(~(shadows & (rank > rank[:, None])).any(axis=1))
+
+
+def _measured(
+    scene: DetectionMap, explained: Reals, rows: Integers, cells: Integers, spur_limit: SpurLimit
+) -> Detections:
+    """The place and the footprint of the echoes that were detected at these Doppler bins."""
+    geometry = scene.geometry
+    rows, cells, summit = _summits(scene, explained, rows, cells)
+    bins = scene.nearest(cells[:, None] + scene.nearest_bins)
+    at = rows[:, None], bins
+    earlier, middle = explained[at], scene.amplitude[at].astype(float)
+    new = np.maximum(middle - earlier, 0)
+    weights = new**2 / (scene.noise[at] + earlier**2) + TINY
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    beside = [scene.amplitude[scene.rows(at[0] + step), bins] for step in (-1, 1)]
+    range_offset, point = _interpolated(beside, middle, weights, np.zeros(geometry.tx))
+    rounding = np.rint(scene.peak_bins) - scene.peak_bins
+    if is_crowded(geometry):  # the bins beside a peak hold its neighbours too
+        doppler_offset, point = np.zeros_like(range_offset), np.zeros_like(point)
+    else:
+        beside = [scene.amplitude[at[0], scene.nearest(bins + step)] for step in (-1, 1)]
+        doppler_offset, sharp = _interpolated(beside, middle, weights, rounding)
+        point &= sharp
+    range_bin, doppler_bin = rows + range_offset, cells + doppler_offset
+
+    straddle = hann_response(range_offset)[:, None]
+    gain = straddle * hann_response(np.clip(doppler_offset[:, None] - rounding, -1, 1))
+    top = (new / gain).max(axis=1)
+    peaks = _FOOTPRINT_MARGIN * np.minimum(middle / gain, top[:, None])
+    peak_bins = doppler_bin[:, None] + scene.peak_bins
+
+    limit = 10 ** (spur_limit(doppler_bin / geometry.ramps, range_bin) / 20)
+    line_turns, highest = spur_lines(geometry)
+    lines = doppler_bin[:, None] + line_turns * geometry.ramps
+    seen = np.empty(lines.shape)
+    if point.any():
+        seen[point] = _spurs_of_points(scene, rows[point], bins[point], lines[point], limit[point])
+    if not point.all():
+        seen[~point] = _spurs_of_spread_echoes(scene, rows[~point], lines[~point])
+    most = np.minimum(limit[:, None], highest) * top[:, None]
+    return Detections(
+        row=rows,
+        range_bin=range_bin,
+        doppler_bin=doppler_bin,
+        summit=summit,
+        top=top,
+        spur=limit * top,
+        earlier=explained[rows[:, None], scene.nearest(peak_bins)],
+        peaks=scene.profiles(peak_bins, peaks),
+        spurs=scene.profiles(lines, np.minimum(_FOOTPRINT_MARGIN * seen / straddle, most)),
+    )
+
+
+@lru_cache(maxsize=128)
+def spur_lines(geometry: CodeGeometry) -> tuple[Reals, Reals]:
+    """Where an echo may have spurs, in turns, and their largest amplitude over its peak.
+
+    The code's empty lines come first, and then those that only coupling between Tx fills.
+    """
+    coupled = np.empty(0)
+    if geometry.period * _COUPLING_GAP_BINS <= geometry.ramps:
+        coupled = np.setdiff1d(np.arange(geometry.period) / geometry.period, geometry.turns)
+    highest = np.r_[np.ones(len(geometry.empty)), np.full(len(coupled), np.sqrt(_TX_COUPLING))]
+    return np.r_[geometry.turns[geometry.empty], coupled], highest
+
+
+def _summits(
+    scene: DetectionMap, explained: Reals, rows: Integers, cells: Integers
+) -> tuple[Integers, Integers, Mask]:
+    """Peak grouping: each cell is moved to a detected local maximum beside it, if there is one.
+
+    A cell is a maximum if its unexplained peaks, on balance, fall towards all eight neighbours.
+    """
+    patch_rows = scene.rows(rows[:, None] + PATCH)
+    patch_bins = scene.nearest(cells[:, None] + PATCH)
+    # Axes: echo, row, Doppler bin, Tx. The windows add the neighbour's row and Doppler bin.
+    bins = scene.nearest(patch_bins[:, None, :, None] + scene.nearest_bins)
+    at = patch_rows[:, :, None, None], bins
+    excess, inner = scene.excess(explained, at), np.s_[:, 1:-1, 1:-1]
+    evidence = np.log1p(excess)
+    height = np.log(scene.amplitude[at] ** 2 + scene.floor[rows, None, None, None])
+    rises = sliding_window_view(height, (3, 3), axis=(1, 2)) - height[inner][..., None, None]
+    # Two cells compare themselves by the same weights, or each might find the other higher. The
+    # clip keeps one peak on the flank of a strong echo from outvoting the rest.
+    weights = sliding_window_view(evidence, (3, 3), axis=(1, 2)) + evidence[inner][..., None, None]
+    balance = (weights * np.clip(rises, -_LOG_HALF_LOBE, _LOG_HALF_LOBE)).sum(axis=3)
+    found = (balance.max(axis=(3, 4)) <= 0) & scene.passes(excess[inner].sum(axis=3))
+    merit = np.where(found, evidence[inner].sum(axis=3), 0)
+    merit[:, 1, 1] += TINY  # without a summit the cell stays
+    row, doppler = np.unravel_index(merit.reshape(-1, 9).argmax(axis=1), (3, 3))
+    echo = np.arange(len(rows))
+    return patch_rows[echo, row + 1], patch_bins[echo, doppler + 1], found.any(axis=(1, 2))
+
+
+def _interpolated(
+    beside: list[Reals], middle: Reals, weights: Reals, rounding: Reals
+) -> tuple[Reals, Mask]:
+    """Each echo's offset from its cell along one axis, and whether it is as narrow as a point.
+
+    `middle` holds the bin nearest to each peak, and `beside` the bins below and above it (axes:
+    echo, Tx). `rounding` is how far that bin lies past the exact shift of each Tx.
+    """
+    low, high = beside
+    offset = np.clip(hann_offset_bins(low, middle, high), -1, 1)
+    sides = (hann_response(offset - 1) + hann_response(offset + 1)) / hann_response(offset)
+    wide = (weights * (low + high) / (sides * middle + TINY)).sum(axis=1) > _POINT_WIDTH
+    return (weights * (offset + rounding)).sum(axis=1), ~wide
+
+
+def _spurs_of_points(
+    scene: DetectionMap, rows: Integers, peak_bins: Integers, lines: Reals, limit: Reals
+) -> Reals:
+    """The amplitude on each line that can be a spur of a point target. Axes: echo, line.
+
+    Such a spur lies exactly on its line. It is a sum of the echo's channels, so across the Rx it
+    comes from the direction of the peaks. What comes from another direction is another target.
+    """
+    echo, spectrum = np.arange(len(rows)), scene.spectra.range_doppler
+    peaks, on_lines = (spectrum[at, :, rows[:, None]] for at in (peak_bins, scene.nearest(lines)))
+    levels = power(peaks).sum(axis=2)
+    top = levels.max(axis=1, keepdims=True)
+    direction = (peaks[echo, levels.argmax(axis=1)].conj() / np.sqrt(top))[:, :, None]
+    along = power(on_lines @ direction)[:, :, 0]
+    scatter = (levels - power(peaks @ direction)[:, :, 0]).sum(axis=1, keepdims=True)
+    across = np.maximum(limit[:, None] ** 2 * scatter, _SPUR_ACROSS_RX * top)
+    held = np.minimum(power(on_lines).sum(axis=2), along + across)
+    return np.asarray(np.sqrt(held) / hann_response(lines - np.rint(lines)))
+
+
+def _spurs_of_spread_echoes(scene: DetectionMap, rows: Integers, lines: Reals) -> Reals:
+    """The same for wider echoes, whose spurs may peak anywhere near a line. Axes: echo, line."""
+    near_rows = scene.rows(rows[:, None, None, None] + PATCH[1:-1, None])
+    near = scene.amplitude[near_rows, scene.nearest(lines[:, :, None, None] + PATCH)]
+    return np.asarray(near.max(axis=(2, 3)) / hann_response(np.ones(1)))  # as if it were a bin off

@@ -60,17 +60,18 @@ class DetectedTarget:
 
     def to_dict(self) -> dict[str, Any]:
         """The target as JSON holds it, with each channel as [re, im]."""
-        own = {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
-        del own["channels"]
+        plain = {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+        del plain["channels"]
         channels = [[_plain((c.real, c.imag)) for c in row] for row in self.channels.tolist()]
-        return {**own, "doppler_in_doubt": self.doppler_in_doubt, "channels": channels}
+        return {**plain, "doppler_in_doubt": self.doppler_in_doubt, "channels": channels}
 
 
 @dataclass(frozen=True)
-class Map:
-    """One frame's power in dB, in the list's sense. Axes: Doppler bin from 0, range bin.
+class TargetMap:
+    """The range-Doppler map of one frame for the picture, mirrored if I and Q were swapped.
 
-    `peaks_turns` is where each Tx's peak lies from a target's own Doppler.
+    `level_db` has the axes Doppler bin from 0 and range bin. `peaks_turns` is
+    where each Tx's peak lies from a target's own Doppler.
     """
 
     frame: int
@@ -101,6 +102,8 @@ class TargetList:
         Whether the samples were read as their conjugates.
     cleaned : bool
         Whether spurs were to be cancelled first.
+    calibrated : bool
+        Whether each channel's gain and phase were removed with the help of a reference.
     reason : str or None
     notes : tuple of str
     """
@@ -117,12 +120,13 @@ class TargetList:
     cleaned: bool = False
     reason: str | None = None
     notes: tuple[str, ...] = ()
-    _map: Map = field(repr=False, compare=False)
+    calibrated: bool = False
+    _map: TargetMap = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal targets --json` prints it."""
-        own = {item.name: _plain(getattr(self, item.name)) for item in fields(self) if item.repr}
-        return {**own, "targets": [target.to_dict() for target in self.targets]}
+        plain = {item.name: _plain(getattr(self, item.name)) for item in fields(self) if item.repr}
+        return {**plain, "targets": [target.to_dict() for target in self.targets]}
 
     def save(self, path: PathLike) -> None:
         """Write the list, with a row or an entry for each target.
@@ -149,13 +153,13 @@ class TargetList:
         parts = [f"{pair}_{part}" for pair in pairs for part in ("re", "im")]
         rows.writerow(["frame", *_NUMBERS, "doppler_in_doubt", *lists, *parts])
         for target in self.targets:
-            own = target.to_dict()
+            cells = target.to_dict()
             rows.writerow(
                 [
-                    *(own[name] for name in ("frame", *_NUMBERS)),
+                    *(cells[name] for name in ("frame", *_NUMBERS)),
                     int(target.doppler_in_doubt),
-                    *(" ".join(map(str, own[name])) for name in lists),
-                    *(part for row in own["channels"] for pair in row for part in pair),
+                    *(" ".join(map(str, cells[name])) for name in lists),
+                    *(part for row in cells["channels"] for pair in row for part in pair),
                 ]
             )
         text.detach()
@@ -191,7 +195,7 @@ def list_kind(path: PathLike) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Significant digits, not decimals: samples come in any unit, and a bin is a small turn."""
+    """A value for JSON. It keeps significant digits, because samples may come in any unit."""
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return float(f"{value:.{_DIGITS}g}") + 0.0 if isinstance(value, float) else value

@@ -146,9 +146,9 @@ def test_a_collided_tx_does_not_steer_the_angle():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"rx_positions_mm": [0, 2]}, "4 Tx and 2 Rx have positions, but the capture has 4 and 4"),
-        ({"waveform": None}, "need the waveform"),
-        ({"waveform": Waveform(slope_mhz_per_us=0, **TIMING)}, "need the waveform"),
+        ({"rx_positions_mm": [0, 2]}, "4 Tx and 2 Rx have positions, while the capture has 4 and"),
+        ({"waveform": None}, "give --carrier-ghz"),
+        ({"waveform": Waveform(slope_mhz_per_us=0, **TIMING)}, "give --carrier-ghz"),
         ({"tx_positions_mm": [1] * 4, "rx_positions_mm": [0] * 4}, "one position"),
     ],
 )
@@ -175,7 +175,7 @@ def test_one_far_target_does_not_swap_i_and_q():
     points = [THREE[2], Point(50.2, 0.1, 58)]
     found = find_targets(cube_of([-shift % 1 for shift in code_of(CTSAI)], points), CTSAI)
     assert found.sign == "-" and found.sign_known
-    assert found.notes == ("The receiver mirrors the code: a shift s appears at -s.",)
+    assert len(found.notes) == 1 and said(found, "a shift s appears at -s")
     assert_lists(found.targets, points)
 
 
@@ -235,12 +235,11 @@ def test_a_capture_that_cycles_through_a_schedule(schedule):
     assert not found.notes and "--first-frame 1" in find_targets(capture, schedule).reason
 
 
-def test_after_a_lost_frame_nothing_is_listed(schedule):
+def test_after_a_lost_frame_each_frame_is_read_with_the_code_that_it_shows(schedule):
     codes = [frame.shifts for frame in schedule.frames]
     order = [0, 1, 0, 1, 0, 0, 1, 0]
     found = find_targets(capture_of([cube_of(codes[k]) for k in order]), schedule)
-    assert_lists(found.targets, THREE * 5)
-    assert found.withheld_frames == (5, 6, 7) and said(found, "Frame 5 has the code of another")
+    assert_lists(found.targets, THREE * 8)
 
 
 def test_a_foreign_frame_in_a_schedule_is_no_lost_frame(schedule):
@@ -258,25 +257,38 @@ def test_frames_with_the_same_peaks_get_a_warning():
 def test_spoilt_frames_are_named_and_the_rest_go_on():
     cubes = np.array([cube_of(CTSAI, real=True, seed=k) for k in range(9)])
     cubes[4], cubes[5] = 0, cube_of(STOCK, real=True)
-    cubes[6] = np.clip(cubes[6], -50, 50)
+    cubes[6, 60:64] *= 3
+    cubes[6] = np.clip(cubes[6], -150, 150)
     cubes[7, 40:42] = 0
     cubes[8] += cube_of("0", [Point(11, 0.1, 50)], real=True, noise=0)
     found = find_targets(capture_of(cubes), CTSAI)
     assert found.withheld_frames == (4, 5)
     assert_lists([target for target in found.targets if target.frame == 8])
+    assert_lists([target for target in found.targets if target.frame == 6])
     for words in (
-        "(4) too many ramps",
-        "(5) the strong echoes",
-        "(6) the ADC",
-        "2 lost",
+        "(4) left out: too many ramps",
+        "(5) left out: the strong echoes",
+        "because of clipping",
+        "2 ramps left out because of lost",
         "1 strong",
     ):
         assert said(found, words), words
 
 
-def test_a_tx_that_falls_silent_is_named():
-    cubes = [cube_of(CTSAI, seed=k, gains=[1, k < 4, 1, 1]) for k in range(9)]
-    assert said(find_targets(capture_of(cubes), CTSAI), "lack the peak of Tx1:")
+def test_a_tx_that_fades_is_named_and_one_that_falls_silent_costs_its_frames():
+    fading, silent = (
+        capture_of(
+            [cube_of(CTSAI, seed=k, gains=[1, 1 if k < 4 else gain, 1, 1]) for k in range(9)]
+        )
+        for gain in (0.065, 0)
+    )
+    assert said(find_targets(fading, CTSAI), "lack the peak of Tx1:")
+    assert find_targets(silent, CTSAI).withheld_frames == (4, 5, 6, 7, 8)
+
+
+def test_peaks_less_than_a_bin_apart_are_refused():
+    with pytest.raises(InputError, match=r"1/200 of a turn apart, which 128 ramps .* need 200"):
+        find_targets(cube_of(CTSAI), "1/400,1/2,399/400")
 
 
 @pytest.mark.parametrize("sign", [1, -1])

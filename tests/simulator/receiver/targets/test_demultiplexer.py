@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from simulator.base.validation import InputError
-from simulator.receiver.targets.channels import matched_filter, tx_channels
-from simulator.receiver.targets.peak_pattern import peak_pattern
-from simulator.receiver.targets.tone_overlaps import window_spectrum
+from simulator.receiver.targets.channel_fit import tx_channels, window_spectrum
 from tests.support.cubes import code_of
 from tests.support.points import Point, channels_of, mismatch_db, turns_apart
 from tests.support.searches import (
@@ -42,12 +39,6 @@ def test_the_channels_are_the_least_squares_solution():
         assert own == pytest.approx(np.linalg.lstsq(root * model, root * cell.T)[0], abs=1e-5)
 
 
-def test_the_matched_filter_is_the_fft_on_the_grid():
-    cell = np.random.default_rng(0).normal(size=(1, 2, 32)) + 0j
-    found = matched_filter(cell, np.array([0, 0.25]), np.array([3 / 32]), np.ones(32))
-    assert found[0] == pytest.approx(np.fft.fft(cell[0])[:, [3, 11]].T, abs=1e-5)
-
-
 def test_a_windows_spectrum_and_its_moment_equal_their_sums():
     rng = np.random.default_rng(0)
     window, turns, ramp = rng.random(100), rng.uniform(-2, 2, 200), np.arange(100)
@@ -63,8 +54,8 @@ def test_a_windows_spectrum_and_its_moment_equal_their_sums():
 @pytest.mark.parametrize("noise", [1, 0])
 def test_five_targets_over_30_db_in_a_calibration_frame(shape, real, noise):
     found = search(scene(EIGHT, FIVE, shape, real=real, noise=noise), EIGHT)
-    assert not found.rivals.any() and found.fits_code and not found.strays
-    assert not found.unusable_ramps and not found.lacking.any()
+    assert not found.rivals.any() and not found.strays
+    assert not found.lacking.any()
     for index, point in zip(only(found, FIVE, shape[0], 0.01), FIVE, strict=True):
         true = channels_of(point, 8, shape, real)
         assert mismatch_db(found.channels[index], true) < (3 - point.snr_db if noise else -70)
@@ -197,7 +188,7 @@ def test_a_code_that_equals_a_rotation_gives_the_slowest_doppler_and_all_others(
     points = [Point(10.3, 0.52, 50), Point(20.3, -0.03, 40)]
     found = search(scene(text, points, rms_deg=3), text)
     for index, slowest in zip(np.argsort(found.range_bins), (0.02, -0.03), strict=True):
-        apart = (dopplers_of(found, index, text) - slowest + 0.01) % 1 - 0.01
+        apart = (dopplers_of(found, index) - slowest + 0.01) % 1 - 0.01
         assert apart == pytest.approx(np.arange(repeats) / repeats, abs=1e-4)
 
 
@@ -216,7 +207,7 @@ def test_a_weak_tx_keeps_its_channel():
 def test_a_weak_tx_that_alone_tells_two_rotations_apart(gain, rms_deg, doubt):
     point = Point(20.3, 0.31, 60)
     found = search(scene(STOCK, [point], gains=[gain, 1, 1, 1], rms_deg=rms_deg), STOCK)
-    dopplers = dopplers_of(found, 0, STOCK)
+    dopplers = dopplers_of(found, 0)
     assert len(found.snr) == 1 and len(dopplers) == 1 + doubt
     assert turns_apart(dopplers, point.doppler_turns).min() < 1e-4
     assert found.lacking.any() == (gain == 0)
@@ -235,7 +226,7 @@ def test_a_target_near_the_noise_is_right_or_in_doubt():
     found, wrong = search(scene(TWELVE, points, (128, 2, 256)), TWELVE), 0
     for index, range_bin in enumerate(found.range_bins):
         true = min(points, key=lambda point: abs(point.range_bin - range_bin)).doppler_turns
-        apart = turns_apart(dopplers_of(found, index, TWELVE, 128), true) * 128
+        apart = turns_apart(dopplers_of(found, index), true) * 128
         assert apart.min() < 1
         wrong += apart[0] > 1
     assert len(found.snr) > 10 and wrong
@@ -252,18 +243,12 @@ def test_crowded_peaks_and_periods_longer_than_the_frame(text, ramps):
         assert mismatch_db(found.channels[index], true) < -38
 
 
-def test_peaks_less_than_a_bin_apart_are_refused():
-    with pytest.raises(InputError, match=r"1/100 of a turn apart, which 64 ramps .* need 100"):
-        peak_pattern(tuple(code_of("1/200,1/2,199/200")), 64)
-
-
 @pytest.mark.parametrize("lost", [np.s_[100:103], np.s_[90:115], np.s_[5::13], np.s_[:60]], ids=str)
 def test_lost_ramps_make_no_target_and_bias_no_channel(lost):
     points = [Point(10.3, 0.21, 70), Point(25.6, -0.33, 50, -0.4)]
     cube = scene(STOCK, points)
     cube[lost] = 0
     found = search(cube, STOCK)
-    assert found.unusable_ramps == len(cube[lost])
     for index, point in zip(only(found, points, bins=0.01), points, strict=True):
         assert found.channels[index] == pytest.approx(channels_of(point, 4, SHAPE), rel=0.02)
 
@@ -273,15 +258,7 @@ def test_a_burst_is_left_out():
     cube = scene(STOCK, [point])
     cube[120:123, :, 10:26] += 3e3 * np.exp(1j * np.pi * np.arange(16) ** 2 / 16)
     found = search(cube, STOCK)
-    assert found.unusable_ramps == 3
     assert mismatch_db(found.channels[only(found, [point])], channels_of(point, 4, SHAPE)) < -15
-
-
-@pytest.mark.parametrize("lost", [np.s_[80:176], np.s_[::2], np.s_[1::4]], ids=str)
-def test_a_frame_whose_gaps_copy_the_peaks_is_not_read(lost):
-    cube = scene(STOCK, FIVE)
-    cube[lost] = 0
-    assert not search(cube, STOCK).readable
 
 
 @pytest.mark.parametrize("rx", [1, 4])
@@ -293,7 +270,7 @@ def test_a_spread_mover_has_no_ghost_and_few_parts(rx):
             for _ in range(20)
         ]
         found = search(scene(CTSAI, parts, (256, rx, 64), rms_deg=4, seed=seed), CTSAI)
-        assert 1 <= len(found.snr) <= 5 and found.fits_code
+        assert 1 <= len(found.snr) <= 5
         assert (turns_apart(found.doppler_turns, 0.3) * 256 < 7).all()
 
 
@@ -325,20 +302,13 @@ def test_a_line_without_the_code_is_counted_but_not_listed(text):
     points = [Point(10.3, 0.21, 50), Point(25.6, -0.33, 50)]
     found = search(scene(text, points) + scene("0", [Point(40.2, 0.1, 50)], noise=0), text)
     only(found, points)
-    assert found.strays == 1 and found.fits_code
+    assert found.strays == 1
 
 
-@pytest.mark.parametrize(
-    ("sent", "told"), [("0", STOCK), (STOCK, CTSAI), ("1/4,0,1/3,2/3", "1/4,0,1/3,3/5")]
-)
-def test_a_frame_of_another_code_does_not_fit(sent, told):
-    assert not search(scene(sent, FIVE[2:]), told).fits_code
-
-
-def test_a_dead_tx_is_no_other_code_even_with_two_targets_a_cell():
+def test_a_dead_tx_is_named_even_with_two_targets_a_cell():
     points = [Point(10.3, 0.21, 50), Point(10.3, -0.1, 48)]
     found = search(scene(EIGHT, points, gains=[1, 1, 0, 1, 1, 1, 1, 1]), EIGHT)
-    assert found.fits_code and found.lacking[only(found, points), 2].all()
+    assert found.lacking[only(found, points), 2].all()
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e15])

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from simulator.receiver.dsp.spectra import range_doppler_power
-from simulator.receiver.targets.cfar import cfar
-from simulator.receiver.targets.footprints import spread_of
-from simulator.receiver.targets.peak_pattern import peak_pattern
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.dsp.spectra import frame_spectra
+from simulator.receiver.targets.detection_map import detection_map, footprint
 from tests.support.cubes import code_of, random_errors_deg
 from tests.support.points import Point, channels_of, frame_of, mismatch_db, turns_apart
 from tests.support.searches import CTSAI, EIGHT, STOCK, dopplers_of, index_of, only, scene, search
@@ -14,19 +13,37 @@ from tests.support.searches import CTSAI, EIGHT, STOCK, dopplers_of, index_of, o
 SMALL = (128, 4, 32)
 
 
+def map_of(cube, text, rate=1e-8):
+    return detection_map(frame_spectra(cube), code_geometry(code_of(text), len(cube)), rate)
+
+
 def test_the_rate_holds_in_range_bins_whose_noise_is_raised():
-    level = np.random.default_rng(0).exponential(size=(16000, 48))
-    level[::8] *= 100
-    found = cfar(level, 1, peak_pattern(tuple(code_of(CTSAI)), 48), 1e-3)
-    ratio = (level / found.noise)[::8]
+    noise = scene(CTSAI, [], (48, 1, 2**15))
+    raised = np.fft.ifft(np.fft.fft(noise) * np.where(np.arange(2**15) % 16, 1, 10))
+    found = map_of(raised.astype(np.complex64), CTSAI, 1e-3)
+    ratio = (found.amplitude**2 / found.noise)[::16]
     summed = sum(np.roll(ratio, -shift, axis=1) for shift in (0, 6, 24, 36))
     assert 1e-4 < np.mean(summed > 4 * found.threshold) < 3e-3
 
 
-def test_a_map_without_noise_gets_a_floor():
-    level = np.zeros((32, 64))
-    level[8, 3] = 1
-    assert cfar(level, 1, peak_pattern(tuple(code_of(CTSAI)), 64), 1e-8).noise.min() > 0
+@pytest.mark.parametrize(("real", "image"), [(True, 0), (False, 0.1)])
+@pytest.mark.parametrize(("text", "placed_bin"), [(STOCK, 9.45), ("0,1/32", 9)])
+def test_a_footprint_bounds_a_tone_and_its_image(real, image, text, placed_bin):
+    point, shape = Point(2.4, 9.45 / 64, 0), (64, 1, 32)
+    cube = scene("0", [point], shape, real=real, noise=0)
+    found = map_of(cube + np.float32(image) * cube.conj(), text)
+    seen, top = found.amplitude, abs(channels_of(point, 1, shape)[0, 0])
+    profile = found.profiles(np.array([[placed_bin]]), np.array([[1.25 * top]]))
+    bound = footprint(profile, *found.along_range(np.arange(len(seen)), np.array([2.4])))
+    assert (seen <= bound + 1e-6 * top).all() and bound.max() < 1.7 * seen.max()
+
+
+def test_the_flat_spectrum_of_one_lost_ramp_adds_in_power_over_the_peaks():
+    cube = scene(EIGHT, [], (256, 1, 32))
+    cube[128] = 0
+    found = map_of(cube, EIGHT)
+    profile = found.profiles(found.peak_bins[None], np.ones((1, 8)))
+    assert profile.min() == pytest.approx(np.sqrt(8) / 127, rel=0.05)
 
 
 def test_peaks_that_fill_a_block_do_not_pass_for_its_noise():
@@ -39,26 +56,6 @@ def test_peaks_that_fill_a_block_do_not_pass_for_its_noise():
 def test_an_exact_tone_on_the_grid_is_one_target():
     point = Point(8, 0.25, 60, 0)
     only(search(scene(CTSAI, [point], SMALL, noise=0), CTSAI), [point], 128)
-
-
-@pytest.mark.parametrize(("real", "image"), [(True, 0), (False, 0.1)])
-@pytest.mark.parametrize(("text", "placed_bin"), [(STOCK, 9.45), ("0,1/32", 9)])
-def test_a_footprint_bounds_a_tone_and_its_image(real, image, text, placed_bin):
-    cube = scene("0", [Point(2.4, 9.45 / 64, 0)], (64, 1, 32), real=real, noise=0)
-    seen = np.sqrt(range_doppler_power(cube + np.float32(image) * cube.conj())).T
-    top = np.sqrt(range_doppler_power(scene("0", [Point(8, 0, 0)], (64, 1, 32), noise=0)).max())
-    spread = spread_of(32, real, np.ones(64, bool), peak_pattern(tuple(code_of(text)), 64))
-    profile = spread.profiles(np.array([[placed_bin]]), np.array([[1.25 * top]]))
-    bound = spread.footprint(spread.along_range(np.arange(len(seen)), np.array([2.4])), profile)
-    assert (seen <= bound + 1e-6 * top).all() and bound.max() < 1.7 * seen.max()
-
-
-def test_the_flat_spectrum_of_one_lost_ramp_adds_in_power_over_the_peaks():
-    pattern, usable = peak_pattern(tuple(code_of(EIGHT)), 256), np.arange(256) != 128
-    profile = spread_of(32, False, usable, pattern).profiles(
-        pattern.peak_bins[None], np.ones((1, 8))
-    )
-    assert profile.min() == pytest.approx(np.sqrt(8) / 127, rel=0.05)
 
 
 def test_range_wraps_around_in_complex_samples():
@@ -94,7 +91,7 @@ def test_a_target_whose_other_peaks_are_covered_is_in_doubt_but_the_strong_one_i
     points, found = on_lines(1 / 3, 45, (192, 4, 32))
     strong = index_of(found, points[0], 192)
     assert len(found.snr) == 2 and not found.rivals[strong].any()
-    sixths = np.rint((dopplers_of(found, 1 - strong, STOCK, 192) - 0.1) * 6) % 6
+    sixths = np.rint((dopplers_of(found, 1 - strong) - 0.1) * 6) % 6
     assert sorted(sixths) == [2, 3, 4]
 
 
@@ -111,7 +108,7 @@ def test_two_like_targets_on_the_same_lines_are_right_or_in_doubt(rx):
         points = [Point(10 + rng.random() / 2, f, 60, rng.uniform(-1, 1)) for f in dopplers]
         found = search(scene(STOCK, points, (96, rx, 32), rms_deg=2, seed=seed), STOCK)
         for index in range(len(found.snr)):
-            given = dopplers_of(found, index, STOCK, 96)
+            given = dopplers_of(found, index)
             assert turns_apart(given[:, None], dopplers).min() < 1 / 96
 
 
@@ -163,7 +160,7 @@ def test_the_true_doppler_is_never_ruled_out_among_many_collisions():
         points = [Point(10.5, 0.1137, 75), Point(10.7, doppler, 45, -0.2), Point(9.3, 0.5, 67)]
         found = search(scene(EIGHT, points, SMALL), EIGHT)
         for index in range(len(found.snr)):
-            given = dopplers_of(found, index, EIGHT, 128)
+            given = dopplers_of(found, index)
             assert min(turns_apart(given, p.doppler_turns).min() for p in points) < 1 / 128
 
 
@@ -218,20 +215,20 @@ def test_peaks_one_bin_apart(offset_bins):
     assert mismatch_db(found.channels[index], channels_of(point, 9, shape)) < -40
 
 
-def test_a_lone_mover_that_fades_fits_its_code():
+def test_a_lone_mover_that_fades_is_listed():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         parts = [
             Point(20 + rng.normal(0, 0.4), 0.3 + rng.normal(0, 2) / 256, 55, rng.uniform(-1, 1))
             for _ in range(20)
         ]
-        assert search(scene(EIGHT, parts, (256, 1, 64), rms_deg=4, seed=seed), EIGHT).fits_code
+        assert len(search(scene(EIGHT, parts, (256, 1, 64), rms_deg=4, seed=seed), EIGHT).snr)
 
 
-def test_a_faint_tone_beside_a_target_with_a_dead_tx_is_no_other_code():
+def test_a_faint_tone_beside_a_target_with_a_dead_tx_is_a_stray():
     cube = scene(CTSAI, [Point(10.3, 0.1, 60)], SMALL, gains=[1, 0, 1, 1])
     found = search(cube + scene("0", [Point(10.3, 0.29, 35)], SMALL, noise=0), CTSAI)
-    assert found.fits_code and found.strays == 1
+    assert len(found.snr) == 1 and found.strays == 1
 
 
 def test_a_false_alarm_does_not_count_as_a_target_that_lacks_a_tx():
