@@ -53,7 +53,7 @@ _DEEPEST_CANCELLING = power_ratio(-20)
 _HAMMING_PEDESTAL = 0.08  # of 0.54 - 0.46 cos
 _POOL_FRAMES = 16  # that are learnt together: under a second, and 12 dB better than one frame
 _POOL_VALUES = 2**21  # in the cells and covariances of those frames, which is 32 MB
-_WAITING_BYTES = 2**26  # of samples that wait for the fit; frames beyond it are read again
+_WAITING_BYTES = 2**25  # of samples that wait for the fit; frames beyond it are read again
 _BATCH_VALUES = 2**20  # bounds the memory that a dense scene of many Tx takes
 
 
@@ -299,7 +299,7 @@ def _cancelled(frame: CleanedFrame, recorded: Cube) -> Cube:
     by_ramp = fft.ifft(spurs, axis=0, overwrite_x=True)[:ramps]
     inverse = fft.ifft if np.iscomplexobj(recorded) else fft.irfft
     change: Cube = inverse(by_ramp, samples, overwrite_x=True)
-    change *= np.outer(-1 / slow, 1 / fast).astype(np.float32)[:, None, :]
+    change *= np.outer((-1 / slow).astype(np.float32), (1 / fast).astype(np.float32))[:, None]
     change[frame.lost] = 0
     return np.asarray(np.add(change, recorded, out=change))
 

@@ -209,8 +209,10 @@ def filled(by_range: Complexes, gaps: Mask, period: int) -> Complexes:
 def doppler_spectra(by_range: Complexes, window: Reals, gaps: Mask, bins: CodeBins) -> Complexes:
     """The Doppler FFT with the gaps filled. Axes: ramp or Doppler bin, rx, range bin."""
     parts = filled(by_range, gaps, bins.period).view(np.float32)
-    weighted = (parts * window.astype(np.float32)[:, None, None]).view(np.complex64)
-    return fft.fft(weighted, bins.length, axis=0, overwrite_x=True)
+    padded = np.empty((bins.length, *parts.shape[1:]), np.float32)
+    np.multiply(parts, window.astype(np.float32)[:, None, None], out=padded[: len(parts)])
+    padded[len(parts) :] = 0
+    return fft.fft(padded.view(np.complex64), axis=0, overwrite_x=True)
 
 
 def read_lines(

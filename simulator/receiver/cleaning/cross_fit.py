@@ -109,8 +109,12 @@ class SpurPredictor:
 
     def spurs(self, peaks: Complexes, owner: Integers, bins: CodeBins) -> Complexes:
         """What to subtract. Axes: cell, rx, Tx in; cell, rx, line out."""
-        held_out, _ = self.held_out(peaks, owner, bins)
-        return np.where(self.refined[owner, None, :], self._leaked(peaks, -1), held_out)
+        refined = self.refined[owner] | ~self.helps
+        spurs = self._leaked(peaks, -1) * self.helps
+        at = np.flatnonzero(~refined.all(axis=1))
+        held_out, _ = self.held_out(peaks[at], owner[at], bins)
+        spurs[at] = np.where(refined[at, None, :], spurs[at], held_out)
+        return np.asarray(spurs)
 
     def _leaked(self, peaks: Complexes, fold: int) -> Complexes:
         return np.asarray(peaks.swapaxes(0, 1) @ self.mean[fold].astype(peaks.dtype)).swapaxes(0, 1)
