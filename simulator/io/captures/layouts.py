@@ -30,6 +30,10 @@ _SHORTEST = 32  # samples; in a shorter ramp the predictor hardly settles
 
 # The test for smeared tones. On noise alone, readings of the shortest file differ by about 0.1.
 _SHARPER = 0.25  # a reading is sharper if it lowers the mean of ln(power) by this much, or 1 dB
+# A reading that takes two Rx for I and Q cancels the image of an echo from the right direction. So
+# it must also leave this many times less power above twice the noise. The ratio is empirical.
+_MIXED_RX_RATIO = 1.6
+_NOISE_QUANTILE = 0.25  # echoes leave at least this share of the range bins empty
 _ROUNDING_POWER = 1 / 12  # the noise of rounding to whole words
 
 # The test for breaks. Its first ratio is empirical, from real and synthetic scenes.
@@ -116,17 +120,21 @@ def sharper_layouts(words: Array, layout: Dca1000) -> list[Dca1000]:
     if (signed := _signed_words(words, layout)) is None:
         return []
 
-    def mean_log_power(reading: Dca1000) -> float:
-        cube = decode(signed, reading.kind, reading.rx, reading.samples)
-        return float(np.log(_profile(cube)).mean())
-
-    levels = {}
+    readings = [layout]
     for kind, rx in _READINGS:
         with suppress(InputError):  # such as an odd count of samples in a layout of pairs
-            other = replace(layout, kind=kind, rx=rx or layout.rx)
-            levels[other] = mean_log_power(other)
-    limit = mean_log_power(layout) - _SHARPER
-    return sorted((other for other in levels if levels[other] < limit), key=levels.__getitem__)
+            readings.append(replace(layout, kind=kind, rx=rx or layout.rx))
+    logs = {r: np.log(_profile(decode(signed, r.kind, r.rx, r.samples))) for r in readings}
+    noise = min(np.quantile(log, _NOISE_QUANTILE) for log in logs.values()) + np.log(2)
+    filled = {reading: np.maximum(log - noise, 0).mean() for reading, log in logs.items()}
+
+    def is_sharper(other: Dca1000) -> bool:
+        mixes_rx = interleaved(layout.kind) and interleaved(other.kind)
+        if mixes_rx and _MIXED_RX_RATIO * filled[other] > filled[layout]:
+            return False
+        return bool(logs[other].mean() < logs[layout].mean() - _SHARPER)
+
+    return sorted(filter(is_sharper, logs), key=lambda other: logs[other].mean())
 
 
 def _signed_words(words: Array, layout: Dca1000) -> Array | None:

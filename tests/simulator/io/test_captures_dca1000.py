@@ -179,6 +179,14 @@ def test_a_wrong_sample_count_is_named_with_the_right_one(opened, kind, samples)
 
 
 @pytest.mark.parametrize("kind", LAYOUTS)
+def test_a_right_layout_gets_no_note_whatever_the_directions(opened, kind):
+    layout = Dca1000(kind, 32, 4, 64)
+    for seed in range(6):
+        cube = echoes(32, 4, 64, layout.real, seed, targets=1 + seed % 3)
+        assert opened(words_of(cube, kind), layout).notes == ()
+
+
+@pytest.mark.parametrize("kind", LAYOUTS)
 def test_real_scenes_raise_no_false_alarm(opened, kind):
     if kind.startswith("real"):
         cube = np.load(recording("ctsai-a100-ddm.npy"))[:, :, 0].transpose(1, 0, 2)
