@@ -18,6 +18,7 @@ from .model.schedule import Schedule as Schedule
 from .report.html import render_report as render_report
 from .report.pictures import plot as plot
 from .report.pictures import save_plot as save_plot
+from .tasks.calibration import Calibrator as Calibrator
 from .tasks.cleaning import clean as clean
 from .tasks.estimation import estimate as estimate
 from .tasks.firmware import export as export

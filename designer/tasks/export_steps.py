@@ -15,9 +15,9 @@ from designer.ti.export import TI_FORMATS, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress
 from simulator.base.validation import MAX_BITS, InputError, one_of, switch, whole
-from simulator.calibration.dither import table_length
 from simulator.calibration.known_errors import KnownErrors
 from simulator.model.error_table import ErrorTable, on_states
+from simulator.model.plan import table_length
 
 _WRITERS = {"csv": csv_text, "c": c_header}
 FORMATS = (*_WRITERS, *TI_FORMATS)

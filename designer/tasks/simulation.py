@@ -132,8 +132,10 @@ def simulate(
             f"the schedule's status is {schedule.status!r}, so it has no frames to simulate. "
             "Design one that has."
         )
-    if dither:
-        _check_dither(problem, learning_rate)
+    if dither and learning_rate is not None:
+        raise InputError(
+            "the paper's loop learns no states, which dither needs. Leave out --learning-rate."
+        )
     source: CubeSource
     source_notes = []
     if recording is None:
@@ -147,7 +149,8 @@ def simulate(
         source = Replay(as_capture(recording), keep_directions=schedule.self_calibrating)
         source_notes = _recording_notes(source.capture, schedule)
     try:
-        plan = _plan_of(schedule, dither, gain_control, deadline)
+        gathers = schedule.robust and world != "phase-only"
+        plan = plan_of(schedule, dither, gain_control, gathers, deadline)
         outlook = outlook_of(plan, source.ramps, deadline)
     except OutOfTimeError:
         return replace(
@@ -241,6 +244,11 @@ def confirm(
     return replace(run, notes=(*run.notes, *notes))
 
 
+def usual_ramps(schedule: Schedule) -> int:
+    """The length of a frame: the schedule's, or else one that keeps its guard."""
+    return schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
+
+
 def usual_radar(schedule: Schedule, world: str) -> Radar:
     """The schedule's radar, or else one with enough range bins for the default scene."""
     if schedule.radar or not _needs_directions(schedule, world):
@@ -278,10 +286,9 @@ def _synthetic(
 ) -> Synthetic:
     """The source of cubes for these settings. Without `snr_db` it has no noise yet."""
     radar = radar or usual_radar(schedule, world)
-    ramps = schedule.problem.ramps or max(_USUAL_RAMPS, schedule.min_ramps or 0)
     return Synthetic(
         scene=scene or usual_scene(schedule, world, radar),
-        ramps=whole("the number of ramps to simulate", ramps, 3, MAX_RAMPS),
+        ramps=whole("the number of ramps to simulate", usual_ramps(schedule), 3, MAX_RAMPS),
         rx=radar.rx,
         samples=radar.samples,
         real=radar.real,
@@ -306,7 +313,7 @@ def _recording_notes(capture: Capture, schedule: Schedule) -> list[str]:
     return notes
 
 
-def _check_dither(problem: Problem, learning_rate: float | None) -> None:
+def _check_dither(problem: Problem) -> None:
     if not problem.bits:
         raise InputError(
             "dither reaches between the states of a shifter, and the schedule names none. "
@@ -317,14 +324,15 @@ def _check_dither(problem: Problem, learning_rate: float | None) -> None:
             "dither makes the tables of the operational code, and the schedule has none with a "
             "shift. Design it again with --code or --profile."
         )
-    if learning_rate is not None:
-        raise InputError(
-            "the paper's loop learns no states, which dither needs. Leave out --learning-rate."
-        )
 
 
-def _plan_of(schedule: Schedule, dither: bool, gain_control: bool, deadline: Deadline) -> Plan:
+def plan_of(
+    schedule: Schedule, dither: bool, gain_control: bool, gathers: bool, deadline: Deadline
+) -> Plan:
+    """What the loop is to run, in the simulator or on a radar, if the options suit the schedule."""
     problem = schedule.problem
+    if dither:
+        _check_dither(problem)
     steps = [Step(frame.shifts, frame.calibrates) for frame in deadline.within(schedule.frames)]
     plan = Plan(
         steps,
@@ -335,6 +343,7 @@ def _plan_of(schedule: Schedule, dither: bool, gain_control: bool, deadline: Dea
         table_ramps=problem.table_ramps,
         self_calibrating=schedule.self_calibrating,
         gain_control=gain_control,
+        gathers=gathers,
     )
     if problem.bits:
         order, states = max(map(max, plan.orders)), 1 << problem.bits

@@ -18,6 +18,7 @@ from simulator.model.phases import (
     Complexes,
     Integers,
     Reals,
+    centred,
     points_deg,
     rms,
     states_of,
@@ -142,6 +143,11 @@ def _without_noisy_rows(errors: TxErrors) -> TxErrors:
 def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
     """The phases at which the interpolated shifter transmits the ideal ones. Axis: point."""
     ideal = points_deg(order)
+    # Where every point has a row that sends it, as in the Calibrator's tables, nothing is guessed.
+    sent_deg = errors.phase_deg + centred(errors.error_deg)
+    apart_deg = np.abs(wrap_deg(sent_deg - ideal[:, None]))
+    if errors.order and apart_deg.min(axis=1).max() < SAME_PHASE_DEG:
+        return errors.phase_deg[apart_deg.argmin(axis=1)]
     offset = errors.at(points_deg(_kept_order(order, errors)))[0].mean()
     reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
     turns = 360.0 * np.arange(-reach, reach + 1)[:, None]

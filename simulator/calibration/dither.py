@@ -80,19 +80,6 @@ def dither_states(
     return np.asarray(states[upper.astype(int), point])
 
 
-def table_length(period: int, ramps: int, table_ramps: int | None) -> int:
-    """The longest table of at most `table_ramps` that, looped, plays a frame of this period.
-
-    >>> table_length(6, 768, None), table_length(6, 768, 512)
-    (768, 384)
-    """
-    if table_ramps is None or ramps <= table_ramps:
-        return ramps
-    return max(
-        (n for n in range(period, table_ramps + 1, period) if ramps % n == 0), default=period
-    )
-
-
 def dither_spectrum(
     shift: Fraction, sent: Complexes, ramps: int | None = None, hidden: tuple[int, ...] = ()
 ) -> DitherSpectrum:

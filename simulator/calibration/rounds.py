@@ -247,7 +247,10 @@ class _KalmanUpdate:
         rows, model = self._rows, self._model
         miss_deg = measured_deg - prior_deg[rows]
         innovation = self._hartley @ miss_deg
-        variance = self._prior.sigma_deg**2 + self._roughness_deg2(miss_deg)
+        known = _shown(len(rows), hidden)
+        variance = self._prior.sigma_deg**2
+        variance[rows] *= len(rows) / max(known.sum(), 1)  # it lies in the known harmonics alone
+        variance += self._roughness_deg2(miss_deg)
         covariance = np.diag(variance) + self._shared
         drift_deg2 = _drift_deg2(innovation, model @ covariance @ model.T + self._noise)
         if drift_deg2:
@@ -257,7 +260,6 @@ class _KalmanUpdate:
         covariance -= gain @ shared
 
         variance = np.minimum(covariance.diagonal(), variance + drift_deg2)
-        known = _shown(len(rows), hidden)
         variance[rows] = _only(known, _only(known, covariance[np.ix_(rows, rows)]).T).diagonal()
         return prior_deg + gain @ innovation, np.sqrt(np.maximum(variance, 0)), bool(drift_deg2)
 

@@ -1,24 +1,23 @@
-"""One radar on the bench: shifters, a source of cubes, the receiver and the predistortion."""
+"""One radar on the bench: shifters, a source of cubes, and the loop that calibrates them."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.calibration.state_search import StateSearch
-from simulator.calibration.state_survey import StateSurvey
-from simulator.calibration.trackers import FixedRate, Kalman, Tracker
-from simulator.loop.dithering import DitheredTx, dithered_tx
-from simulator.model.error_table import commanded_deg
-from simulator.model.phases import Complexes, Reals
+from simulator.calibration.calibrator import CalibrationLoop
+from simulator.calibration.correction import Correction
+from simulator.calibration.known_errors import KnownErrors
+from simulator.calibration.learner import TxLearner
+from simulator.calibration.rounds import FINE_SIGMA_DEG, Measurement, stands_out
+from simulator.calibration.tx_tables import TxTable
+from simulator.model.error_table import ErrorTable, commanded_deg
+from simulator.model.phases import Complexes, Reals, centred, points_deg, states_of, wrap_deg
 from simulator.model.plan import CubeSource, Plan, Step
-from simulator.receiver.dsp.lines import Lines, lines_of
-from simulator.receiver.dsp.range_cells import Cells, range_cells
-from simulator.receiver.estimation.clean_lines import CleanLines
-from simulator.receiver.estimation.interface import Reception, receive_with
-from simulator.receiver.estimation.joint import Joint
+from simulator.receiver.dsp.range_cells import Cells
+from simulator.receiver.estimation.interface import Estimate, Reception
 from simulator.world.echo import modulation
 from simulator.world.front_end import FrontEnd, Impairments
 from simulator.world.shifter import Errors, Shifter
@@ -30,11 +29,56 @@ class Shot(NamedTuple):
     cells: Cells
     reception: Reception
     phasors: list[Complexes]
-    energy: float
+    estimates: Mapping[int, Estimate]
+    directions: int | None
+
+
+class PaperLearner(TxLearner):
+    """The paper's loop, for comparison: `phases -= rate * estimate`, rounded to states."""
+
+    def __init__(self, plan: Plan, rate: float, tx: int) -> None:
+        super().__init__(plan, ErrorTable({}), FINE_SIGMA_DEG, tx)
+        self._rate, self._wanted_deg = rate, points_deg(self.order)
+        self._phase_deg, self._gain_db = commanded_deg(self.order, plan.bits), np.zeros(self.order)
+        self._found: Measurement | None = None
+
+    def commands(self, order: int) -> Correction:
+        if self.order % order:
+            return super().commands(order)
+        points = slice(None, None, self.order // order)
+        return Correction(tuple(self._phase_deg[points]), gain_db=tuple(self._gain_db[points]))
+
+    def learn(self, step: int, found: Measurement, final: bool) -> None:
+        if not final:
+            return
+        self._found, bits = found, self._plan.bits
+        self._phase_deg = self._wanted_deg = self._wanted_deg - self._rate * found.error_deg
+        if bits:
+            self._phase_deg = points_deg(1 << bits)[states_of(self._wanted_deg, bits)]
+        if self._plan.gain_control and found.gain_db is not None:
+            self._gain_db = self._gain_db - self._rate * (self._gain_db + found.gain_db)
+
+    def believed_deg(self, order: int) -> Reals:
+        if self._found is None:
+            return np.zeros(order)
+        moved_deg = wrap_deg(self._phase_deg - self._found.commanded_deg)
+        return centred((self._found.error_deg + moved_deg)[:: self.order // order])
+
+    @property
+    def sigma_deg(self) -> float:
+        return float(self._found.sigma_deg) if self._found else np.inf
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last estimate was fine, and showed nothing beyond its noise."""
+        if self._found is None or self._found.hidden or self.sigma_deg > FINE_SIGMA_DEG:
+            return False
+        sigma_deg = np.full(self.order, self.sigma_deg)
+        return not stands_out(self._found.error_deg, sigma_deg)
 
 
 class Bench:
-    """The state of a run. Only cubes pass from the shifters to the trackers."""
+    """The state of a run. Only cubes pass from the shifters to the loop."""
 
     def __init__(
         self,
@@ -57,80 +101,80 @@ class Bench:
                 plan.bits,
                 plan.orders[tx],
                 plan.judged_order(tx) or 1,
-                np.random.default_rng(own),
+                np.random.default_rng(tx_seed),
             )
-            for tx, own in enumerate(seeds)
+            for tx, tx_seed in enumerate(seeds)
         ]
-        self.trackers: dict[int, dict[int, Tracker]] = defaultdict(dict)
-        for step in plan.steps:
-            for tx in step.calibrates:
-                order = step.code[tx].denominator
-                self.trackers[tx][order] = self._tracker(tx, order, learning_rate)
-        self.dithered: dict[int, DitheredTx] = {}
-        for tx, shift in enumerate(plan.operational or ()):
-            survey = self.tracker(tx, shift.denominator)
-            if shift and isinstance(survey, StateSurvey):
-                self.dithered[tx] = dithered_tx(plan, tx, source.ramps, survey, self.shifters[tx])
-        self._sent: dict[int, dict[int, Complexes]] = defaultdict(dict)
-        self._lines: dict[Step, Lines] = {}
+        known = KnownErrors(ErrorTable({}), plan.bits)
+        new_learner = partial(TxLearner, plan, known.table, FINE_SIGMA_DEG)
+        if learning_rate is not None:
+            new_learner = partial(PaperLearner, plan, learning_rate)
+        self.loop = CalibrationLoop(plan, source.ramps, known, new_learner, sign="+")
+        self.dithered = {
+            tx
+            for tx, shift in enumerate(plan.operational or ())
+            if plan.dither and shift and self.learner(tx, shift.denominator)
+        }
+        self._numbers = {step: number for number, step in enumerate(plan.steps)}
+        self._sent: dict[tuple[int, int], tuple[Correction, Complexes]] = {}
 
-    def tracker(self, tx: int, order: int) -> Tracker | None:
-        """The tracker of the largest constellation of a Tx that holds the one of this order."""
-        holders = [own for own in self.trackers[tx] if own % order == 0]
-        return self.trackers[tx][max(holders)] if holders else None
+    def learner(self, tx: int, order: int) -> TxLearner | None:
+        """What the loop knows of a Tx, if its calibration frames hold this constellation."""
+        learner = self.loop.learners[tx]
+        return learner if tx in self.plan.calibrated and learner.order % order == 0 else None
 
     def commanded_deg(self, tx: int, order: int) -> Reals:
-        """The phases that a Tx uses outside its calibration frames. Axis: point."""
-        if tracker := self.tracker(tx, order):
-            return tracker.resting_deg[:: len(tracker.resting_deg) // order]
-        return commanded_deg(order, self.plan.bits)
+        """The phases that a Tx uses when it tries nothing out. Axis: point."""
+        return np.array(self.loop.learners[tx].commands(order).phase_deg)
 
     def phasors(self, tx: int, order: int) -> Complexes:
-        """What the Tx truly sends with those phases. Axis: point."""
-        if order not in self._sent[tx]:
-            self._sent[tx][order] = self.shifters[tx].transmit(self.commanded_deg(tx, order))
-        return self._sent[tx][order]
+        """What the Tx truly sends then. Axis: point."""
+        return self._transmit(tx, self.loop.learners[tx].commands(order))
+
+    def operational_table(self, tx: int) -> TxTable:
+        """A Tx's table for the operational code. It is dithered only once errors are known."""
+        assert self.plan.operational
+        shift, learner = self.plan.operational[tx], self.loop.learners[tx]
+        if learner.errors is None:
+            return TxTable(shift.numerator, learner.commands(shift.denominator))
+        return self.loop.operational_table().tx[tx]
 
     def sent(self, code: Sequence[Fraction]) -> Complexes:
         """What all Tx truly send for a code of the plan, as they now stand. Axes: Tx, ramp."""
         phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
         sent = modulation(code, phasors, self.source.ramps)
         if self.dithered and tuple(code) == tuple(self.plan.operational or ()):
-            for tx, own in self.dithered.items():
-                sent[tx] = own.sent(self.source.ramps)
+            for tx in self.dithered:
+                table = self.operational_table(tx)
+                commands = table.ramp_phases_deg(self.plan.bits), table.ramp_gains_db()
+                sent[tx] = np.resize(self.shifters[tx].transmit(*commands), self.source.ramps)
         return self.front_end.couple(sent)
 
-    def run_frame(self, step: Step, last: bool) -> Shot:
-        """Send one frame and learn from it. A frame with no estimate changes nothing."""
+    def run_frame(self, step: Step, last: bool) -> tuple[Shot | None, float]:
+        """Send one frame and learn from it. The result is None if it was skipped, and its energy.
+
+        The `last` frames of a run try nothing out.
+        """
         if self.errors.drift_deg:
             for shifter in self.shifters:
                 shifter.drift()
             self._sent.clear()
-        phasors = [self.phasors(tx, order) for tx, order in enumerate(step.orders)]
-        trackers = {tx: self.trackers[tx][step.code[tx].denominator] for tx in step.calibrates}
-        for tx, tracker in trackers.items():
-            phasors[tx] = self.shifters[tx].transmit(tracker.command(last))
+        table = self.loop.next_table(self._numbers[step], probe=not last)
+        phasors = [self._transmit(tx, commands.correction) for tx, commands in enumerate(table.tx)]
         sent = self.front_end.couple(modulation(step.code, phasors, self.source.ramps))
         cube, energy = self.source.frame(self.front_end.jitter(sent), self._rng)
-        cube = self.front_end.digitise(cube)
+        outcome = self.loop.update(self.front_end.digitise(cube))
+        if outcome._received is None:
+            return None, energy
+        frame, reception = outcome._received
+        return Shot(frame.cells, reception, phasors, outcome._estimates, outcome.directions), energy
 
-        cells = range_cells(cube)
-        if step not in self._lines:
-            self._lines[step] = lines_of(step.code)
-        method = Joint if self.plan.self_calibrating else CleanLines
-        reception = receive_with(method, cells, self._lines[step], step.calibrates)
-        for tx, estimate in reception.estimates.items():
-            trackers[tx].update(estimate)
-            self._sent[tx].clear()
-        return Shot(cells, reception, phasors, energy)
-
-    def _tracker(self, tx: int, order: int, learning_rate: float | None) -> Tracker:
-        if learning_rate is not None:
-            return FixedRate(order, self.plan.bits, learning_rate)
-        if self.plan.bits and self.plan.dither and self.plan.operational:
-            dithered = self.plan.operational[tx].denominator
-            if dithered > 1 and order % dithered == 0:
-                return StateSurvey(order, self.plan.bits, dithered)
-        if self.plan.bits:
-            return StateSearch(order, self.plan.bits, self.plan.judged_order(tx) or order)
-        return Kalman(order)
+    def _transmit(self, tx: int, commands: Correction) -> Complexes:
+        key = tx, len(commands.phase_deg)
+        if key not in self._sent or self._sent[key][0] is not commands:
+            gain_db = np.array(commands.gain_db or 0.0)
+            self._sent[key] = (
+                commands,
+                self.shifters[tx].transmit(np.array(commands.phase_deg), gain_db),
+            )
+        return self._sent[key][1]

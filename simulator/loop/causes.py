@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator.calibration.trackers import FixedRate, Tracker
-from simulator.loop.bench import Bench
+from simulator.calibration.learner import TxLearner
+from simulator.loop.bench import Bench, PaperLearner
 from simulator.loop.outlook import Outlook, spurs_used
 from simulator.loop.result import TxResult
 from simulator.loop.verdict import TOLERANCE_DEG
@@ -20,13 +20,13 @@ def causes_of(
     bench: Bench,
     outlook: Outlook,
     tx: int,
-    tracker: Tracker,
+    learner: TxLearner,
     result: TxResult,
     threshold_deg: float,
 ) -> set[str]:
     """The names for `limited_by`, of a Tx that got estimates and fails or has a notable error."""
     drift_deg = bench.errors.drift_deg * np.sqrt(len(bench.plan.steps))
-    unsure = tracker.sigma_deg > _BIAS_SHARE * TOLERANCE_DEG
+    unsure = learner.sigma_deg > _BIAS_SHARE * TOLERANCE_DEG
     holds = {
         "quantisation": bool(bench.plan.bits) and (tx not in bench.dithered or not result.fault),
         "amplitude": _amplitude_bias_deg(bench, tx) > _BIAS_SHARE * threshold_deg,
@@ -39,7 +39,7 @@ def causes_of(
         holds["phase_noise"] = _jitter_deg(bench, outlook, tx) > _NOISE_SHARE * threshold_deg
         holds["adc"] = adc_deg > _BIAS_SHARE * threshold_deg
     named = {name for name, true in holds.items() if true}
-    return named or {"rate" if isinstance(tracker, FixedRate) else "scene"}
+    return named or {"rate" if isinstance(learner, PaperLearner) else "scene"}
 
 
 def _amplitude_bias_deg(bench: Bench, tx: int) -> float:

@@ -74,6 +74,7 @@ class Reading(NamedTuple):
     estimated_deg: float | None = None
     sigma_deg: float | None = None
     spur_detected: bool | None = None
+    estimated_points_deg: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from statistics import median, median_low
 
+import numpy as np
+
 from simulator.base.validation import counted, some
 from simulator.loop import verdict
 from simulator.loop.causes import causes_of
@@ -90,16 +92,17 @@ def _tx_result(trial: Trial, tx: int, bound_deg: float | None, threshold_deg: fl
     result = TxResult(
         order=judged,
         initial_deg=trial.readings[tx][0].residual_deg,
-        residual_deg=verdict.residual_deg(bench, tx, judged),
+        residual_deg=verdict.residual_deg(bench, tx, judged, final=True),
         estimated_deg=seen[-1].estimated_deg if seen else None,
         bound_deg=bound_deg,
         no_spur_frame=_first_without_spur(seen),
         fault=fault,
     )
-    if dithered := bench.dithered.get(tx):
-        table = tuple(dithered.states().tolist())
-        return replace(result, order=dithered.shift.denominator, table=table)
     order, bits = trial.plan.calibrated[tx].orders[tx], trial.plan.bits
+    if bits and tx in bench.dithered:
+        table = bench.operational_table(tx)
+        states = np.resize(table.ramp_states(bits), trial.plan.dither_ramps(bench.source.ramps))
+        return replace(result, order=table.order, table=tuple(states.tolist()))
     commanded_deg = bench.commanded_deg(tx, order)
     return replace(
         result,
@@ -110,7 +113,7 @@ def _tx_result(trial: Trial, tx: int, bound_deg: float | None, threshold_deg: fl
 
 def _fault(trial: Trial, tx: int, threshold_deg: float) -> str | None:
     order, shortfalls = trial.orders[tx], trial.shortfalls[tx]
-    if trial.bench.tracker(tx, order) is None:
+    if trial.bench.learner(tx, order) is None:
         return f"no frame calibrates it at a multiple of order {order}"
     if not shortfalls:
         return f"no estimate, because {_why_unseen(trial, tx)}"
@@ -178,11 +181,11 @@ def _limits(trial: Trial, results: list[TxResult], threshold_deg: float) -> tupl
         notable = result.fault or (result.residual_deg or 0) > verdict.TOLERANCE_DEG
         if not notable or tx in trial.outlook.obstacles:
             continue
-        tracker = trial.bench.tracker(tx, trial.orders[tx])
+        learner = trial.bench.learner(tx, trial.orders[tx])
         if result.fault and _lacks_directions(trial):
             found.add("crowding" if _is_crowded(trial) else "directions")
-        elif tracker and trial.shortfalls[tx]:
-            found |= causes_of(trial.bench, trial.outlook, tx, tracker, result, threshold_deg)
+        elif learner and trial.shortfalls[tx]:
+            found |= causes_of(trial.bench, trial.outlook, tx, learner, result, threshold_deg)
     return tuple(sorted(found))
 
 

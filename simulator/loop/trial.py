@@ -52,7 +52,7 @@ class Trial:
                 self.passes += 1
                 for index, step in enumerate(deadline.within(steps)):
                     tick(self.passes, index, len(steps))
-                    self._note(step, self.bench.run_frame(step, last=self.passes == most))
+                    self._note(step, *self.bench.run_frame(step, last=self.passes == most))
                 if passes is None and not self.bench.errors.drift_deg:
                     steps = [step for step in steps if not self._settled(step)]
         except OutOfTimeError:
@@ -63,16 +63,16 @@ class Trial:
         code = self.plan.operational or (self.pictured and self.pictured.code)
         return self.bench.sent(code) if code else None
 
-    def _note(self, step: Step, shot: Shot) -> None:
+    def _note(self, step: Step, shot: Shot | None, energy: float) -> None:
         self.frames += 1
-        if shot.energy:
-            self.energies.append(shot.energy)
-        if shot.reception.directions:
-            self.directions.append(shot.reception.directions)
-        if self.shot is None and step is self.pictured and len(shot.reception.range_bins):
+        if energy:
+            self.energies.append(energy)
+        if shot and shot.directions:
+            self.directions.append(shot.directions)
+        if self.shot is None and step is self.pictured:
             self.shot = shot
         for tx in step.calibrates:
-            self._note_tx(tx, shot.reception.estimates.get(tx))
+            self._note_tx(tx, shot.estimates.get(tx) if shot else None)
 
     def _note_tx(self, tx: int, estimate: Estimate | None) -> None:
         order = self.orders[tx]
@@ -85,6 +85,7 @@ class Trial:
                 judged_deg = estimate.error_deg[:: len(estimate.error_deg) // order]
                 reading = reading._replace(
                     estimated_deg=rms(centred(judged_deg)),
+                    estimated_points_deg=tuple(centred(judged_deg).tolist()),
                     sigma_deg=estimate.sigma_deg,
                     spur_detected=estimate.spur_detected,
                 )
@@ -92,6 +93,6 @@ class Trial:
 
     def _settled(self, step: Step) -> bool:
         return all(
-            tx in self.outlook.obstacles or self.bench.trackers[tx][step.orders[tx]].settled
+            tx in self.outlook.obstacles or self.bench.loop.learners[tx].settled
             for tx in step.calibrates
         )

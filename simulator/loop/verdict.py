@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.calibration.dither import dither_spectrum
+from simulator.calibration.dither import dither_spectrum, dither_states
+from simulator.calibration.tx_tables import state_phases_deg
 from simulator.loop.bench import Bench
+from simulator.model.error_table import commanded_deg
 from simulator.model.phases import (
     Complexes,
     Reals,
-    centred,
     errors_deg,
+    points_deg,
     rms,
     worst_spur_dbc,
-    wrap_deg,
 )
 
 TOLERANCE_DEG = 0.1
@@ -26,10 +27,13 @@ def recording_tolerance_deg(bound_deg: float) -> float:
     return min(max(TOLERANCE_DEG, 3 * bound_deg), _LOOSEST_DEG)
 
 
-def residual_deg(bench: Bench, tx: int, order: int) -> float:
-    """The true rms error of a constellation as it is now commanded."""
+def residual_deg(bench: Bench, tx: int, order: int, final: bool = False) -> float:
+    """The true rms error of a constellation as it is now commanded.
+
+    With dither it is that of the operational points, each averaged over its ramps.
+    """
     if tx in bench.dithered:
-        return bench.dithered[tx].residual_deg()
+        return rms(_dithered_errors_deg(bench, tx, final)[0])
     return rms(errors_deg(bench.phasors(tx, order)))
 
 
@@ -37,26 +41,86 @@ def shortfall_deg(bench: Bench, tx: int, order: int) -> float:
     """The figure that must be within the threshold.
 
     With states, the error itself cannot vanish. Then it is the larger of the rms by which the
-    loop misjudges the errors, and the most that a neighbouring state would bring a point closer.
-    With dither, the table's own shortfall takes the place of the latter.
+    loop misjudges the errors, and the most that a neighbouring state would gain for one point.
+    With dither, the shortfall of its table takes the place of the latter.
     """
     truth_deg = errors_deg(bench.phasors(tx, order))
-    tracker = bench.tracker(tx, order)
-    if not bench.plan.bits or tracker is None:
+    learner = bench.learner(tx, order)
+    if not bench.plan.bits or learner is None:
         return rms(truth_deg)
-    believed_deg = centred(tracker.believed_deg[:: len(tracker.believed_deg) // order])
+    misjudged_deg = rms(learner.believed_deg(order) - truth_deg)
     if tx in bench.dithered:
-        return max(rms(believed_deg - truth_deg), bench.dithered[tx].shortfall_deg())
-    gain_deg = np.abs(truth_deg) - np.abs(truth_deg + _neighbours_deg(bench, tx, order))
-    return max(rms(believed_deg - truth_deg), float(gain_deg.max()))
+        return max(misjudged_deg, _dither_shortfall_deg(bench, tx))
+    return max(misjudged_deg, _neighbour_gain_deg(bench, tx, order))
 
 
-def _neighbours_deg(bench: Bench, tx: int, order: int) -> Reals:
-    """What one state down and one up would truly add to each phase. Axes: side, point."""
-    step_deg = 360 / (1 << (bench.plan.bits or 0))
-    commanded_deg, now = bench.commanded_deg(tx, order), bench.phasors(tx, order)
-    others = [bench.shifters[tx].transmit(commanded_deg + side * step_deg) for side in (-1, 1)]
-    return wrap_deg(np.degrees(np.angle(np.array(others) / now)))
+def _neighbour_gain_deg(bench: Bench, tx: int, order: int) -> float:
+    """The most that moving one point to the next state would truly bring it closer.
+
+    A move counts only as far as it lowers the worst spur too, which is what the loop chooses by,
+    and only if it keeps the channel's mean phase within half a step of that of the nearest states.
+    """
+    shifter, bits = bench.shifters[tx], bench.plan.bits or 0
+    step_deg, phase_deg = 360 / (1 << bits), bench.commanded_deg(tx, order)
+    now, nearest = bench.phasors(tx, order), shifter.transmit(commanded_deg(order, bits))
+    others = np.array([shifter.transmit(phase_deg + side * step_deg) for side in (-1, 1)])
+    if bench.plan.gain_control:
+        others *= np.abs(now / others)
+    truth_deg, moved_deg = errors_deg(now), np.angle(others / now, deg=True)  # axes: side, point
+    closer_deg = np.abs(truth_deg) - np.abs(truth_deg + moved_deg)
+    turn_deg = np.angle(now / nearest, deg=True).mean() + moved_deg / order
+
+    def spur_deg(phasors: Complexes) -> float:
+        """The worst spur, as the phase error of a single point that would make it."""
+        return order * float(np.degrees(10 ** (worst_spur_dbc(phasors) / 20)))
+
+    gain_deg = 0.0
+    keeps_channel = np.abs(turn_deg) < step_deg / 2 - TOLERANCE_DEG
+    for side, point in np.argwhere((closer_deg > 0) & keeps_channel):
+        moved = np.where(np.arange(order) == point, others[side], now)
+        gain_deg = max(gain_deg, min(closer_deg[side, point], spur_deg(now) - spur_deg(moved)))
+    return float(gain_deg)
+
+
+def _dithered_errors_deg(bench: Bench, tx: int, final: bool = False) -> tuple[Reals, Reals, int]:
+    """The true and the believed mean error of each operational point, and its count of ramps.
+
+    The means depend only on how often each state is used. So until the `final` table, the search
+    for their best order is spared.
+    """
+    plan = bench.plan
+    assert plan.operational and plan.bits
+    shift, grid_deg = plan.operational[tx], points_deg(1 << plan.bits)
+    learner, order = bench.loop.learners[tx], shift.denominator
+    believed_deg = state_phases_deg(learner.errors, plan.bits)
+    length = plan.dither_ramps(bench.source.ramps)
+    if final or learner.errors is None:
+        states = np.array(bench.operational_table(tx).ramp_states(plan.bits))
+    else:
+        states = dither_states(shift, length, plan.bits, believed_deg, shaped=False)
+    point = shift.numerator * np.arange(len(states)) % order
+
+    def means_deg(by_state: Complexes) -> Reals:
+        sums = np.zeros(order, complex)
+        np.add.at(sums, point, by_state[states] / np.abs(by_state[states]))
+        return errors_deg(sums)
+
+    true = bench.shifters[tx].transmit(grid_deg)
+    return means_deg(true), means_deg(np.exp(1j * np.radians(believed_deg))), length // order
+
+
+def _dither_shortfall_deg(bench: Bench, tx: int) -> float:
+    """The rms by which the loop misjudges the points' means, or their error if that is avoidable.
+
+    A point with N ramps moves in steps of the gap between its two states over N, so half the
+    shifter's widest gap over N cannot be held against the loop.
+    """
+    truth_deg, believed_deg, point_ramps = _dithered_errors_deg(bench, tx)
+    true = bench.shifters[tx].transmit(points_deg(1 << (bench.plan.bits or 0)))
+    ring_deg = np.sort(np.angle(true, deg=True))
+    unavoidable_deg = np.diff(ring_deg, append=ring_deg[0] + 360).max() / 2 / point_ramps
+    avoidable_deg = rms(truth_deg) if rms(truth_deg) > unavoidable_deg else 0.0
+    return max(rms(believed_deg - truth_deg), avoidable_deg)
 
 
 class Spurs(NamedTuple):

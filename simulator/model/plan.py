@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from simulator.model.period import period_of
 from simulator.model.phases import Complexes, Cube
 
 
@@ -31,8 +32,8 @@ class Plan:
     A required order of 1 or None stands for whichever constellation the Tx is calibrated at.
     With `dither` the operational code is sent from a table per ramp, of at most `table_ramps`.
     A `self_calibrating` plan has ordinary frames only, from which all Tx are estimated jointly.
-    With `gain_control` the shifters take a gain as well as a phase. The frames of a `robust` plan
-    can tell amplitude from phase errors, so the loop waits for echoes from enough directions.
+    With `gain_control` the shifters take a gain as well as a phase. If the plan `gathers`, the
+    loop keeps a frame's table until echoes from enough directions have parted the Tx.
     """
 
     steps: Sequence[Step]
@@ -43,7 +44,7 @@ class Plan:
     table_ramps: int | None = None
     self_calibrating: bool = False
     gain_control: bool = False
-    robust: bool = False
+    gathers: bool = False
 
     @cached_property
     def calibrated(self) -> dict[int, Step]:
@@ -76,6 +77,12 @@ class Plan:
             return self.operational[tx].denominator
         return self.required[tx]
 
+    def dither_ramps(self, ramps: int) -> int:
+        """The length of the operational code's dither tables, in frames of so many ramps."""
+        code = self.operational or ()
+        length = table_length(period_of(code), ramps, self.table_ramps)
+        return max(length, *(shift.denominator for shift in code))
+
     def judged_order(self, tx: int) -> int | None:
         """The order of the constellation that the verdict looks at, if it looks at the Tx."""
         if (required := self.required[tx] or 1) > 1:
@@ -93,3 +100,16 @@ class CubeSource(Protocol):
     def echo_rms(self) -> float: ...
 
     def frame(self, sent: Complexes, rng: np.random.Generator) -> tuple[Cube, float]: ...
+
+
+def table_length(period: int, ramps: int, table_ramps: int | None) -> int:
+    """The longest table of at most `table_ramps` that, looped, plays a frame of this period.
+
+    >>> table_length(6, 768, None), table_length(6, 768, 512)
+    (768, 384)
+    """
+    if table_ramps is None or ramps <= table_ramps:
+        return ramps
+    return max(
+        (n for n in range(period, table_ramps + 1, period) if ramps % n == 0), default=period
+    )

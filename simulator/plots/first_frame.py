@@ -67,7 +67,7 @@ def _number(axes: Axes, spots: Complexes) -> None:
 
 def draw_estimates(axes: Axes, shot: Shot) -> None:
     """Each point's estimated error against its true one, for Tx that are estimated together."""
-    estimates = {tx: own for tx, own in shot.reception.estimates.items() if not own.hidden}
+    estimates = {tx: own for tx, own in shot.estimates.items() if not own.hidden}
     if not estimates:
         say(axes, "The first frame's scene showed\nno Tx's errors in full.")
         return

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from simulator.calibration import dither_order
-from simulator.calibration.dither import dither_spectrum, dither_states, table_length
+from simulator.calibration.dither import dither_spectrum, dither_states
+from simulator.model.plan import table_length
 from tests.support.shifters import GRID_DEG, hann_lines_dbc, smooth_shifter, spur_dbc
 
 

@@ -9,10 +9,8 @@ import pytest
 from designer import Frame, InputError, Problem, Radar, Schedule, save_schedule, simulate
 from designer.cli import run as command
 from simulator import Errors, Scene
-from simulator.calibration.state_map import StateMap
-from simulator.loop import bench
+from simulator.calibration import calibrator
 from simulator.model.error_table import ErrorTable, TxErrors
-from simulator.receiver.estimation.interface import Estimate
 
 STATES_DEG = np.arange(64) * 5.625
 STOCK = Schedule(
@@ -53,15 +51,13 @@ def test_a_state_that_errors_have_put_out_of_order_is_found():
 
 
 def test_the_tables_rest_on_the_receiver_and_the_verdict_does_not(monkeypatch):
-    honest = bench.receive_with
+    honest = calibrator.measurement_of
 
-    def biased(*arguments):
-        reception = honest(*arguments)
-        own = reception.estimates[0]
-        lie = replace(own, error_deg=own.error_deg + np.array([0.5, -0.5, 0]))
-        return replace(reception, estimates={0: lie})
+    def biased(estimate, *arguments):
+        lie = replace(estimate, error_deg=estimate.error_deg + np.array([0.5, -0.5, 0]))
+        return honest(lie, *arguments)
 
-    monkeypatch.setattr(bench, "receive_with", biased)
+    monkeypatch.setattr(calibrator, "measurement_of", biased)
     run = dithered(thirds())
     assert not run.confirmed
     assert run.tx[0].residual_deg == pytest.approx(np.std([0.5, -0.5, 0]), abs=0.05)
@@ -76,20 +72,6 @@ def test_a_short_table_is_looped():
     run = dithered(thirds(table_ramps=32))
     assert run.confirmed and len(run.tx[0].table) == 24
     assert run.spur_after_dbc > dithered(thirds()).spur_after_dbc + 3
-
-
-def test_a_poor_first_frame_leaves_no_offset_between_states():
-    truth_deg = np.random.default_rng(0).normal(0, 3, 64)
-    learnt = StateMap(6)
-    frames = [[0, 21, 43], [63, 20, 43], [0, 22, 44], [63, 22, 43], [0, 21, 43]]
-    for index, sent in enumerate(np.array(frames)):
-        error_deg = (STATES_DEG + truth_deg)[sent] - [0, 120, 240] - 360 * (sent == 63)
-        error_deg += [1, -1, 0] if index == 0 else 0
-        variance = np.array([0, 1, 1]) * (1 if index == 0 else 1e-6)
-        learnt.learn(sent, Estimate(error_deg - error_deg.mean(), variance, True, 0))
-        if index == 2:  # two groups of states, which only the poor frame links
-            assert learnt.sigma_deg(np.array([20, 22])) > 0.5
-    assert np.ptp((learnt.error_deg - truth_deg)[learnt.seen]) < 1e-3
 
 
 @pytest.mark.parametrize(

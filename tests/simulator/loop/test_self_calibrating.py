@@ -10,8 +10,6 @@ import pytest
 from designer import Frame, InputError, Problem, Schedule, check_schedule, save_schedule, simulate
 from designer.cli import run as command
 from simulator import Errors, Impairments, Scene, Target
-from simulator.calibration.trackers import Kalman
-from simulator.receiver.estimation.interface import Estimate
 from tests.support.cubes import code_of, noise
 from tests.support.recordings import recording
 
@@ -91,15 +89,6 @@ def test_the_loop_follows_drift():
 def test_with_states_the_loop_follows_drift():
     run = run_of(GOOD, bits=6, errors=Errors(drift_deg=0.05), trials=2)
     assert run.confirmed and run.passes == 20
-
-
-def test_a_hidden_harmonic_moves_nothing_and_never_settles():
-    tracker = Kalman(4)
-    seen_deg = np.array([1.0, 0, -1, 0])
-    for error_deg in (seen_deg, 0 * seen_deg, 0 * seen_deg):
-        tracker.update(Estimate(error_deg, np.array([0, 1e-6, np.inf, 1e-6]), False, 0))
-    assert tracker.resting_deg == pytest.approx([0, 90, 180, 270] - seen_deg, abs=1e-3)
-    assert not tracker.settled
 
 
 def test_coupling_is_named():
