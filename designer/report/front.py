@@ -24,8 +24,8 @@ def draw_front(front: Front) -> Figure:
     axes.step(orders, frames, where="post", color=GREY)
     proven = [schedule.status == "optimal" for schedule in front.schedules]
     for kind, face, name in ((True, colour(0), "proven"), (False, "white", "not proven")):
-        if own := [point for point, flag in zip(points, proven, strict=True) if flag == kind]:
-            axes.plot(*zip(*own, strict=True), "o", color=colour(0), mfc=face, label=name)
+        if chosen := [point for point, flag in zip(points, proven, strict=True) if flag == kind]:
+            axes.plot(*zip(*chosen, strict=True), "o", color=colour(0), mfc=face, label=name)
     if not all(proven):
         add_legend(axes)
     for axis in (axes.xaxis, axes.yaxis):

@@ -73,9 +73,9 @@ def _draw_dynamic_range(axes: Axes, resolution: Resolution) -> None:
 
     for key, name in _frames(resolution).items():
         shade = "black" if key == "operational" else colour(0)
-        own = resolution._channels[key]
-        plot(own.before, color=shade, ls=":", label=f"{name}, before")
-        plot(own.after, color=shade, label=f"{name}, after")
+        channels = resolution._channels[key]
+        plot(channels.before, color=shade, ls=":", label=f"{name}, before")
+        plot(channels.after, color=shade, label=f"{name}, after")
     plot(
         np.ones(resolution.elements, complex), color=GREY, alpha=0.5, lw=4, zorder=1, label="ideal"
     )

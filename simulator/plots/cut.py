@@ -83,11 +83,11 @@ def mark_lines(
     for tx, shade in shades.items():
         mark([code[tx]], "v", shade, 8, f"Tx{tx}: {code[tx]}")
     plain = []
-    for line, own in owners.items():
-        if not coloured or len(own) > _MOST_RINGS:
+    for line, sharers in owners.items():
+        if not coloured or len(sharers) > _MOST_RINGS:
             plain.append(line)
             continue
-        for ring, tx in enumerate(own):
+        for ring, tx in enumerate(sharers):
             mark([line], "o", shades[tx], _RING_POINTS + _RING_STEP_POINTS * ring)
     if plain:
         name = f"over {_MOST_RINGS} Tx" if coloured else "their spur lines"

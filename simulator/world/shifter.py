@@ -93,8 +93,8 @@ class Shifter:
         if model == "random":
             self._random_deg = rng.normal(0, errors.rms_deg, len(self._sites))
             sites = self._site(points_deg(judged))
-            if spread := rms(own := centred(self._random_deg[sites])):
-                self._random_deg[sites] = own * errors.rms_deg / spread
+            if spread := rms(drawn_deg := centred(self._random_deg[sites])):
+                self._random_deg[sites] = drawn_deg * errors.rms_deg / spread
         elif model == "harmonic":
             shape = _MEASURED_DEG * np.exp(2j * np.pi * rng.random(len(_HARMONICS)))
             self._smooth_deg = shape * errors.rms_deg * np.sqrt(2) / np.linalg.norm(shape)
