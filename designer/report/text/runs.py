@@ -199,7 +199,7 @@ def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
     return blocks(
         f"{title}\n{table(names, rows)}" if rows else None,
         _corrections_text(run) if corrections and rows else None,
-        _resolution_text(run.resolution, full) if run.resolution else None,
+        resolution_text(run.resolution, full) if run.resolution else None,
         "\n".join(map(paragraph, filter(None, said))),
         paragraph(world_sentences(run)),
         bullets(run.notes),
@@ -240,7 +240,7 @@ def _corrections_text(run: Simulation) -> str:
     return table(["Tx", "Calibrated order", f"Final {what} of points 0, 1, ..."], rows, prose=True)
 
 
-def _resolution_text(resolution: Resolution, full: bool = False) -> str:
+def resolution_text(resolution: Resolution, full: bool = False) -> str:
     """The table and what it shows. Unless `full`, of many frames only the worst are listed."""
     shown = list(range(len(resolution.frames)))
     title = "Angle spectrum of a point target, before / after calibration"
