@@ -15,11 +15,11 @@ from designer.model.codes import Code
 from simulator import Scene, open_capture
 from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
 from simulator.model.plan import CubeSource
-from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.estimation.bound import bound_deg
-from simulator.receiver.estimation.clean_lines import receive
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.estimation.clean_lines import bound_deg
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
+from tests.support.receiving import receive
 
 TRIALS = 200
 PAPER = parse_code("1/4,0,1/3,2/3")
@@ -48,7 +48,7 @@ def nearest_bin(cube: Cube, code: Code, tx: int, range_bin: float, doppler_turns
     delay = np.exp(-1j * np.pi * (wanted - np.rint(wanted)) * (ramps - 1) / ramps)
     group = cut[np.rint(wanted).astype(int) % ramps] * delay[:, None]
     group = group @ group[1].conj() / np.vdot(group[1], group[1])
-    clean = lines_of(code).clean(tx, ramps)
+    clean = code_geometry(code, ramps).clean(tx)
     mirrored = -group[(2 - np.arange(order)) % order].conj()  # stands in for a dirty line
     return errors_deg(np.fft.ifft(np.where(clean, group, mirrored)))
 
@@ -64,7 +64,7 @@ def outcome(source: CubeSource, code: Code, tx: int = 0) -> Outcome:
             plain_deg = nearest_bin(cube, code, tx, found.range_bins[0], found.doppler_turns[0])
             error_deg, bound = (
                 rms(own.error_deg - truth_deg),
-                bound_deg(code, tx, len(cube), energy),
+                bound_deg(code_geometry(code, len(cube)), tx, energy),
             )
             results.append(
                 (error_deg, bound, error_deg / own.sigma_deg, rms(plain_deg - truth_deg))

@@ -11,8 +11,8 @@ from benchmarks.measure import Row, side_by_side
 from designer import parse_code
 from simulator import Scene
 from simulator.model.phases import points_deg
-from simulator.receiver.estimation.clean_lines import receive
 from simulator.world.echo import Synthetic, modulation
+from tests.support.receiving import receive
 
 CODE = parse_code("1/4,0,1/3,2/3")
 RAMPS, RX, SAMPLES = 256, 4, 256

@@ -15,13 +15,10 @@ from designer.model.codes import Code
 from simulator import open_capture
 from simulator.model.phases import Cube, Reals, errors_deg, points_deg, rms
 from simulator.model.plan import CubeSource
-from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import range_cells
-from simulator.receiver.estimation.interface import receive_with
-from simulator.receiver.estimation.joint import Joint
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.replay import Replay
 from tests.support.cubes import noise, random_errors_deg
+from tests.support.receiving import receive
 from tests.support.scenes import array_scene, spread_sines
 
 TRIALS = 100
@@ -32,7 +29,7 @@ EIGHT = "0,1/16,5/32,7/32,19/32,11/16,25/32,15/16"
 
 def _misses(cube: Cube, code: Code, truth_deg: list[Reals]) -> list[tuple[float, float]]:
     """The error and the sigma of each Tx that has all its numbers."""
-    found = receive_with(Joint, range_cells(cube), lines_of(code)).estimates
+    found = receive(cube, code, joint=True).estimates
     complete = {tx: own for tx, own in found.items() if not own.hidden}
     return [(rms(own.error_deg - truth_deg[tx]), own.sigma_deg) for tx, own in complete.items()]
 

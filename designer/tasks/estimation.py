@@ -1,4 +1,4 @@
-"""The phase errors in a user's capture."""
+"""The phase and amplitude errors in a user's capture."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,11 +6,15 @@ from functools import partial
 from designer.tasks.sent import SentSource, as_sent, shifter_bits
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, check_progress, silent
+from simulator.base.validation import number, typed
 from simulator.calibration.known_errors import KnownErrors
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.model.error_table import ErrorTable
-from simulator.receiver.estimation.estimates import estimate_errors
-from simulator.receiver.estimation.estimation import Estimation
+from simulator.model.error_table import ErrorTable, checked_temperature_c
+from simulator.receiver.estimation.capture_errors import estimate_errors
+from simulator.receiver.estimation.estimator import TYPICAL_RIPPLE_DB
+from simulator.receiver.estimation.result import Estimation
+
+_MOST_RIPPLE_DB = 6  # as in the simulator
 
 
 def estimate(
@@ -22,11 +26,15 @@ def estimate(
     bits: int | None = None,
     corrections: ErrorTable | PathLike | None = None,
     progress: Progress = silent,
+    ripple_db: float = TYPICAL_RIPPLE_DB,
+    temperature_c: float | None = None,
+    gain_control: bool = False,
 ) -> Estimation:
     """The phase errors in a capture of one code or mode, or of a schedule's frames in turn.
 
     A Tx with enough clean lines is estimated from those, in any scene. Tx that share lines are
-    fitted jointly, as far as echoes from different directions part them.
+    fitted jointly, as far as echoes from different directions part them. Robust frames also give
+    the amplitude errors, once their echoes have come from as many directions as there are Tx.
 
     Parameters
     ----------
@@ -44,6 +52,12 @@ def estimate(
         The table that the radar already used, without dither.
     progress : callable, optional
         Called with the task, the steps done and their total.
+    ripple_db : float
+        The rms amplitude error that `bias_deg` allows for, where it cannot be measured.
+    temperature_c : float, optional
+        The chip's temperature. `corrections` is read at it, and `save` files the errors under it.
+    gain_control : bool
+        The radar also corrected its gains by `corrections`, as `export` does with `gain_control`.
 
     Returns
     -------
@@ -53,7 +67,7 @@ def estimate(
     Raises
     ------
     InputError
-        If a file cannot be read, or `bits` contradicts the schedule.
+        If a file cannot be read, a value is out of its range, or `bits` contradicts the schedule.
 
     Examples
     --------
@@ -68,9 +82,15 @@ def estimate(
     check_progress(progress)
     sent = as_sent(code, first_frame)
     bits = shifter_bits(sent.plan.bits, bits)
-    known = KnownErrors.read(corrections, bits, None)
+    ripple_db = number("ripple_db", ripple_db, 0, _MOST_RIPPLE_DB)
+    typed("gain_control", gain_control, bool, "True or False")
+    known = KnownErrors.read(corrections, bits, checked_temperature_c(temperature_c))
     plan, capture = replace(sent.plan, bits=bits), as_capture(capture)
-    found = estimate_errors(capture, plan, first=sent.first, sign=sign, progress=progress)
+    found = estimate_errors(
+        capture, plan, first=sent.first, sign=sign, ripple_db=ripple_db, progress=progress
+    )
     notes = (*sent.notes(capture), *known.table.notes, *found.notes)
-    write_table = partial(known.save_round, plan=plan, states=sent.states)
+    write_table = partial(
+        known.save_round, plan=plan, states=sent.states, gain_control=gain_control
+    )
     return replace(found, notes=notes, _write_table=write_table)

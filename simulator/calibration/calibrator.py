@@ -11,7 +11,6 @@ import numpy as np
 
 from simulator.base.files import PathLike
 from simulator.base.validation import InputError, counted, some, switch, whole
-from simulator.calibration.frame_estimator import ErrorEstimator
 from simulator.calibration.known_errors import KnownErrors, measurement_of
 from simulator.calibration.learner import TxLearner
 from simulator.calibration.tx_tables import RampTable, TxTable, tx_table
@@ -19,7 +18,8 @@ from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Cube
 from simulator.model.plan import Plan
 from simulator.receiver.dsp.geometry import code_geometry
-from simulator.receiver.estimation.interface import Estimate, Reception
+from simulator.receiver.estimation.estimator import ErrorEstimator, Reception
+from simulator.receiver.estimation.result import Estimate
 from simulator.receiver.frames.code_fit import shown_sign
 from simulator.receiver.frames.frame import RadarFrame, checked_frame, radar_frame
 

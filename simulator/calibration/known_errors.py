@@ -19,7 +19,7 @@ from simulator.model.error_table import (
 )
 from simulator.model.phases import Reals, points_deg, states_of, wrap_deg
 from simulator.model.plan import Plan
-from simulator.receiver.estimation.interface import Estimate
+from simulator.receiver.estimation.result import Estimate
 
 _COLUMNS = (
     *("tx", "order", "point", "state", "phase_deg", "error_deg", "sigma_deg"),
@@ -129,7 +129,7 @@ def measurement_of(
     estimate: Estimate, sent: Correction, operational_order: int | None
 ) -> Measurement:
     """What an estimate says of the shifter, given the commands that were `sent`."""
-    gain_db = getattr(estimate, "gain_db", None)
+    gain_db = estimate.gain_db
     return Measurement(
         np.array(sent.phase_deg),
         estimate.error_deg,
@@ -137,7 +137,7 @@ def measurement_of(
         estimate.hidden,
         operational_order,
         None if gain_db is None else gain_db - np.array(sent.gain_db or 0.0),
-        getattr(estimate, "bias_deg", 0.0),
+        estimate.bias_deg,
         estimate.variance_deg2,
     )
 

@@ -17,7 +17,8 @@ from simulator.model.error_table import ErrorTable, commanded_deg
 from simulator.model.phases import Complexes, Reals, centred, points_deg, states_of, wrap_deg
 from simulator.model.plan import CubeSource, Plan, Step
 from simulator.receiver.dsp.range_cells import Cells
-from simulator.receiver.estimation.interface import Estimate, Reception
+from simulator.receiver.estimation.estimator import Reception
+from simulator.receiver.estimation.result import Estimate
 from simulator.world.echo import modulation
 from simulator.world.front_end import FrontEnd, Impairments
 from simulator.world.shifter import Errors, Shifter

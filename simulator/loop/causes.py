@@ -7,7 +7,8 @@ from simulator.loop.bench import Bench, PaperLearner
 from simulator.loop.outlook import Outlook, spurs_used
 from simulator.loop.result import TxResult
 from simulator.loop.verdict import TOLERANCE_DEG
-from simulator.receiver.dsp.lines import clean_counts, lines_of
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.estimation.clean_lines import clean_counts
 
 # A cause is named if it takes this share of the threshold. Where only its rms is known, the share
 # is lower: the worst Tx and the worst frame lie well above the rms.
@@ -46,7 +47,9 @@ def _amplitude_bias_deg(bench: Bench, tx: int) -> float:
     """The rms phase error that the amplitude errors pass for, where a pair has one clean line."""
     code = bench.plan.calibrated[tx].code
     log_gain = np.log(np.abs(bench.phasors(tx, code[tx].denominator)))
-    one_sided = clean_counts(spurs_used(bench.plan, lines_of(code), tx, bench.source.ramps)) == 1
+    one_sided = (
+        clean_counts(spurs_used(bench.plan, code_geometry(code, bench.source.ramps), tx)) == 1
+    )
     return float(np.degrees(np.linalg.norm(np.fft.fft(log_gain, norm="forward")[1:][one_sided])))
 
 
@@ -59,8 +62,8 @@ def _coupling_bias_deg(bench: Bench, tx: int) -> float:
     if level_dbc is None:
         return 0.0
     code = bench.plan.calibrated[tx].code
-    lines, shifts = lines_of(code), np.array(code, float)
-    used = spurs_used(bench.plan, lines, tx, ramps)
+    lines, shifts = code_geometry(code, ramps), np.array(code, float)
+    used = spurs_used(bench.plan, lines, tx)
     others = ~np.eye(len(code), dtype=bool)
     coupled = np.concatenate([(shifts[:, None] + h * shifts)[others] for h in (-1, 1)])
     hits = sum(

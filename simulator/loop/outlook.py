@@ -10,11 +10,10 @@ from simulator.base.validation import InputError
 from simulator.loop.deadline import Deadline
 from simulator.model.phases import Mask
 from simulator.model.plan import Plan
-from simulator.receiver.dsp.line_fit import check_size
-from simulator.receiver.dsp.lines import Lines, clean_counts, lines_of, obstacle
-from simulator.receiver.estimation.joint import joint_obstacle
+from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry
+from simulator.receiver.estimation.clean_lines import clean_counts, obstacle
+from simulator.receiver.estimation.joint_fit import MAX_POINTS, joint_obstacle
 
-_MOST_POINTS = 2048  # of all Tx of a self-calibrating code; a frame with more takes minutes
 _LEAST_SNR_DB = 10
 _AMPLE_DEG = 0.02  # a fifth of what a confirmation allows
 _AMPLE_WITH_STATES_DEG = 0.01  # choosing between two states takes a finer estimate
@@ -43,46 +42,49 @@ def outlook_of(plan: Plan, ramps: int, deadline: Deadline) -> Outlook:
     """The outlook of a plan. A frame that is too large for the receiver is refused."""
     obstacles, bounds = {}, {}
     for step in deadline.within(plan.steps):
-        lines = lines_of(step.code)
-        check_size(lines, ramps)
+        lines = code_geometry(step.code, ramps)
+        lines.check_size()
         if plan.self_calibrating:
             _check_joint_size(lines)
         for tx in deadline.within(step.calibrates):
             if plan.calibrated[tx] is not step:
                 continue
-            used = spurs_used(plan, lines, tx, ramps)
-            if cause := _obstacle(plan, lines, tx, ramps):
+            used = spurs_used(plan, lines, tx)
+            if cause := _obstacle(plan, lines, tx):
                 obstacles[tx] = cause
             else:
                 bounds[tx] = math.degrees(math.sqrt((1 / clean_counts(used)).sum()))
     return Outlook(obstacles, bounds)
 
 
-def spurs_used(plan: Plan, lines: Lines, tx: int, ramps: int) -> Mask:
+def spurs_used(plan: Plan, lines: CodeGeometry, tx: int) -> Mask:
     """The spurs of a Tx that its estimate rests on: the clean, or else the empty lines. Axis: h."""
-    used = lines.apart(ramps)[lines.of_tx(tx)] if plan.self_calibrating else lines.clean(tx, ramps)
+    used = lines.apart[lines.of_tx(tx)] if plan.self_calibrating else lines.clean(tx)
     return np.asarray(used & ~np.isin(lines.of_tx(tx), lines.peaks))
 
 
-def _obstacle(plan: Plan, lines: Lines, tx: int, ramps: int) -> str | None:
+def _obstacle(plan: Plan, lines: CodeGeometry, tx: int) -> str | None:
     if not plan.self_calibrating or not lines.code[tx]:
-        return obstacle(lines, tx, ramps)
-    if cause := joint_obstacle(lines, ramps):
+        return obstacle(lines, tx)
+    if cause := joint_obstacle(lines):
         return cause
-    lost = np.flatnonzero(clean_counts(spurs_used(plan, lines, tx, ramps)) == 0) + 1
+    lost = np.flatnonzero(clean_counts(spurs_used(plan, lines, tx)) == 0) + 1
     if not len(lost):
         return None
     both = lines.of_tx(tx)[np.array([1 + lost[0], 1 - lost[0]]) % lines.code[tx].denominator]
     if np.isin(both, lines.peaks).all():
         return f"each line that shows harmonic {lost[0]} lies under a peak, whatever the scene"
-    return f"{ramps} ramps leave less than a bin between the lines of harmonic {lost[0]} and others"
+    return (
+        f"{lines.ramps} ramps leave less than a bin between the lines of harmonic {lost[0]} "
+        "and others"
+    )
 
 
-def _check_joint_size(lines: Lines) -> None:
-    if (points := sum(shift.denominator for shift in lines.code)) > _MOST_POINTS:
+def _check_joint_size(lines: CodeGeometry) -> None:
+    if (points := sum(shift.denominator for shift in lines.code)) > MAX_POINTS:
         raise InputError(
             f"the Tx have {points:,} points together, and the joint estimator takes at most "
-            f"{_MOST_POINTS:,}. Use fewer Tx or a shorter period."
+            f"{MAX_POINTS:,}. Use fewer Tx or a shorter period."
         )
 
 

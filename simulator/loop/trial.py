@@ -10,7 +10,7 @@ from simulator.loop.outlook import Outlook
 from simulator.loop.result import Reading
 from simulator.model.phases import Complexes, centred, rms
 from simulator.model.plan import Step
-from simulator.receiver.estimation.interface import Estimate
+from simulator.receiver.estimation.result import Estimate
 
 Tick = Callable[[int, int, int], None]
 """Called with the pass, the frames done in it, and their total."""

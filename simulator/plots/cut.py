@@ -12,7 +12,7 @@ from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
 from simulator.receiver.dsp.line_fit import fit_lines
 from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.range_cells import Cells
-from simulator.receiver.estimation.interface import Reception
+from simulator.receiver.estimation.estimator import Reception
 
 FLOOR_DB = -130.0  # samples in single precision show nothing lower
 _LEAD_TURNS = 1 / 32  # shown below the target's Doppler, so that a peak at 0 is whole

@@ -13,10 +13,10 @@ from simulator.model.phases import Complexes, Reals
 from simulator.model.plan import CubeSource
 from simulator.plots.canvas import add_legend, colour, say
 from simulator.plots.cut import FLOOR_DB, at_rest, draw_spectrum, in_db, on_axis
-from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import range_cells
+from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.dsp.spectra import cut_power, range_spectra
-from simulator.receiver.estimation.clean_lines import receive_cells
+from simulator.receiver.estimation.estimator import ErrorEstimator
+from simulator.receiver.frames.frame import radar_frame
 from simulator.world.echo import Synthetic
 from simulator.world.scene import Scene, Target
 
@@ -76,10 +76,11 @@ def _cuts_db(
     for seed in range(_MOST_TRIES):
         cuts = []
         for frame in sent:
-            cells = range_cells(source.frame(frame, np.random.default_rng(seed))[0])
-            reception = receive_cells(cells, lines_of(code), ())
+            cube = source.frame(frame, np.random.default_rng(seed))[0]
+            seen = radar_frame(cube, code_geometry(code, len(cube)))
+            reception = ErrorEstimator(seen.geometry, ()).add(seen)
             if len(reception.range_bins):
-                cuts.append(in_db(cut_power(at_rest(cells, reception, code))))
+                cuts.append(in_db(cut_power(at_rest(seen.cells, reception, code))))
         if len(cuts) == len(sent):
             return cuts
     return None

@@ -5,11 +5,10 @@ from typing import Any
 import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar
-from designer.cli.flags.basic import JSON, SIGN, count, given
+from designer.cli.flags.basic import JSON, SIGN, TEMPERATURE, count, given, real
 from designer.cli.flags.capture import CAPTURE, capture_of
 from designer.cli.flags.code import profile_of, sign_of
 from designer.cli.flags.sent import SENT, refuse_unknown_corrections, sent_of
-from simulator.base.files import check_writable
 
 
 @click.command(
@@ -20,23 +19,27 @@ from simulator.base.files import check_writable
 @SENT
 @count("--bits", "B", "Bits of the phase shifter, for a table in states.")
 @click.option("--corrections", metavar="FILE", help="The table that the radar used, undithered.")
+@click.option(
+    "--gain-control", is_flag=True, help="The radar corrected its gains by that table too."
+)
+@TEMPERATURE
+@real("--ripple-db", "RMS", "Amplitude errors that the bias allows for. Default: 0.3.")
 @SIGN
 @CAPTURE
 @click.option("-o", "--output", metavar="FILE", help="Save the correction table as CSV.")
 @JSON
 def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
-    """Estimate the phase errors of each Tx from a raw capture."""
+    """Estimate each Tx's phase and amplitude errors from a raw capture."""
     from designer import Schedule, estimate
     from designer.report.text.estimates import estimation_text
 
-    if output is not None:
-        check_writable(output, path, flags["schedule"], flags["profile"])
     profile = profile_of(flags)
     sent = sent_of(flags, profile)
     if output is not None and flags["corrections"] is None:
         refuse_unknown_corrections(sent, profile)
     settings: dict[str, Any] = {"bits": profile.bits if profile else None}
-    settings |= given(flags, "first_frame", "bits", "corrections")
+    settings |= given(flags, "first_frame", "bits", "corrections", "gain_control")
+    settings |= given(flags, "ripple_db", "temperature_c")
     capture = capture_of(path, flags, profile, sent if isinstance(sent, Schedule) else None)
     with progress_bar() as progress:
         found = estimate(capture, sent, sign=sign_of(flags, profile), progress=progress, **settings)

@@ -13,10 +13,16 @@ from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS, hann_envelope
 from simulator.receiver.cleaning.code_cells import is_echo, offset_on_lines
 from simulator.receiver.dsp.comb import coarse_doppler
 from simulator.receiver.dsp.geometry import CodeGeometry
-from simulator.receiver.dsp.line_fit import LineFit, fit_lines
+from simulator.receiver.dsp.line_fit import (
+    LineFit,
+    bins_near,
+    fit_lines,
+    noise_floor,
+    noise_in,
+    shows_code,
+)
 from simulator.receiver.dsp.noise import SPUR_RATE
 from simulator.receiver.dsp.spectra import cut_power
-from simulator.receiver.estimation.line_noise import bins_near, noise_floor, noise_in, shows_code
 from simulator.receiver.frames.frame import RadarFrame
 from simulator.receiver.frames.stream import DamageLog
 

@@ -25,13 +25,15 @@ class Cells:
 
     Each cell can be cut out in two ways, which are computed on first use. The cuts have the axes
     cell, rx, ramp, and are zero on unusable ramps. They are `conjugated` for a receiver that
-    mirrors the phase, so that they show the code as it was commanded.
+    mirrors the phase, so that they show the code as it was commanded. All cuts null the `blind`
+    shapes, if there are any, which are orthonormal (axes: sample, shape).
     """
 
     whole: FrameSpectra
     range_bins: Reals
     image_bins: Reals
     conjugated: bool = False
+    blind: Reals | None = None
 
     @property
     def usable(self) -> Mask:
@@ -51,9 +53,7 @@ class Cells:
     @cached_property
     def tapered(self) -> Complexes:
         """Cuts under a Hann window, which suits dense scenes."""
-        window = hann(self.whole.cube.shape[2])
-        filters = _tones(self.range_bins, len(window)).conj().T * (window / window.sum())
-        return self._cut(filters, self.whole.precision)
+        return self._cut(self._tapered_filters(self.range_bins), self.whole.precision)
 
     def mirrored(self) -> "Cells":
         """The same cells from a receiver that counts phase the other way round."""
@@ -61,6 +61,8 @@ class Cells:
 
     def tapered_at(self, bins: Integers) -> Complexes:
         """Any whole range bins, cut out as `tapered` is, but from the range FFT at no cost."""
+        if self.blind is not None:
+            return self._cut(self._tapered_filters(bins.astype(float)), np.complex64)
         scale = (self.usable / self.whole.gain).astype(np.float32)
         cut = np.ascontiguousarray(self.whole.by_range[:, :, bins].T) * scale
         return np.asarray(cut.conj() if self.conjugated else cut)
@@ -71,6 +73,7 @@ class Cells:
         tones, nulled = _tones(bins, samples), _tones(nulled_bins, samples)
         if self.whole.real:
             nulled = np.hstack([nulled, nulled.conj(), tones.conj()])
+        nulled = self._with_blind(nulled)
         tones -= nulled @ (_inverse_gram(nulled) @ (nulled.conj().T @ tones))
         filters = tones.conj().T / power(tones).sum(axis=0)[:, None]
         return self._cut(filters, np.complex64), self.whole.noise_after(filters)
@@ -79,8 +82,17 @@ class Cells:
     def _matched_filters(self) -> Complexes:
         """The least-squares fit of the tones T of all cells to a ramp: `(T^H T)^-1 T^H`."""
         tones = _tones(np.r_[self.range_bins, self.image_bins], self.whole.cube.shape[2])
-        present = np.hstack([tones, tones.conj()]) if self.whole.real else tones
+        present = self._with_blind(np.hstack([tones, tones.conj()]) if self.whole.real else tones)
         return np.asarray(_inverse_gram(present)[: len(self.range_bins)] @ present.conj().T)
+
+    def _tapered_filters(self, bins: Reals) -> Complexes:
+        window = hann(self.whole.cube.shape[2])
+        filters = _tones(bins, len(window)).conj().T * (window / window.sum())
+        return filters if self.blind is None else filters - filters @ self.blind @ self.blind.T
+
+    def _with_blind(self, tones: Complexes) -> Complexes:
+        """These tones, and the blind shapes at the same power. Axes: sample, tone."""
+        return tones if self.blind is None else np.hstack([tones, self.blind * len(tones) ** 0.5])
 
     def _cut(self, filters: Complexes, precision: type[np.complexfloating]) -> Complexes:
         ramps, rx, samples = self.whole.cube.shape

@@ -1,22 +1,103 @@
-"""One estimate from those of many frames, which need not agree."""
+"""One result from many frames, which need not agree.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+A few frames that are far from the others are *strays*, and are left out. If many differ, the errors
+drift, and their scatter becomes sigma. The first frame has a special place: lost data shift all
+that follows, so only that frame surely has each ramp at the point where the code puts it.
+
+Frames are gathered in a bounded number of batches, which hold either a Tx's estimate from its
+clean lines or the sums of the regression.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from simulator.model.phases import TINY, Mask, Reals, power, rms
+from simulator.model.phases import TINY, Complexes, Mask, Reals, power, rms
 from simulator.model.statistics import threshold_factor
-from simulator.receiver.dsp.thresholds import FAR_SIGMAS, HARMLESS_DEG, LEAST_SCATTER, REPEAT_RATE
-from simulator.receiver.estimation.interface import Estimate
-from simulator.receiver.estimation.pooling import pool
+from simulator.receiver.dsp.noise import OUTLIER_RATE
+from simulator.receiver.estimation.clean_lines import SCATTER_RATE, pool
+from simulator.receiver.estimation.leakage import LeakageSums, Projections, projections
+from simulator.receiver.estimation.result import Estimate
 
-_CHANCE = 3.0  # sigmas; a sound frame is further off once in 370 times, or more rarely
+FAR_SIGMAS = 4.0
+"""A frame is a stray if its estimate is this far from that of the others."""
+
+_CHANCE_SIGMAS = 3.0  # a sound frame is further off once in 370 times, or more rarely
+
+_HARMLESS_DEG = 0.3
+"""A miss below this is smaller than the errors of a good shifter."""
+
+_REPEAT_RATE = 3e-3
+"""The false-alarm rate for finding that frames scatter less than they claim."""
+
+_LEAST_SCATTER = 0.25
+"""Among spread targets sigma is cautious, but the true variance is above this share of it."""
+
+_NOISE_DOUBT = 2.0  # a real scene's variance may be this many times its estimate
+_MOST_BATCHES = 24  # keeps the memory flat, and still finds a stray among them
+
+_Content = TypeVar("_Content")
+
+
+@dataclass(frozen=True)
+class Batch(Generic[_Content]):
+    """What some frames in a row have shown together."""
+
+    content: _Content
+    first_frame: int = 0
+    frames: int = 1
+
+
+def with_frame(
+    batches: Sequence[Batch[_Content]],
+    content: _Content,
+    frame: int,
+    merge: Callable[[_Content, _Content], _Content],
+) -> list[Batch[_Content]]:
+    """The batches and one more frame. The smallest neighbours merge, but the first stays alone."""
+    grown = [*batches, Batch(content, frame)]
+    if len(grown) > _MOST_BATCHES:
+        at = min(range(1, len(grown) - 1), key=lambda k: grown[k].frames + grown[k + 1].frames)
+        one, two = grown[at : at + 2]
+        merged = merge(one.content, two.content)
+        grown[at : at + 2] = [Batch(merged, one.first_frame, one.frames + two.frames)]
+    return grown
+
+
+def is_gross(miss_deg: float, error_deg: Reals) -> bool:
+    """Whether a correction by these errors would be of no use if it missed by so much."""
+    return miss_deg > max(_HARMLESS_DEG, rms(error_deg) / 2)
+
+
+def _too_few(agree: Mask) -> bool:
+    """Whether under two thirds of the frames agree. Then they drift, and none is a stray."""
+    return 3 * int(agree.sum()) < 2 * len(agree)
+
+
+def _is_too_low(scatter: Reals, freedom: Reals | float) -> Mask:
+    """Whether a chi-square over its complex degrees of freedom is far below 1."""
+    return scatter < np.minimum(threshold_factor(freedom, 1 - _REPEAT_RATE), _LEAST_SCATTER)
+
+
+def _repeat_factor(scatter: Reals, freedom: Reals | float, frames: int) -> Reals:
+    """The factor on the variance of a mean, where frames scatter far less than they claim.
+
+    Their errors are then the same in each frame, as in a scene that stands still, and do not
+    average out.
+    """
+    return np.where(_is_too_low(scatter, freedom), scatter + (1 - scatter) * frames, 1.0)
+
+
+# The estimates of one Tx from its clean lines
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """The errors (axis: point), and the frames that `agree` with most others (axis: frame).
+    """The errors (axis: point), and the batches that `agree` with most others (axis: batch).
 
     Where too few agree, the errors are the mean of all, and `sigma_deg` is their scatter.
     """
@@ -27,12 +108,8 @@ class Pooled:
 
     @property
     def scattered(self) -> bool:
-        return too_few(self.agree)
-
-    @property
-    def frames(self) -> int:
-        """How many frames the errors rest on."""
-        return len(self.agree) if self.scattered else int(self.agree.sum())
+        """Whether the frames differ by more than their noise, as when the errors drift."""
+        return _too_few(self.agree)
 
     @property
     def meaningless(self) -> bool:
@@ -40,34 +117,58 @@ class Pooled:
         return self.scattered and is_gross(self.sigma_deg, self.error_deg)
 
 
-def pool_frames(estimates: Sequence[Estimate]) -> Pooled:
+def mean_of_two(one: Estimate, two: Estimate) -> Estimate:
+    """The mean of two estimates, with each harmonic weighted by one over its variance."""
+    share = one.variance_deg2 / (one.variance_deg2 + two.variance_deg2 + TINY)
+    step_deg = np.fft.ifft(share * np.fft.fft(two.error_deg - one.error_deg)).real
+    variance_deg2 = share * two.variance_deg2
+    return replace(one, error_deg=one.error_deg + step_deg, variance_deg2=variance_deg2)
+
+
+def pool_frames(batches: Sequence[Batch[Estimate]]) -> Pooled:
     """Pool the estimates of one Tx at one order."""
-    errors_deg = np.array([own.error_deg for own in estimates])
-    variances = np.array([own.variance_deg2 for own in estimates])
-    claimed = variances.sum(axis=1)
+    if len(batches) == 1:
+        only = batches[0].content
+        return Pooled(only.error_deg, only.sigma_deg, np.ones(1, bool))
+    errors_deg = np.array([batch.content.error_deg for batch in batches])
+    variances = np.array([batch.content.variance_deg2 for batch in batches])
+    frames, claimed = np.array([batch.frames for batch in batches]), variances.sum(axis=1)
 
     def misses(centre_deg: Reals) -> Reals:
         return np.asarray(np.mean((errors_deg - centre_deg) ** 2, axis=1))
 
+    def mean_of(kept: Mask) -> tuple[Reals, float]:
+        return _by_harmonic(errors_deg[kept], variances[kept], int(frames[kept].sum()))
+
     # The vote is by harmonic, so its result may be a mixture that no frame showed.
-    voted_deg, sigma_deg = _by_harmonic(errors_deg, variances)
+    voted_deg, sigma_deg = mean_of(frames > 0)
     agree = misses(voted_deg) <= FAR_SIGMAS**2 * (claimed + sigma_deg**2)
     if agree.all():
         return Pooled(voted_deg, sigma_deg, agree)
-    if not too_few(agree):
-        return Pooled(*_by_harmonic(errors_deg[agree], variances[agree]), agree)
-    weights = 1 / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + TINY)
+    if not _too_few(agree):
+        return Pooled(*mean_of(agree), agree)
+    weights = frames / (claimed + np.median(misses(np.median(errors_deg, axis=0))) + TINY)
     mean_deg = np.average(errors_deg, axis=0, weights=weights)
     return Pooled(mean_deg, float(np.sqrt(np.average(misses(mean_deg), weights=weights))), agree)
 
 
-def is_gross(miss_deg: float, error_deg: Reals) -> bool:
-    """Whether a correction by these errors would be of no use if it missed by so much."""
-    return miss_deg > max(HARMLESS_DEG, rms(error_deg) / 2)
+def _by_harmonic(errors_deg: Reals, variances_deg2: Reals, frames: int) -> tuple[Reals, float]:
+    """The pooled errors and their sigma. Axes of the arguments: batch, then point or harmonic."""
+    harmonics = np.fft.fft(np.radians(errors_deg), norm="forward")[:, 1:]
+    claimed = variances_deg2[:, 1:] * np.radians(1) ** 2 + TINY
+    mean, variance = pool(harmonics, claimed)
+    if freedom := len(harmonics) - 1:
+        scatter = (power(harmonics - mean) / claimed).sum(axis=0) / freedom
+        variance = variance * _repeat_factor(scatter, freedom, frames)
+    error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
+    return error_deg, float(np.degrees(np.sqrt(variance.sum())))
 
 
 def is_turned(first: Estimate, later: Estimate | Pooled) -> bool:
-    """Whether later errors differ from the first, and are more like them on other points."""
+    """Whether later errors differ from the first, and fit them better when moved to other points.
+
+    That is what a frame shows if it does not start at point 0.
+    """
     miss_deg = rms(first.error_deg - later.error_deg)
     if miss_deg <= FAR_SIGMAS * np.hypot(first.sigma_deg, later.sigma_deg):
         return False
@@ -84,54 +185,146 @@ def outvotes_the_first(first: Estimate, pooled: Pooled) -> bool:
 
 
 def sigma_covering(first: Estimate, pooled: Pooled) -> float:
-    """The pooled sigma, or what keeps the first frame within two: only it is surely in place."""
+    """The pooled sigma, widened if need be so that the first frame lies within two of it."""
     if not (pooled.agree[0] or pooled.scattered):
         return pooled.sigma_deg
-    excess_deg2 = rms(first.error_deg - pooled.error_deg) ** 2 - (_CHANCE * first.sigma_deg) ** 2
+    chance_deg = _CHANCE_SIGMAS * first.sigma_deg
+    excess_deg2 = rms(first.error_deg - pooled.error_deg) ** 2 - chance_deg**2
     return max(pooled.sigma_deg, float(np.sqrt(max(excess_deg2, 0))) / 2)
 
 
-def slipped(found: Mapping[int, Sequence[Estimate]], pooled: Mapping[int, Pooled]) -> bool:
-    """Whether one Tx ends with the errors that another began with, as after a lost frame."""
+def lost_a_frame(by_tx: Mapping[int, Sequence[Batch[Estimate]]]) -> bool:
+    """Whether one Tx ends with the errors that another began with.
+
+    That happens when a frame is lost from a schedule whose frames all have the same peaks.
+    """
 
     def moved(first: Estimate, last: Estimate, other: Estimate) -> bool:
         if len(other.error_deg) != len(first.error_deg):
             return False
-        # Vague estimates are like any other, so the match must be fine against the errors.
+        # Vague estimates are like any other, so the match must be close against the errors.
         far_deg = FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
-        fine = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
-        return bool(fine and rms(first.error_deg - other.error_deg) < far_deg)
+        close = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
+        return bool(close and rms(first.error_deg - other.error_deg) < far_deg)
+
+    def changed(pooled: Pooled) -> bool:
+        return pooled.meaningless or not (pooled.scattered or pooled.agree[0])
 
     return any(
-        moved(found[tx][0], found[tx][-1], other[-1])
-        for tx, own in pooled.items()
-        if own.meaningless or not (own.scattered or own.agree[0])
-        for other in found.values()
+        moved(batches[0].content, batches[-1].content, other[-1].content)
+        for batches in by_tx.values()
+        if changed(pool_frames(batches))
+        for other in by_tx.values()
     )
 
 
-def repeat_factor(scatter: Reals, freedom: float, frames: int) -> Reals:
-    """The factor on a mean's variance where frames scatter far less than they claim.
+# The sums of the regression
 
-    Their errors are then the same in each frame, as in a scene that stands still, and do not
-    average out. `scatter` is the chi-square over its complex degrees of `freedom`.
+
+@dataclass(frozen=True)
+class Summed:
+    """What the frames that agree have seen of the matrix B.
+
+    Attributes
+    ----------
+    seen
+        B, with the precision that the frames claim.
+    widening
+        The factor on all its variances that the scatter between the frames calls for.
+    row_scatter, row_freedom
+        The chi-square between frames over its complex degrees of freedom, and those. Axis: row.
+    drift, first_miss
+        The mean square by which B differs between frames, and by which that of the first frame
+        differs from the sum. Each is 0 unless it is far above the noise.
+    strays
+        The first frame of each batch that was left out.
     """
-    least = min(float(threshold_factor(freedom, 1 - REPEAT_RATE)), LEAST_SCATTER)
-    return np.where(scatter < least, scatter + (1 - scatter) * frames, 1.0)
+
+    seen: Projections
+    frames: int
+    widening: float
+    row_scatter: Reals
+    row_freedom: Reals
+    drift: float
+    first_miss: float
+    strays: tuple[int, ...]
+
+    @property
+    def meaningless(self) -> bool:
+        """Whether the frames differ so much that their sum would correct none of them."""
+        spur = np.average(power(self.seen.value), weights=self.seen.precision + TINY)
+        miss_deg = float(np.degrees(max(self.drift, self.first_miss) ** 0.5))
+        return is_gross(miss_deg, np.degrees([spur**0.5]))
+
+    def row_widening(self, scene_changes: bool) -> Reals:
+        """The factor on the variances of each row that its own scatter calls for.
+
+        Lines of coupling beside a row count as its noise, although the regression removes them.
+        If every frame has another scene, a low scatter therefore proves a low variance.
+        """
+        scatter, freedom = self.row_scatter, self.row_freedom
+        factor = _repeat_factor(scatter, freedom, self.frames)
+        if scene_changes:
+            at_most = scatter / threshold_factor(freedom, 1 - SCATTER_RATE)
+            factor = np.where(_is_too_low(scatter, freedom), np.minimum(at_most, 1), 1)
+        return np.where(scatter > threshold_factor(freedom, SCATTER_RATE), scatter, factor)
 
 
-def too_few(agree: Mask) -> bool:
-    """Whether under two thirds of the frames agree: then they drift, and none is a stray."""
-    return 3 * int(agree.sum()) < 2 * len(agree)
+def sum_frames(batches: Sequence[Batch[LeakageSums]]) -> Summed:
+    """Add up the batches. If a few disagree they are left out, and if many do they all count."""
+
+    def disagreement(some: Sequence[Batch[LeakageSums]]) -> float:
+        return _excess(*_between_frames(some)[2:])
+
+    kept = list(batches)
+    total, seen, chi_square, freedom = _between_frames(kept)
+    if _excess(chi_square, freedom) > FAR_SIGMAS**2:
+        while disagreement(kept) > FAR_SIGMAS**2:
+            kept = min((kept[:k] + kept[k + 1 :] for k in range(len(kept))), key=disagreement)
+            if _too_few(np.arange(len(batches)) < len(kept)):
+                kept = list(batches)
+                break
+        total, seen, chi_square, freedom = _between_frames(kept)
+
+    frames, excess = sum(batch.frames for batch in kept), _excess(chi_square, freedom)
+    drifts, widening = excess > FAR_SIGMAS**2, 1.0
+    if not drifts and freedom.any():  # the frames may be a little noisy, or all alike
+        repeats = _repeat_factor(chi_square.sum() / freedom.sum(), freedom.sum(), frames)
+        widening = excess * float(repeats)
+    strays = {batch.first_frame for batch in batches} - {batch.first_frame for batch in kept}
+    return Summed(
+        seen=seen,
+        frames=frames,
+        widening=widening,
+        row_scatter=np.where(freedom > 0, chi_square / np.maximum(freedom, 1), 1),
+        row_freedom=np.maximum(freedom, 1),
+        drift=_mean_square_miss(total, seen.rows) if drifts else 0.0,
+        first_miss=_mean_square_miss(batches[0].content, seen.rows),
+        strays=tuple(sorted(strays)),
+    )
 
 
-def _by_harmonic(errors_deg: Reals, variances_deg2: Reals) -> tuple[Reals, float]:
-    """The errors and their deviation. Axes of the arguments: frame, then point or harmonic."""
-    harmonics = np.fft.fft(np.radians(errors_deg), norm="forward")
-    mean, variance = pool(harmonics[:, 1:], variances_deg2[:, 1:] * np.radians(1) ** 2)
-    if (frames := len(harmonics)) > 1:
-        claimed = variances_deg2[:, 1:] * np.radians(1) ** 2 + TINY
-        scatter = (power(harmonics[:, 1:] - mean) / claimed).sum(axis=0) / (frames - 1)
-        variance = variance * repeat_factor(scatter, frames - 1, frames)
-    error_deg = np.degrees(np.fft.ifft(np.r_[0, mean], norm="forward").real)
-    return error_deg, float(np.degrees(np.sqrt(variance.sum())))
+def _between_frames(
+    batches: Sequence[Batch[LeakageSums]],
+) -> tuple[LeakageSums, Projections, Reals, Reals]:
+    """The sum, its B, and for each row the chi-square between frames and its degrees of freedom."""
+    total: LeakageSums = reduce(add, (batch.content for batch in batches))
+    seen = projections(total)
+    freedom = np.maximum(total.terms - np.count_nonzero(seen.precision, axis=1), 0)
+    return total, seen, total.chi_square(seen.rows), freedom.astype(float)
+
+
+def _excess(chi_square: Reals, freedom: Reals) -> float:
+    """The scatter between frames over the variance that they claim; 1 if chance explains it."""
+    if not (count := float(freedom.sum())):
+        return 1.0
+    scatter = float(chi_square.sum()) / count
+    return scatter if scatter > threshold_factor(count, SCATTER_RATE) else 1.0
+
+
+def _mean_square_miss(sums: LeakageSums, rows: Complexes) -> float:
+    """The mean square by which the sums miss a matrix B; 0 if their noise explains it."""
+    chi_square, terms = float(sums.chi_square(rows).sum()), max(int(sums.terms.sum()), 1)
+    if chi_square <= _NOISE_DOUBT * terms * threshold_factor(terms, OUTLIER_RATE):
+        return 0.0
+    return chi_square / (float(np.einsum("ekk", sums.information).real.sum()) + TINY)

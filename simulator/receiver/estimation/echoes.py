@@ -1,45 +1,96 @@
-"""What a frame shows on the lines of its code: each echo's amplitudes, and their noise."""
+"""The echoes of a frame: the amplitude of each on the lines of the code, and the noise there.
 
-from dataclasses import dataclass, fields
+Each range cell is first fitted without windows, which reaches the Cramer-Rao bound on a point
+target. A cell in which the fit leaves more than noise is *dense*. It is fitted again under Hann
+windows, and the scene is searched for further echoes. Last, point targets that share a cell are
+subtracted from each other and fitted without windows once more.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
-from simulator.model.phases import Complexes, Integers, Mask, Reals, power
-from simulator.model.windows import HANN_NOISE_BANDWIDTH_BINS
-from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.comb import coarse_doppler
-from simulator.receiver.dsp.line_fit import LineFit, fit_lines
-from simulator.receiver.dsp.lines import Lines
-from simulator.receiver.dsp.range_cells import Cells
-from simulator.receiver.estimation.dense_cells import are_near, dense_cells
-from simulator.receiver.estimation.line_noise import (
+from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
+from simulator.model.statistics import threshold_factor
+from simulator.model.windows import (
+    HANN_MAIN_LOBE_BINS,
+    HANN_NOISE_BANDWIDTH_BINS,
+    hann_offset_bins,
+    hann_side_lobes,
+)
+from simulator.receiver.dsp.assumptions import ASSUMED
+from simulator.receiver.dsp.comb import coarse_doppler, comb_score, top_turns
+from simulator.receiver.dsp.geometry import CodeGeometry, apart_turns
+from simulator.receiver.dsp.line_fit import (
+    LineFit,
     LineNoise,
+    fit_lines,
     line_noise,
     noise_floor,
     shows_code,
 )
-from simulator.receiver.estimation.separation import separate, waveforms
+from simulator.receiver.dsp.noise import OUTLIER_RATE, PRECISION_FLOOR
+from simulator.receiver.dsp.range_cells import Cells
 
-_MAX_SEPARATED = 12
-"""The strongest targets of dense cells that are cancelled from each other; more gain little."""
+WILDEST_SPUR = 0.5
+"""A line with more than this share of its peak's power is another target. As a spur it would take
+errors of 40 deg rms."""
 
 _TAPER_COST = HANN_NOISE_BANDWIDTH_BINS**2  # the noise that windows on both axes add
+
+_SAME_DOPPLER_BINS = 0.1
+"""A point target has one Doppler in all range bins, to within the error of the coarse search."""
+
+_SHARED_BINS = 1.5
+"""Cells nearer than this in range and in Doppler share most of their noise under a Hann window."""
+
+_MAX_DENSE = 64
+"""The most range bins that are searched for further echoes, and the most echoes that are taken."""
+
+_MAX_SEPARATED = 12
+"""The most targets of dense cells that are subtracted from each other. More gain little."""
+
+_LEAKAGE_MARGIN = 4.0
+"""The side lobes of several cells may add in amplitude, so a bin must be this far above them."""
+
+_ECHO_SPAN = 30.0
+"""An echo may be this much weaker than the best of its range bin. Spurs are weaker still."""
+
+_ECHO_RISE = 5.0
+"""An echo's comb score over that of the median Doppler. Below it, no peak would pass its test."""
+
+_CLEANEST_OF = 3  # strong echoes, of which one is likely alone in its range cell
+_COMB_PAD = 2  # points per Doppler bin; enough for a start, which the line fit refines
+_RIDGE = 1e-6  # two targets of one Doppler and one direction send the same waveform
+_DECAY_RATES = 64  # from which the shapes of a settling filter are built
+_FASTEST_DECAY = 2.0  # in neper per sample
+_SAMPLES_PER_SHAPE = 4  # at most a quarter of a ramp's samples are given up to null the pattern
 
 
 @dataclass(frozen=True)
 class Echoes:
     """The echoes that show the whole code, on its `chosen` lines, which rise.
 
-    Axes of `amplitude`: cell, chosen line, rx. `floor` is the variance that noise alone gives an
-    amplitude. A line that lost ramps confound with others is not `resolved`. One echo may stand
-    in several cells, of which only the best `counts` for a line. Axes of these three: cell,
-    chosen line.
-
-    `range_bins` and `doppler_turns` place the frame's range cells that show the code.
-    `start_turns` is the coarse Doppler of every range cell, whether it does or not.
+    Attributes
+    ----------
+    amplitude
+        Axes: cell, chosen line, rx.
+    floor
+        The variance that noise alone gives an amplitude. Axes: cell, chosen line.
+    resolved
+        False for a line that lost ramps confound with others. Axes: cell, chosen line.
+    counts
+        One echo may stand in several cells, and only the best of them counts for a line. Axes:
+        cell, chosen line.
+    range_bins, doppler_turns
+        The places of those range cells of the frame that show the code.
+    distortion
+        The least share of an echo's power that lies on no line of the code and is not noise. All
+        echoes carry the lines of coupling, so this bounds their power.
     """
 
-    lines: Lines
+    geometry: CodeGeometry
     chosen: Integers
     amplitude: Complexes
     noise: LineNoise
@@ -48,7 +99,7 @@ class Echoes:
     counts: Mask
     range_bins: Reals
     doppler_turns: Reals
-    start_turns: Reals
+    distortion: float = 0.0
 
     def index_of(self, lines: Integers) -> Integers:
         """Where these lines of the code stand among the chosen ones."""
@@ -56,96 +107,118 @@ class Echoes:
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """One fit of some cells. Axis of each array: cell."""
+class _CellFit:
+    """One fit of some cells. `left` is the power per sample that it leaves. Axis: cell."""
 
     fit: LineFit
     range_bins: Reals
     floor: Reals
     thermal: Reals
+    left: Reals
     noise: LineNoise
     shown: Mask
 
 
-def find_echoes(cells: Cells, lines: Lines, spurs: Integers) -> Echoes:
-    """Read these spur lines, and the peaks of their Tx, in every echo of a frame that has cells.
+def find_echoes(
+    cells: Cells, geometry: CodeGeometry, lines: Integers, shun_coupling: bool = False
+) -> Echoes:
+    """Read these lines, and the peaks of their Tx, in every echo of a frame that has cells.
 
-    Each range cell is first fitted without windows, which reaches the bound on a point target.
-    Windows cost noise, so they are tried only where more than noise is left. There the other
-    echoes of the scene are searched for as well, and point targets are cancelled from each other.
+    Without a window, the lines of coupling leak into the code's lines in the same way in every
+    echo, so no number of echoes averages them out. With `shun_coupling`, only windowed fits are
+    used if the strongest echo may hold such lines.
     """
-    peaks_turns = lines.turns[lines.peaks]
-    chosen = np.union1d(spurs, lines.peaks[lines.owners[spurs]]).astype(int)
+    chosen = np.union1d(lines, geometry.peaks[geometry.owners[lines]]).astype(int)
+    cells = _blind_to_pattern(cells)
 
-    def read(
+    def fit_cells(
         samples: Complexes, bins: Reals, start: Reals, thermal: Reals, taper: bool
-    ) -> _Reading:
-        fit = fit_lines(samples, cells.usable, lines, start, taper)
+    ) -> _CellFit:
+        fit = fit_lines(samples, cells.usable, geometry, start, taper)
         floor = noise_floor(fit, thermal)
-        noise = line_noise(fit, lines, chosen, floor, thermal)
-        return _Reading(fit, bins, floor, thermal, noise, shows_code(fit, lines, floor))
+        left = power(fit.residual).mean(axis=1).sum(axis=1) / (fit.design.leftover.sum() + TINY)
+        noise = line_noise(fit, geometry, chosen, floor, thermal)
+        return _CellFit(fit, bins, floor, thermal, left, noise, shows_code(fit, geometry, floor))
 
-    start = coarse_doppler(cells.tapered, peaks_turns)
-    first = read(cells.unwindowed, cells.range_bins, start, cells.thermal, taper=False)
+    start = coarse_doppler(cells.tapered, geometry.peak_turns)
+    first = fit_cells(cells.unwindowed, cells.range_bins, start, cells.thermal, taper=False)
     dense = first.floor > _TAPER_COST * cells.thermal
     dense |= (first.noise.excess > _TAPER_COST).any(axis=1)
-    readings, found = [first], first.shown.copy()
+    fits, found = [first], first.shown.copy()
+    # Noise may hide the coupling in weak echoes, so the strongest is asked.
+    unexplained = first.left > _TAPER_COST * first.thermal
+    windowed_only = shun_coupling and bool(unexplained[first.shown.argmax()])
+    if windowed_only:
+        dense[:] = True
 
-    more = dense_cells(cells, dense, start, peaks_turns)
-    if dense.any() or len(more.range_bins):
-        bins = np.r_[cells.range_bins[dense], more.range_bins]
-        readings.append(
-            read(
-                np.concatenate([cells.tapered[dense], more.tapered], dtype=np.complex64),
-                bins,
-                np.r_[start[dense], more.doppler_turns],
-                np.full(len(bins), cells.whole.thermal),
-                taper=True,
-            )
-        )
-        found[dense] |= readings[1].shown[: dense.sum()]
-        if len(points := _crowded_echoes(readings[1], len(cells.usable))):
-            doppler_turns = readings[1].fit.doppler_turns[points]
-            sent = waveforms(readings[1].fit, lines, points, cells.usable)
-            apart = separate(cells, bins[points], doppler_turns, sent, cells.range_bins[~dense])
-            readings.append(
-                read(apart.unwindowed, apart.range_bins, doppler_turns, apart.thermal, taper=False)
-            )
+    more_bins, more_turns, more = _further_echoes(cells, dense, start, geometry.peak_turns)
+    if len(bins := np.r_[cells.range_bins[dense], more_bins]):
+        samples = np.concatenate([cells.tapered[dense], more], dtype=np.complex64)
+        thermal = np.full(len(bins), cells.whole.thermal)
+        tapered = fit_cells(samples, bins, np.r_[start[dense], more_turns], thermal, taper=True)
+        found[dense] |= tapered.shown[: dense.sum()]
+        fits = [tapered] if windowed_only else [first, tapered]
+        if not windowed_only and len(crowded := _crowded_echoes(tapered, geometry.ramps)):
+            doppler_turns = tapered.fit.doppler_turns[crowded]
+            sent = _waveforms(tapered.fit, geometry, crowded, cells.usable)
+            cut = _separate(cells, bins[crowded], doppler_turns, sent, cells.range_bins[~dense])
+            fits.append(fit_cells(cut[0], cut[1], doppler_turns, cut[2], taper=False))
+    return _gathered(
+        geometry, chosen, fits, cells.range_bins[found], first.fit.doppler_turns[found]
+    )
+
+
+def _gathered(
+    geometry: CodeGeometry,
+    chosen: Integers,
+    fits: list[_CellFit],
+    range_bins: Reals,
+    doppler_turns: Reals,
+) -> Echoes:
+    """The cells of all fits that show the code, with the best of each echo marked by line."""
 
     def joined(parts: list[np.ndarray]) -> np.ndarray:
-        return np.concatenate([part[own.shown] for part, own in zip(parts, readings, strict=True)])
+        return np.concatenate([part[one.shown] for part, one in zip(parts, fits, strict=True)])
 
     noise = LineNoise(
-        *(joined([getattr(own.noise, part.name) for own in readings]) for part in fields(LineNoise))
+        *(joined([getattr(one.noise, part.name) for one in fits]) for part in fields(LineNoise))
     )
-    amplitude = joined([own.fit.amplitude[:, :, chosen] for own in readings]).transpose(0, 2, 1)
-    floor = joined([np.outer(own.floor, own.fit.design.gain[chosen]) for own in readings])
+    amplitude = joined([one.fit.amplitude[:, :, chosen] for one in fits]).transpose(0, 2, 1)
+    floor = joined([np.outer(one.floor, one.fit.design.gain[chosen]) for one in fits])
     resolved = joined(
-        [np.tile(own.fit.design.resolved[chosen], (len(own.floor), 1)) for own in readings]
+        [np.tile(one.fit.design.resolved[chosen], (len(one.floor), 1)) for one in fits]
     )
-    peak = amplitude[:, np.searchsorted(chosen, lines.peaks[lines.owners[chosen]])]
+    peak = amplitude[:, np.searchsorted(chosen, geometry.peaks[geometry.owners[chosen]])]
     quality = noise.inner(peak, peak, np.arange(len(chosen))).real
-    twins = are_near(
-        joined([own.range_bins for own in readings]),
-        joined([own.fit.doppler_turns for own in readings]),
-        len(cells.usable),
-        thresholds.SHARED_BINS,
+    twins = _are_near(
+        joined([one.range_bins for one in fits]),
+        joined([one.fit.doppler_turns for one in fits]),
+        geometry.ramps,
+        _SHARED_BINS,
     )
     counts = resolved & _best_of_twins(quality, twins)
-    places = cells.range_bins[found], first.fit.doppler_turns[found]
-    return Echoes(lines, chosen, amplitude, noise, floor, resolved, counts, *places, start)
+
+    distortion = min(_distortion(one, geometry) for one in fits)
+    places = range_bins, doppler_turns
+    return Echoes(geometry, chosen, amplitude, noise, floor, resolved, counts, *places, distortion)
 
 
-def _crowded_echoes(tapered: _Reading, ramps: int) -> Integers:
-    """The strongest distinct echoes of dense cells; none if they all have one Doppler."""
-    strength = power(tapered.fit.amplitude).sum(axis=(1, 2))
-    order = np.flatnonzero(tapered.shown)[np.argsort(-strength[tapered.shown], kind="stable")]
-    doppler_turns = tapered.fit.doppler_turns[order]
-    twins = are_near(tapered.range_bins[order], doppler_turns, ramps, thresholds.SHARED_BINS)
-    order = order[~twins.any(axis=0)][:_MAX_SEPARATED]
-    if len(order) < 2 or np.ptp((doppler_turns + 0.5) % 1) * ramps < thresholds.SAME_DOPPLER_BINS:
-        return order[:0]
-    return order
+def _distortion(cells: _CellFit, geometry: CodeGeometry) -> float:
+    """The least share of their power that the fit leaves of the strongest echoes, beyond noise."""
+    total = power(cells.fit.amplitude[:, :, geometry.peaks]).mean(axis=1).sum(axis=1) * cells.shown
+    strongest = np.argsort(-total)[: min(_CLEANEST_OF, cells.shown.sum())]
+    # Echoes at all ranges make the thermal noise seem higher than it is. At best it is known to a
+    # tenth, so that much of what is left may be distortion.
+    noise = np.minimum(cells.thermal, cells.floor.min())
+    excess = np.maximum(cells.left - noise, cells.left / 10)
+    return float((excess[strongest] / total[strongest]).min(initial=1))
+
+
+def _are_near(range_bins: Reals, doppler_turns: Reals, ramps: int, doppler_bins: float) -> Mask:
+    """Whether two cells share a range cell, and a Doppler to so many bins. Axes: earlier, later."""
+    apart_bins = apart_turns(doppler_turns[:, None], doppler_turns) * ramps
+    near = np.abs(range_bins[:, None] - range_bins) < _SHARED_BINS
+    return np.triu(near & (apart_bins < doppler_bins), 1)
 
 
 def _best_of_twins(quality: Reals, twins: Mask) -> Mask:
@@ -157,3 +230,163 @@ def _best_of_twins(quality: Reals, twins: Mask) -> Mask:
     pair, line = np.nonzero(quality[one] < quality[two])
     best[one[pair], line] = False
     return best
+
+
+# The receiver's own pattern
+
+
+def _blind_to_pattern(cells: Cells) -> Cells:
+    """The same cells, cut out so that they null the receiver's own pattern if it has one.
+
+    An ADC offset, and a high-pass filter that settles, add the same samples to every ramp. That
+    pattern lies at zero Doppler, where it would pass for line 0 of a static echo. It is a sum of
+    decaying exponentials, so a few shapes span it. Nulling a shape costs a little signal and never
+    causes a bias, since all lines of an echo lose the same share.
+    """
+    whole = cells.whole
+    rx, samples = whole.cube.shape[1:]
+    shapes = _decay_shapes(samples)
+    window = whole.doppler_window / (whole.doppler_window.sum() + TINY)
+    steady = np.tensordot(window.astype(np.float32), whole.cube, 1).astype(complex)
+
+    # Static echoes are fitted first. A cell within a bin of range 0 is the pattern itself.
+    bins = np.r_[cells.range_bins, cells.image_bins]
+    bins = bins[apart_turns(bins / samples, 0) * samples >= 1]
+    tones = np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples)) / samples**0.5
+    basis = np.hstack([tones, tones.conj(), shapes] if whole.real else [tones, shapes])
+    gram = basis.conj().T @ basis + PRECISION_FLOOR * np.eye(basis.shape[1])
+    # The Cholesky factor gives the power that each column explains beyond all columns before it.
+    parts = power(np.linalg.solve(np.linalg.cholesky(gram), basis.conj().T @ steady.T)).mean(axis=1)
+    rest = (power(steady).sum() / rx - parts.sum()) / max(samples - len(parts), 1)
+    thermal = float(whole.noise_after(np.eye(1, samples, dtype=complex))[0] * (window @ window))
+    looks = rx / 2 if whole.real else rx
+    limit = max(rest, thermal, PRECISION_FLOOR * parts.sum()) * threshold_factor(
+        looks, OUTLIER_RATE
+    )
+    present = np.flatnonzero(parts[len(parts) - shapes.shape[1] :] > limit)
+    return replace(cells, blind=shapes[:, : present[-1] + 1]) if len(present) else cells
+
+
+@lru_cache(maxsize=4)
+def _decay_shapes(samples: int) -> Reals:
+    """An orthonormal basis of all decays: the constant, then their principal components.
+
+    Axes: sample, shape.
+    """
+    rates = np.geomspace(1 / samples, _FASTEST_DECAY, _DECAY_RATES)
+    decays = np.exp(-np.outer(np.arange(samples), rates))
+    decays = decays / np.linalg.norm(decays, axis=0)
+    components, sizes, _ = np.linalg.svd(decays - decays.mean(axis=0), full_matrices=False)
+    needed = components[:, sizes**2 > PRECISION_FLOOR * sizes[0] ** 2]
+    shapes = np.column_stack([np.full(samples, samples**-0.5), needed])
+    return shapes[:, : max(samples // _SAMPLES_PER_SHAPE, 1)]
+
+
+# Further echoes of a dense scene: clutter, the parts of a mover, a second target at one range
+
+
+def _further_echoes(
+    cells: Cells, dense: Mask, start_turns: Reals, peaks_turns: Reals
+) -> tuple[Reals, Reals, Complexes]:
+    """The range bin, Doppler and windowed cut of each echo that the cells do not yet hold.
+
+    They are the local maxima of the comb score, in range bins that no lone point target explains.
+    A maximum counts if no better one claims any of its peaks, and if it is not the same point
+    target as in the next range bin, or as in one of the `dense` cells, whose Doppler is given.
+    """
+    bins = _unexplained_bins(cells, cells.range_bins[~dense])
+    samples = cells.tapered_at(bins)
+    if not len(bins):
+        return np.empty(0), np.empty(0), samples
+    score = comb_score(samples, peaks_turns, _COMB_PAD)
+    size = score.shape[1]
+    tops = (score > np.roll(score, 1, axis=1)) & (score >= np.roll(score, -1, axis=1))
+    tops &= score > score.max(axis=1, keepdims=True) - np.log(_ECHO_SPAN)
+    tops &= score > np.median(score[:, ::_COMB_PAD], axis=1, keepdims=True) + np.log(_ECHO_RISE)
+    row, point = np.nonzero(tops)
+
+    apart = np.rint((peaks_turns[:, None] - peaks_turns) * size).astype(int) % size
+    rivals = np.flatnonzero(np.bincount(apart.ravel()))
+    best = score[row, point] >= score[row[:, None], (point[:, None] + rivals) % size].max(axis=1)
+    row, point = row[best], point[best]
+    kept = np.argsort(-score[row, point], kind="stable")[:_MAX_DENSE]
+    row, point = row[kept], point[kept]
+    range_bins, doppler_turns = bins[row].astype(float), top_turns(score, row, point) % 1
+    every_bin = np.r_[cells.range_bins[dense], range_bins]
+    every_turn = np.r_[start_turns[dense], doppler_turns]
+    same = _are_near(every_bin, every_turn, samples.shape[2], _SAME_DOPPLER_BINS)
+    new = ~same[:, dense.sum() :].any(axis=0)
+    return range_bins[new], doppler_turns[new], samples[row[new]]
+
+
+def _unexplained_bins(cells: Cells, lone_bins: Reals) -> Integers:
+    """The strongest range bins that hold more than noise, lone targets, side lobes and images."""
+    whole = cells.whole
+    count = len(whole.profile)
+    every = np.arange(count)
+
+    def apart(bins: Reals) -> Reals:
+        """Axes: range bin, cell."""
+        distance = np.abs(every[:, None] - bins)
+        return distance if whole.real else np.minimum(distance, count - distance)
+
+    tops = whole.profile[np.rint(cells.range_bins).astype(int) % count]
+    distance = apart(cells.range_bins)
+    side_lobes = np.where(distance >= HANN_MAIN_LOBE_BINS, hann_side_lobes(distance), 0) @ tops
+    wanted = whole.profile > whole.threshold + _LEAKAGE_MARGIN * side_lobes
+    wanted &= (apart(lone_bins) >= HANN_MAIN_LOBE_BINS).all(axis=1)
+    if whole.real:
+        wanted[:HANN_MAIN_LOBE_BINS] = wanted[-HANN_MAIN_LOBE_BINS:] = False
+    else:
+        wanted &= ASSUMED.strongest_image * whole.profile[-every] < whole.profile
+    bins = np.flatnonzero(wanted)
+    return bins[np.argsort(-whole.profile[bins], kind="stable")[:_MAX_DENSE]]
+
+
+# Point targets that share a range cell. A window parts them at 3.5 dB in noise, this at no cost.
+
+
+def _crowded_echoes(tapered: _CellFit, ramps: int) -> Integers:
+    """The strongest distinct echoes of dense cells; none if they all have one Doppler."""
+    strength = power(tapered.fit.amplitude).sum(axis=(1, 2))
+    order = np.flatnonzero(tapered.shown)[np.argsort(-strength[tapered.shown], kind="stable")]
+    doppler_turns = tapered.fit.doppler_turns[order]
+    twins = _are_near(tapered.range_bins[order], doppler_turns, ramps, _SHARED_BINS)
+    order = order[~twins.any(axis=0)][:_MAX_SEPARATED]
+    if len(order) < 2 or np.ptp((doppler_turns + 0.5) % 1) * ramps < _SAME_DOPPLER_BINS:
+        return order[:0]
+    return order
+
+
+def _waveforms(fit: LineFit, geometry: CodeGeometry, cells: Integers, usable: Mask) -> Complexes:
+    """The samples that the fit predicts for these cells. Axes: cell, rx, ramp."""
+    ramp = np.arange(len(usable))
+    tones = np.exp(2j * np.pi * np.outer(geometry.turns, ramp)) * usable
+    motion = np.exp(2j * np.pi * np.outer(fit.doppler_turns[cells], ramp))
+    return np.asarray((fit.amplitude[cells] @ tones) * motion[:, None], np.complex64)
+
+
+def _separate(
+    cells: Cells, range_bins: Reals, doppler_turns: Reals, sent: Complexes, lone_bins: Reals
+) -> tuple[Complexes, Reals, Reals]:
+    """Parallel interference cancellation: a matched filter each, less the others' waveforms.
+
+    It gives each target's cut, its refined range and the noise power in the cut. How much of a
+    waveform leaks into a cut is fitted by least squares, so a range that is a little off costs
+    only signal. Targets of one Doppler stay in each other's cuts, as they have the same lines. The
+    targets at `lone_bins` are nulled. Axes of `sent` and of the cuts: target, rx, ramp.
+    """
+    count, _, ramps = sent.shape
+    near = (np.rint(range_bins).astype(int)[:, None] + (-1, 0, 1)) % len(cells.whole.profile)
+    beside = cells.tapered_at(near.ravel()).reshape(count, 3, -1)
+    sizes = np.abs(np.vecdot(sent.reshape(count, 1, -1), beside))
+    range_bins = np.rint(range_bins) + np.clip(hann_offset_bins(*sizes.T), -1, 1)
+    cuts, thermal = cells.matched_at(range_bins, lone_bins)
+
+    flat, others = cuts.reshape(count, -1), sent.reshape(count, -1).astype(complex)
+    others /= np.sqrt(power(others).sum(axis=1, keepdims=True)) + TINY
+    gram = others @ others.conj().T + _RIDGE * np.eye(count)
+    leaks = np.linalg.solve(gram.T, others.conj() @ flat.T).T  # axes: cut, waveform
+    apart_bins = apart_turns(doppler_turns[:, None], doppler_turns) * ramps
+    flat = flat - (leaks * (apart_bins > _SAME_DOPPLER_BINS)) @ others
+    return flat.reshape(sent.shape).astype(cells.whole.precision), range_bins, thermal

@@ -83,7 +83,7 @@ def test_frames_without_a_target_or_with_lost_ramps_are_noted():
     frames[4, 50:53] = 0
     found = estimate(frames, PAPER)
     assert found.tx[0].frames == 4 and rms(found.tx[0].phase_error_deg - smooth(PAPER)[0]) < 0.05
-    assert "2 of 6 frames" in " ".join(found.notes) and "packets: 3" in " ".join(found.notes)
+    assert "2 of 6 frames" in " ".join(found.notes) and "3 ramps left" in " ".join(found.notes)
 
 
 def scaled(*factors):

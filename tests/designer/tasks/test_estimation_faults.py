@@ -54,7 +54,7 @@ def test_gaps_that_repeat_with_the_code_make_no_copy_a_peak(share, seed):
     cube = sum(echo(code, smooth(code), rng, shape=shape) for _ in range(2)) + noise(shape, 30, rng)
     top = np.quantile(abs(cube.view(float)), 1 - share)
     found = estimate(cube.view(float).clip(-top, top).view(complex), code)
-    assert found.tx[0].phase_error_deg is None and "clipping" in found.tx[0].reason
+    assert found.tx[0].phase_error_deg is None and "clipp" in found.tx[0].reason
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_an_early_slip_gives_no_numbers_and_its_place(start, count, place):
 def test_the_frames_before_a_slip_are_kept():
     found = estimate(without(sound(8), 128 * (2 * 128 + 60), 128), CODE)
     assert found.tx[1].frames == 2 and is_right(found, 1)
-    assert "in frame 2" in found.notes[0] and "left out" in found.notes[0]
+    assert "(2) left out" in found.notes[0]
 
 
 def test_a_slip_among_many_lost_ramps_is_found():

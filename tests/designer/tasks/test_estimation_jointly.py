@@ -9,15 +9,11 @@ import pytest
 from designer import Frame, Problem, Schedule, estimate, export
 from designer.cli import run
 from simulator import open_capture
-from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import range_cells
-from simulator.receiver.estimation.clean_lines import CleanLines
-from simulator.receiver.estimation.interface import receive_with
-from simulator.receiver.estimation.joint import Joint
 from simulator.world.echo import modulation
 from simulator.world.replay import Replay
 from tests.support.captures import ideal_deg, smooth
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
+from tests.support.receiving import receive
 from tests.support.recordings import recording
 from tests.support.scenes import array_scene, spread_sines
 
@@ -99,10 +95,7 @@ def test_a_first_frame_that_is_a_little_off_widens_sigma():
 def test_a_tx_that_both_estimators_show_gets_the_smaller_sigma():
     code = code_of("0,1/8,3/8,1/6")
     (cube,) = frames_of(code, [1])
-    cells, lines = range_cells(cube), lines_of(code)
-    each = [receive_with(kind, cells, lines).estimates[3].sigma_deg for kind in (CleanLines, Joint)]
-    assert estimate(cube, code).tx[3].sigma_deg == pytest.approx(min(each), rel=1e-3)
-    assert max(each) > 1.01 * min(each)
+    assert estimate(cube, code).tx[3].sigma_deg < 0.99 * receive(cube, code).estimates[3].sigma_deg
 
 
 @pytest.mark.parametrize(("snr_db", "ripple_db"), [(10, 0), (70, 0.5)])

@@ -8,27 +8,18 @@ import pytest
 from simulator.loop.verdict import recording_tolerance_deg
 from simulator.model.windows import hann
 from simulator.receiver.dsp.comb import coarse_doppler
-from simulator.receiver.dsp.line_fit import fit_lines
-from simulator.receiver.dsp.lines import lines_of, obstacle
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.dsp.line_fit import fit_lines, line_noise, noise_floor, shows_code
 from simulator.receiver.dsp.range_cells import range_cells
 from simulator.receiver.dsp.spectra import cut_power, range_doppler_power
-from simulator.receiver.estimation.clean_lines import receive
+from simulator.receiver.estimation.clean_lines import fit_errors, obstacle, pool, spur_ratios
 from simulator.receiver.estimation.echoes import Echoes
-from simulator.receiver.estimation.harmonic_fit import fit_errors
-from simulator.receiver.estimation.line_noise import (
-    DEEPEST_NULL,
-    _between,
-    line_noise,
-    noise_floor,
-    shows_code,
-)
-from simulator.receiver.estimation.pooling import pool
-from simulator.receiver.estimation.spur_ratios import spur_ratios
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
+from tests.support.receiving import receive
 
 CODE = code_of("1/4,0,1/3")
-LINES = lines_of(CODE)
 RAMPS = 120
+LINES = code_geometry(CODE, RAMPS)
 ALL = np.ones(RAMPS, bool)
 PEAKS = 1 + np.exp(2j * np.pi * np.arange(RAMPS) / 4) + np.exp(2j * np.pi * np.arange(RAMPS) / 3)
 TAPERS = pytest.mark.parametrize("taper", [False, True])
@@ -48,7 +39,7 @@ def ratios_of(samples, taper):
     fit, chosen, ones = fitted(samples, taper), np.arange(len(LINES.turns)), np.ones(len(samples))
     found = line_noise(fit, LINES, chosen, ones, ones)
     floor, every = np.outer(ones, fit.design.gain), np.ones(found.white.shape, bool)
-    echoes = Echoes(LINES, chosen, fit.amplitude.mT, found, floor, every, every, ones, ones, ones)
+    echoes = Echoes(LINES, chosen, fit.amplitude.mT, found, floor, every, every, ones, ones)
     return spur_ratios(echoes, 0, LINES.of_tx(0))
 
 
@@ -56,7 +47,7 @@ def noise_on(samples, taper):
     """The noise that each line of Tx0 is given, over a floor of 1. Axes: cell, h."""
     fit = fitted(samples, taper)
     peak_power = (abs(fit.amplitude[:, :, LINES.peaks[0]]) ** 2).sum(axis=1, keepdims=True)
-    variance = ratios_of(samples, taper).variance
+    variance = ratios_of(samples, taper)[1]
     return np.round(variance * peak_power / fit.design.gain[LINES.of_tx(0)], 3)
 
 
@@ -127,7 +118,9 @@ def test_peaks_one_bin_apart_are_not_merged():
 
 def test_refining_never_moves_doppler_by_more_than_a_bin():
     samples = noise((2000, 1, RAMPS), 0, np.random.default_rng(0))
-    moved_turns = (fitted(samples, False, lines_of([Fraction(0)])).doppler_turns + 0.5) % 1 - 0.5
+    moved_turns = (
+        fitted(samples, False, code_geometry([Fraction(0)], RAMPS)).doppler_turns + 0.5
+    ) % 1 - 0.5
     assert abs(moved_turns).max() * RAMPS <= 1 + 1e-9
 
 
@@ -156,10 +149,10 @@ def test_gain_and_leftover_are_those_of_the_projection(taper):
 
 
 def test_the_obstacle_names_the_harmonic_and_a_few_rivals():
-    assert "harmonic 1 " in obstacle(lines_of(code_of("1/8,1/4")), 0, 256)
-    assert obstacle(lines_of(code_of("1/12,1/3,1/4")), 0, 256).endswith("Tx1, Tx2")
+    assert "harmonic 1 " in obstacle(code_geometry(code_of("1/8,1/4"), 256), 0)
+    assert obstacle(code_geometry(code_of("1/12,1/3,1/4"), 256), 0).endswith("Tx1, Tx2")
     crowd = [Fraction(k, 7) for k in range(1, 7)]
-    assert obstacle(lines_of(crowd), 0, 256).endswith("Tx1, Tx2, Tx3, Tx4 and 1 more")
+    assert obstacle(code_geometry(crowd, 256), 0).endswith("Tx1, Tx2, Tx3, Tx4 and 1 more")
 
 
 # Weights
@@ -173,15 +166,18 @@ def test_the_floor_is_the_noise_power(taper, rx):
 
 
 def test_with_too_few_free_bins_the_floor_is_the_thermal_noise():
-    lines, samples = lines_of([Fraction(1, 119)]), noise((1, 1, RAMPS), 0, np.random.default_rng(0))
+    lines, samples = (
+        code_geometry([Fraction(1, 119)], RAMPS),
+        noise((1, 1, RAMPS), 0, np.random.default_rng(0)),
+    )
     for taper in (False, True):
         assert noise_floor(fitted(samples, taper, lines), np.array([7.0])) == [7]
 
 
 def test_a_noisy_peak_does_not_shrink_the_ratios():
     samples = 0.3 * (PEAKS + 0.3 * tone(60)) + noise((2000, 16, RAMPS), 0, np.random.default_rng(0))
-    ratios = ratios_of(samples, False)
-    assert ratios.value[:, 2].mean() == pytest.approx(0.3, abs=0.006)
+    ratios, _ = ratios_of(samples, False)
+    assert ratios[:, 2].mean() == pytest.approx(0.3, abs=0.006)
 
 
 def test_what_lies_on_a_line_at_another_angle_is_shared_among_the_other_directions():
@@ -207,7 +203,7 @@ def test_a_peak_20_db_below_the_others_is_a_peak_and_a_much_lower_one_is_not(sca
 
 
 def test_lines_that_nearly_coincide_do_not_hide_the_code():
-    lines = lines_of(code_of("1/4,1/37,1/39"))
+    lines = code_geometry(code_of("1/4,1/37,1/39"), RAMPS)
     samples = sum(tone(turns * RAMPS) for turns in lines.turns[lines.peaks])
     assert shows_code(fitted(samples[None, None], False, lines), lines, np.ones(1))
 
@@ -236,15 +232,8 @@ def test_a_neighbour_counts_in_full_from_the_peaks_angle_and_is_nulled_from_othe
         noise_on((1e3 * PEAKS + 30 * np.outer(beam, tone(62)))[None], False)[0, 2]
         for beam in ([1, 1, 1, 1], [1, -1, 1, -1])
     )
-    assert along == pytest.approx(across / DEEPEST_NULL, rel=0.02)
-
-
-@pytest.mark.parametrize("point", [19.25, 20.0, 20.5, 21.8])
-def test_the_spectrum_between_its_points_is_near_the_transform(point):
-    windowed = hann(RAMPS) * tone(10.2)
-    exact = windowed @ tone(-point / 2)
-    found = _between(np.fft.fft(windowed, 2 * RAMPS), np.array([point]))[0]
-    assert abs(found - exact) < 0.06 * hann(RAMPS).sum()
+    # A tone's energy in one bin is its power times the ramps. It is shared among a few bins.
+    assert 1 / 2 < along / (30**2 * RAMPS) < 1 and across < along / 20
 
 
 def test_one_disturbed_line_is_enough_to_try_the_window():

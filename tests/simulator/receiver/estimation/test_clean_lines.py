@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 from designer.model.criteria import passes
 from designer.strategies import codes, valid_frames
 from simulator.base.validation import InputError
-from simulator.receiver.dsp.lines import lines_of, obstacle
-from simulator.receiver.estimation.bound import bound_deg
-from simulator.receiver.estimation.clean_lines import receive
-from simulator.receiver.estimation.pooling import pool
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.estimation.clean_lines import bound_deg, obstacle, pool
 from tests.support.cubes import code_of, echo, fisher_bound_deg, noise, random_errors_deg, rms
+from tests.support.receiving import receive
 
 PAPER = code_of("1/4,0,1/3,2/3")
 EIGHT = code_of("0,1/3,3/8,2/3,1/5,2/5,3/5,4/5")
@@ -62,7 +61,9 @@ def test_a_lone_target_reaches_the_bound_and_sigma_matches(name):
 @pytest.mark.parametrize("name", FRAMES)
 def test_the_closed_form_of_the_bound_equals_the_fisher_matrix(name):
     code, tx, ramps = FRAMES[name]
-    assert bound_deg(code, tx, ramps, 1e6) == pytest.approx(fisher_bound_deg(code, tx, 1e6))
+    assert bound_deg(code_geometry(code, ramps), tx, 1e6) == pytest.approx(
+        fisher_bound_deg(code, tx, 1e6)
+    )
 
 
 @given(valid_frames(ramps=192), SEEDS)
@@ -97,7 +98,7 @@ def test_lines_one_bin_apart_are_told_apart_and_closer_ones_are_not():
     errors = random_errors_deg(code, rng)
     found = receive(echo(code, errors, rng, shape=(112, 1, 16)), code).estimates
     assert np.abs(found[4].error_deg - errors[4]).max() < 0.01
-    assert "55 ramps leave less than a bin" in obstacle(lines_of(code_of("1/8,1/7")), 0, 55)
+    assert "55 ramps leave less than a bin" in obstacle(code_geometry(code_of("1/8,1/7"), 55), 0)
 
 
 def test_a_constellation_sent_once_cannot_be_told_from_doppler():

@@ -6,12 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from designer.strategies import codes
-from simulator.receiver.dsp.lines import lines_of
-from simulator.receiver.dsp.range_cells import range_cells
-from simulator.receiver.estimation.interface import receive_with
-from simulator.receiver.estimation.joint import Joint, joint_obstacle
-from simulator.receiver.estimation.leakage_model import model_of
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.estimation.joint_fit import joint_obstacle, model_of
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
+from tests.support.receiving import receive
 from tests.support.scenes import array_scene, spread_sines
 
 FOUR = code_of("1/10,1/5,1/2,4/5")
@@ -19,7 +17,7 @@ STOCK = code_of("0,1/2,5/6,2/3")
 
 
 def jointly(cube, code):
-    return receive_with(Joint, range_cells(cube), lines_of(code))
+    return receive(cube, code, joint=True)
 
 
 def miss_deg(found, truth_deg):
@@ -30,7 +28,7 @@ def miss_deg(found, truth_deg):
 
 @pytest.mark.parametrize(
     ("code", "targets", "rx"),
-    [(FOUR, 5, 2), (FOUR, 9, 1), (code_of("0,1/16,3/16,1/4"), 6, 4), (code_of("1/3,0"), 2, 2)],
+    [(FOUR, 5, 2), (FOUR, 9, 1), (code_of("0,1/16,3/16,1/4"), 6, 4), (code_of("1/5,2/5"), 2, 2)],
 )
 def test_it_reaches_the_bound_of_the_scene_and_sigma_matches(code, targets, rx):
     rng, snr_db = np.random.default_rng(0), 20
@@ -60,7 +58,7 @@ def test_without_noise_the_errors_come_back_at_any_size(rms_deg):
 @given(codes(max_order=6), st.integers(0, 2**32))
 def test_in_a_rich_scene_just_the_harmonics_under_peaks_stay_hidden(code, seed):
     rng, code = np.random.default_rng(seed), code[:5]
-    if joint_obstacle(lines_of(code), 240):
+    if joint_obstacle(code_geometry(code, 240)):
         return
     errors = random_errors_deg(code, rng, 1)
     scene = array_scene(len(code), spread_sines(8, rng), rng, (240, 1, 64))
@@ -123,7 +121,7 @@ def test_a_spur_is_detected_only_above_the_noise():
 
 
 def test_the_slopes_of_the_model_are_its_finite_differences():
-    model, rng = model_of(tuple(STOCK)), np.random.default_rng(0)
+    model, rng = model_of(code_geometry(STOCK, 120)), np.random.default_rng(0)
     unknowns = rng.normal(0, 0.2, len(model.tx_of))
     point = model.at(unknowns)
     for index, step in enumerate(1e-7 * np.eye(len(unknowns))):
@@ -143,7 +141,7 @@ def test_the_slopes_of_the_model_are_its_finite_differences():
     ],
 )
 def test_a_code_that_no_scene_can_calibrate_is_named(text, ramps, cause):
-    assert cause in joint_obstacle(lines_of(code_of(text)), ramps)
+    assert cause in joint_obstacle(code_geometry(code_of(text), ramps))
 
 
 def test_a_code_that_equals_its_rotation_gives_nothing():

@@ -1,23 +1,23 @@
 """The joint estimator's regression and its fit, each on inputs that are written down directly."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 from scipy.stats import gamma
 
-from simulator.receiver.dsp.lines import lines_of
+from simulator.receiver.dsp.geometry import code_geometry
+from simulator.receiver.dsp.line_fit import LineNoise
 from simulator.receiver.estimation.echoes import Echoes
-from simulator.receiver.estimation.joint_fit import _estimate, fit_jointly
+from simulator.receiver.estimation.joint_fit import LeakageModel, fit_jointly
 from simulator.receiver.estimation.leakage import Projections, leakage_of, projections
-from simulator.receiver.estimation.leakage_model import LeakageModel, model_of
-from simulator.receiver.estimation.line_noise import LineNoise
 from tests.support.cubes import code_of, noise, random_errors_deg, rms
 
 CODE = code_of("1/10,1/5,1/2,4/5")
 PEAKS, EMPTY = [1, 2, 5, 8], [0, 3, 4, 6, 7, 9]  # in tenths of a turn
-MODEL = model_of(tuple(CODE))
+GEOMETRY = code_geometry(CODE, 120)
 NONE = [np.zeros(shift.denominator) for shift in CODE]
 
 
@@ -42,14 +42,14 @@ def measured(rows, precision, axes=None):
 @pytest.mark.parametrize("precision", [1e4, 1e8, 1e12])
 def test_without_errors_sigma_is_the_closed_form(precision):
     """The one harmonic of order 2 puts its rms on one element of B."""
-    found = fit_jointly(MODEL, measured(leakage_matrix(NONE), precision)).estimates[2]
+    found = fit_jointly(GEOMETRY, measured(leakage_matrix(NONE), precision)).estimates[2]
     assert found.sigma_deg == pytest.approx(np.degrees((2 * precision) ** -0.5), rel=0.01)
 
 
 @pytest.mark.parametrize(("sigma_deg", "shows"), [(2, True), (5, False)])
 def test_a_harmonic_shows_if_the_data_alone_bound_it_to_a_third_of_the_prior(sigma_deg, shows):
     seen = measured(leakage_matrix(NONE), 0.5 / np.radians(sigma_deg) ** 2)
-    assert (2 in fit_jointly(MODEL, seen).estimates) == shows
+    assert (2 in fit_jointly(GEOMETRY, seen).estimates) == shows
 
 
 @pytest.mark.parametrize("precision", [1e8, 1e16, 1e24])
@@ -57,8 +57,9 @@ def test_no_precision_along_one_direction_shows_the_others(precision):
     rng = np.random.default_rng(0)
     axes = np.linalg.qr(noise((4, 4), 0, rng))[0]
     errors = random_errors_deg(CODE, rng, 1)
-    found = fit_jointly(MODEL, measured(leakage_matrix(errors), [precision, 0, 0, 0], axes))
-    assert found.directions == 1 and all(own.hidden for own in found.estimates.values())
+    seen = measured(leakage_matrix(errors), [precision, 0, 0, 0], axes)
+    found = fit_jointly(GEOMETRY, seen).estimates
+    assert seen.directions == 1 and all(estimate.hidden for estimate in found.values())
 
 
 def test_large_errors_under_a_known_slack_end_at_the_most_likely_ones():
@@ -72,7 +73,7 @@ def test_large_errors_under_a_known_slack_end_at_the_most_likely_ones():
         return np.concatenate([miss.real, miss.imag, *prior])
 
     best = np.split(least_squares(weighted_misses, np.concatenate(errors)).x, ends)
-    for tx, own in fit_jointly(MODEL, measured(rows, 1e12), slack).estimates.items():
+    for tx, own in fit_jointly(GEOMETRY, measured(rows, 1e12), slack).estimates.items():
         assert rms(own.error_deg - best[tx]) < 0.2 * own.sigma_deg
 
 
@@ -81,19 +82,24 @@ def test_the_fit_stops_once_it_has_settled(precision, slack, monkeypatch):
     steps, at = [], LeakageModel.at
     monkeypatch.setattr(LeakageModel, "at", lambda *given: steps.append(1) or at(*given))
     errors = random_errors_deg(CODE, np.random.default_rng(0))
-    found = fit_jointly(MODEL, measured(leakage_matrix(errors), precision), slack).estimates
+    found = fit_jointly(GEOMETRY, measured(leakage_matrix(errors), precision), slack).estimates
     assert len(steps) < 10 and rms(found[0].error_deg - errors[0]) < 0.2 * found[0].sigma_deg
 
 
 def test_noise_is_no_amplitude_error():
     rows = noise((6, 4), 60, np.random.default_rng(0))
     assert not any(
-        own.ripple_db for own in fit_jointly(MODEL, measured(rows, 1e6)).estimates.values()
+        own.ripple_db for own in fit_jointly(GEOMETRY, measured(rows, 1e6)).estimates.values()
     )
 
 
-def test_a_cosine_without_its_sine_is_no_harmonic():
-    assert _estimate(np.ones(2), np.ones(2), np.array([True, False]), 0).hidden == (1,)
+@pytest.mark.parametrize(("level", "foreign"), [(2e-4, []), (8e-4, [Fraction(3, 10)])])
+def test_the_second_order_of_an_amplitude_error_is_no_foreign_line(level, foreign):
+    """An error of -20 dB, through a spur of -20 dB of each of four Tx, makes up to 4e-4."""
+    rows = np.zeros((6, 4), complex)
+    rows[EMPTY.index(6), 0] = 0.1  # Tx0 at half its order, where a real spur is an amplitude error
+    rows[EMPTY.index(3), 2] = level**0.5  # Tx2 has the order 2, and so no spur at 3/10
+    assert list(fit_jointly(GEOMETRY, measured(rows, 1e9)).foreign) == foreign
 
 
 def echoes_of(cells, rx=2, true_noise=1.0):
@@ -103,20 +109,18 @@ def echoes_of(cells, rx=2, true_noise=1.0):
     amplitude[:, PEAKS] = 1e3 * np.exp(2j * np.pi * rng.random((cells, 4, rx)))
     ones, every, places = np.ones(shape), np.ones(shape, bool), np.zeros(cells)
     white = LineNoise(ones, ones, np.full((*shape, rx), rx**-0.5, complex), ones)
-    return Echoes(
-        lines_of(CODE), np.arange(10), amplitude, white, ones, every, every, places, places, places
-    )
+    return Echoes(GEOMETRY, np.arange(10), amplitude, white, ones, every, every, places, places)
 
 
 def information(echoes):
     """On one element of B, in units of what one cell and Rx would give."""
-    return projections(leakage_of(echoes, 120)).precision.mean() / 1e6
+    return projections(leakage_of(echoes, GEOMETRY.empty)).precision.mean() / 1e6
 
 
 def test_each_cell_and_rx_adds_its_peaks_power_and_its_noise():
     echoes = echoes_of(100)
     assert information(echoes) == pytest.approx(200, rel=0.02)
-    assert leakage_of(echoes, 120).noise == pytest.approx(200, rel=0.02)
+    assert leakage_of(echoes, GEOMETRY.empty).noise == pytest.approx(200, rel=0.02)
 
 
 def test_cells_that_scatter_more_than_they_claim_count_for_that_much_less():

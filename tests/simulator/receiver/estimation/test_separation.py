@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.range_cells import range_cells
-from simulator.receiver.estimation.clean_lines import receive_cells
 from tests.support.cubes import code_of, echo, fisher_bound_deg, noise, random_errors_deg, rms
+from tests.support.receiving import receive
 
 CODE = code_of("1/4,0,1/3")
 PLACES = [(9.3, 5.4), (9.9, 20.2), (22.0, 101.7)]  # range and Doppler bins
@@ -21,8 +20,8 @@ def test_two_targets_in_a_cell_reach_the_bound_of_their_joint_energy(real, mirro
             place = {"range_bin": range_bin, "doppler_bin": doppler_bin}
             cube += size * echo(CODE, errors, rng, shape=shape, **place)
         cube = 2**0.5 * cube.real if real else cube
-        cells = range_cells(cube.conj()).mirrored() if mirrored else range_cells(cube)
-        found = receive_cells(cells, lines_of(CODE), [0]).estimates[0]
+        cube, sign = (cube.conj(), "-") if mirrored else (cube, "+")
+        found = receive(cube, CODE, [0], sign=sign).estimates[0]
         misses.append(rms(found.error_deg - errors[0]))
         sigmas.append(found.sigma_deg)
     bound_deg = fisher_bound_deg(CODE, 0, 2.01 * np.prod(shape) * 100 / (1 + real))

@@ -1,8 +1,8 @@
-"""Lines that no Tx's own errors can cause: mixing products of two Tx.
+"""*Foreign* lines, which no Tx's own errors can cause: the mixing products of two Tx.
 
 Coupling between Tx puts lines at `s_k +- s_i`, and a receiver in compression at `2 s_k - s_i`.
-Those that fall beside the code's own lines can be seen. They betray the others, which fall on
-them and pass for phase errors.
+Those that fall beside the code's own lines can be seen. They tell the level of the others, which
+fall on the code's lines and pass for phase errors.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import permutations
+from math import gcd
 from statistics import median_low
 
 import numpy as np
@@ -17,13 +18,28 @@ import numpy as np
 from simulator.model.phases import TINY, Complexes, Mask, Reals, power
 from simulator.model.statistics import most_agree, threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
-from simulator.receiver.dsp import thresholds
-from simulator.receiver.dsp.line_fit import PAD, FitMatrices, fit_lines
-from simulator.receiver.dsp.lines import Lines, lines_of
-from simulator.receiver.estimation.line_noise import bins_near, noise_floor
+from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
+from simulator.receiver.dsp.geometry import CodeGeometry, Shifts, apart_turns
+from simulator.receiver.dsp.line_fit import (
+    FREE_SHARE,
+    PAD,
+    FitMatrices,
+    bins_near,
+    fit_lines,
+    noise_floor,
+)
+
+TYPICAL_COUPLING = power_ratio(-42)
+"""A line of coupling over its peak, as in the CTSAI-A100 recording."""
+
+FAINTEST_FOREIGN = power_ratio(-70)
+"""Weaker lines are ignored. They pass for 0.02 deg, and the window's side lobes are as high."""
 
 _FOREIGN_RATE = 1e-4
-"""Per line and cell. A line must also show in most cells, so a false alarm is far rarer."""
+"""The false-alarm rate per line and cell. A line must show in most cells, which is far rarer."""
+
+_PEAK_SCATTER = 10.0
+"""Noise and straddling change one peak of a target against another by less than this factor."""
 
 _MOST_TX = 16  # their products are enough to show a fault of the whole radar
 _ABOVE_NOISE = 3.0  # one look at noise exceeds this once in twenty
@@ -39,13 +55,13 @@ class ProductLevels:
 
 
 def product_levels(
-    samples: Complexes, usable: Mask, doppler_turns: Reals, lines: Lines
+    samples: Complexes, usable: Mask, doppler_turns: Reals, geometry: CodeGeometry
 ) -> ProductLevels | None:
     """Read the products in the residual of a fit. Axes of `samples`: cell, rx, ramp."""
-    products = _clear_products(lines.code, len(usable))
+    products = _clear_products(geometry)
     if not products or not len(samples):
         return None
-    fit = fit_lines(samples.astype(np.complex64), usable, lines, doppler_turns, taper=True)
+    fit = fit_lines(samples.astype(np.complex64), usable, geometry, doppler_turns, taper=True)
     window, rx = fit.design.window, samples.shape[1]
     near = bins_near(fit, np.array(products, float))
     spectrum = power(fit.residual).mean(axis=1)
@@ -54,12 +70,13 @@ def product_levels(
     level = around[..., offset == 0][..., 0]
     beside = around[..., offset >= HANN_MAIN_LOBE_BINS * PAD].mean(axis=2)
     floor = noise_floor(fit, np.zeros(len(samples)))[:, None] * float(window @ window)
-    peak = power(fit.amplitude[:, :, lines.peaks]).sum(axis=1).mean(axis=1, keepdims=True) / rx
+    peak = power(fit.amplitude[:, :, geometry.peaks]).sum(axis=1).mean(axis=1, keepdims=True) / rx
     unit = peak * window.sum() ** 2 + TINY
     noise = np.maximum(beside, floor)
 
-    # Another target may lie there. It misses the product's very place, or brings its other peaks.
-    other = _other_targets(spectrum, fit.design, lines)
+    # The line may be another target's. That shows if it is a little off the product's place, or if
+    # the other peaks of that target are there too.
+    other = _other_targets(spectrum, fit.design, geometry)
     other = np.where(other > _ABOVE_NOISE * floor, other, 0)
 
     def brought(turns: Reals) -> Reals:
@@ -70,22 +87,22 @@ def product_levels(
 
     flanks = around[..., offset == PAD].max(axis=2)
     foreign = flanks < np.maximum(level, _ABOVE_NOISE * noise)
-    foreign &= level > thresholds.PEAK_SCATTER * brought(lines.turns[lines.peaks])
-    foreign &= level > thresholds.TYPICAL_SPUR * brought(lines.turns)
+    foreign &= level > _PEAK_SCATTER * brought(geometry.peak_turns)
+    foreign &= level > ASSUMED.typical_spur * brought(geometry.turns)
     return ProductLevels(products, level / unit, np.where(foreign, noise, noise + level) / unit)
 
 
-def _other_targets(spectrum: Reals, design: FitMatrices, lines: Lines) -> Reals:
+def _other_targets(spectrum: Reals, design: FitMatrices, geometry: CodeGeometry) -> Reals:
     """The least peak of a further target at each Doppler. Axes: cell, padded Doppler bin.
 
     Peaks on the code's own lines do not count, since the fit took them. It is 0 unless one of the
     others lies where no mixing product does.
     """
-    size, peaks_turns = spectrum.shape[1], lines.turns[lines.peaks]
+    size, peaks_turns = spectrum.shape[1], geometry.peak_turns
     share = design.leftover / (design.window @ design.window)
-    free = share > thresholds.FREE_SHARE
+    free = share > FREE_SHARE
     telling = free.copy()
-    mixed = np.rint(np.array(_products(lines.code), float) * size).astype(int)
+    mixed = np.rint(np.array(_products(geometry.code), float) * size).astype(int)
     telling[(mixed[:, None] + np.arange(-PAD, PAD + 1)) % size] = False
     places = (np.arange(size) + np.rint(peaks_turns * size).astype(int)[:, None]) % size
     least = np.where(free, spectrum / np.maximum(share, TINY), np.inf)[:, places].min(axis=1)
@@ -100,10 +117,10 @@ def foreign_lines(frames: Sequence[ProductLevels]) -> dict[Fraction, float]:
     """
     if not frames:
         return {}
-    cells = median_low(len(own.level) for own in frames)
-    full = [own for own in frames if len(own.level) >= cells]
-    level = np.array([own.level[:cells] for own in full])
-    noise = np.array([own.noise[:cells] for own in full])
+    cells = median_low(len(frame.level) for frame in frames)
+    full = [frame for frame in frames if len(frame.level) >= cells]
+    level = np.array([frame.level[:cells] for frame in full])
+    noise = np.array([frame.noise[:cells] for frame in full])
     # A passing target on a product must not outweigh the other frames.
     most = 2 * threshold_factor(1, _FOREIGN_RATE)
     rise = np.minimum(level / noise, most).mean(axis=0)
@@ -113,20 +130,30 @@ def foreign_lines(frames: Sequence[ProductLevels]) -> dict[Fraction, float]:
     limit = (chance - 1) * usual_noise
     excess = np.where(rise > chance, excess, 0)
     least = np.where(excess > limit, excess, np.inf).min(axis=0)
-    found = most_agree(excess, limit) & (least > thresholds.FAINTEST_FOREIGN)
+    found = most_agree(excess, limit) & (least > FAINTEST_FOREIGN)
     return {frames[0].products[at]: float(least[at]) for at in np.flatnonzero(found)}
 
 
 @lru_cache(maxsize=64)
-def _products(code: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
+def _products(code: Shifts) -> tuple[Fraction, ...]:
     pairs = permutations(code[:_MOST_TX], 2)
     return tuple(sorted({p % 1 for k, i in pairs for p in (k + i, k - i, 2 * k - i)}))
 
 
 @lru_cache(maxsize=64)
-def _clear_products(code: tuple[Fraction, ...], ramps: int) -> tuple[Fraction, ...]:
+def _clear_products(geometry: CodeGeometry) -> tuple[Fraction, ...]:
     """The mixing products that lie clear of every line of the code."""
-    products = _products(code)
-    apart = np.abs((np.array(products, float)[:, None] - lines_of(code).turns + 0.5) % 1 - 0.5)
-    clear = np.round(apart.min(axis=1, initial=1) * ramps, 9) >= HANN_MAIN_LOBE_BINS
+    products = _products(geometry.code)
+    gaps_turns = apart_turns(np.array(products, float)[:, None], geometry.turns)
+    clear = np.round(gaps_turns.min(axis=1, initial=1) * geometry.ramps, 9) >= HANN_MAIN_LOBE_BINS
     return tuple(product for product, kept in zip(products, clear, strict=True) if kept)
+
+
+def coupled_lines(geometry: CodeGeometry, tx: int) -> int:
+    """About how many lines of coupling fall on the lines of a Tx.
+
+    Each other Tx adds two if it has the shift 0, or if its order shares a factor with this Tx's.
+    """
+    order = geometry.code[tx].denominator
+    related = (s.denominator == 1 or gcd(s.denominator, order) > 1 for s in geometry.code)
+    return 2 * (sum(related) - 1)

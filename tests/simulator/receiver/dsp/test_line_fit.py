@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from simulator.model.windows import hann
+from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.dsp.line_fit import fit_lines
-from simulator.receiver.dsp.lines import lines_of
 from tests.support.cubes import code_of
 
 
 @pytest.mark.parametrize("taper", [False, True])
 @pytest.mark.parametrize("code", ["0", "1/12,1/4,3/8,1/5", "1/6,1/10,1/15,1/7"])
 def test_folding_is_least_squares_with_shared_lines_a_part_period_and_lost_ramps(code, taper):
-    lines, ramps = lines_of(code_of(code)), 211
+    lines, ramps = code_geometry(code_of(code), 211), 211
     usable = ~np.isin(np.arange(ramps), [3, 90, 91])
     root = np.sqrt(usable * (hann(ramps) if taper else 1))
     tones = np.exp(2j * np.pi * np.outer(np.arange(ramps), lines.turns))
