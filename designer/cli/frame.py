@@ -143,9 +143,9 @@ def _updates_its_table(context: click.Context, parameter: click.Parameter, path:
     """
     if (context.command.name, parameter.name) != ("estimate", "corrections"):
         return False
-    from simulator.io.error_tables.sheets import is_text_table
+    from simulator.io.error_tables.sheets import file_kind
 
-    return is_text_table(path)
+    return file_kind(path) == "text"
 
 
 def _write_sections(

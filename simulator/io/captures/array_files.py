@@ -5,6 +5,7 @@ A file's format is told from its first bytes. A .npy or HDF5 file is read in par
 """
 
 import math
+import stat
 import struct
 import warnings
 import zipfile
@@ -19,6 +20,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from simulator.base.files import PathLike, label, unreadable
 from simulator.base.validation import InputError, one_of, printable, shown, some
 from simulator.io.captures.arrays import Array, StoredArray, in_memory, parsing
 
@@ -30,8 +32,7 @@ Chooser = Callable[[Shapes], tuple[str, tuple[str, ...]]]
 MATLAB_MARK = b"MATLAB"
 _NPY_MARK, _ZIP_MARK, _HDF5_MARK = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # the mark may follow a block of the writer's own
-HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5_MARK)
-"""So much of a file's start tells its format."""
+_HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5_MARK)
 
 _MAX_LOADED_BYTES = 2**31  # for formats that can only be read whole
 _SHORT = 4  # a capture has two axes longer than this, and a list of settings or positions has not
@@ -48,6 +49,17 @@ _COMPLEX, _LOGICAL = 0x800, 0x200
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _TYPES |= {12: "i8", 13: "u8"}
 _CLASSES = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
+
+
+def head_of(path: PathLike) -> bytes:
+    """The first bytes of a file, which tell its format."""
+    try:
+        if stat.S_ISREG(Path(path).stat().st_mode):
+            with Path(path).open("rb") as file:
+                return file.read(_HEAD_BYTES)
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    raise InputError(f"{label(path)} is a folder, a pipe or a device. Give the capture's file.")
 
 
 def is_array_file(head: bytes) -> bool:

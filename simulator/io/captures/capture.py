@@ -1,7 +1,6 @@
 """A capture of raw ADC samples, which is opened by its content and read one frame at a time."""
 
 import os
-import stat
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator.base.files import PathLike, label, unreadable
+from simulator.base.files import PathLike, label
 from simulator.base.validation import InputError, naming, typed, whole
-from simulator.io.captures.array_files import HEAD_BYTES, choose_capture, is_array_file, open_array
+from simulator.io.captures.array_files import choose_capture, head_of, is_array_file, open_array
 from simulator.io.captures.arrays import Array, FrameReader, array_frames, in_memory
 from simulator.io.captures.bin_files import open_bin
 from simulator.io.captures.repairs import checked
@@ -143,7 +142,7 @@ def open_capture(
         path = None
     else:
         typed("the capture", source, str | os.PathLike, "a file's path or a numpy array")
-        head, path = _head(source), Path(source).absolute()
+        head, path = head_of(source), Path(source).absolute()
         frames = _Frames(label(source), partial(_open_file, path, head, axes, variable, layout))
     reader, real = frames.opened()
     return Capture(reader.frames, *reader.shape, real, reader.notes, frames, path)
@@ -165,17 +164,7 @@ def with_other_axes(capture: Capture) -> Iterator[tuple[str, Capture]]:
 
 def holds_arrays(path: PathLike) -> bool:
     """Whether this is a file of numpy, MATLAB or HDF5, which needs no layout."""
-    return is_array_file(_head(path))
-
-
-def _head(path: PathLike) -> bytes:
-    try:
-        if stat.S_ISREG(Path(path).stat().st_mode):
-            with Path(path).open("rb") as file:
-                return file.read(HEAD_BYTES)
-    except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
-    raise InputError(f"{label(path)} is a folder, a pipe or a device. Give the capture's file.")
+    return is_array_file(head_of(path))
 
 
 def _open_array(array: Array, axes: str | None) -> FrameReader:

@@ -8,20 +8,33 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.base.files import PathLike, label, read_text
-from simulator.base.validation import MAX_BITS, InputError, naming, shown, some, typed, whole
+from simulator.base.validation import MAX_BITS, InputError, naming, shown, typed, whole
 from simulator.io.error_tables.cells import (
     angles_deg,
     cells_of,
+    commanded_phases,
     filled,
     gains_db,
     temperatures_c,
     unit_of,
     whole_numbers,
 )
-from simulator.io.error_tables.columns import VALUE_ROLES, Column, Role
-from simulator.io.error_tables.commanded import commanded_phases
-from simulator.io.error_tables.layout import Block, find_blocks, holds_table
-from simulator.io.error_tables.sheets import SheetRow, parse_number, split_rows
+from simulator.io.error_tables.columns import (
+    VALUE_ROLES,
+    Block,
+    Column,
+    Role,
+    find_blocks,
+    likeliest_sheet,
+    split_unit,
+)
+from simulator.io.error_tables.sheets import (
+    factory_rows,
+    file_kind,
+    open_workbook,
+    parse_number,
+    split_rows,
+)
 from simulator.io.error_tables.sweeps import (
     Sweep,
     refuse_phases_in_other_units,
@@ -31,8 +44,6 @@ from simulator.io.error_tables.sweeps import (
     without_repeats,
     without_strays,
 )
-from simulator.io.error_tables.units import split_unit
-from simulator.io.error_tables.workbooks import is_workbook, workbook_sheets
 from simulator.model.error_table import (
     SAME_PHASE_DEG,
     ErrorTable,
@@ -43,7 +54,7 @@ from simulator.model.error_table import (
 from simulator.model.phases import Mask, Reals, wrap_deg
 
 _MAX_TEXT_BYTES = 16 * 2**20
-_TENTHS_DEG, _WHOLE_DEG = 0.051, 0.51  # how far printing with one decimal, or none, moves a phase
+_TENTHS_DEG, _WHOLE_DEG = 0.051, 0.51  # the most that rounding to one decimal, or to none, changes
 
 
 def read_errors(
@@ -86,30 +97,29 @@ def read_error_tables(path: PathLike, bits: int | None = None) -> list[ErrorTabl
     typed("the file to read", path, str | os.PathLike, "its path")
     if bits is not None:
         bits = whole("bits", bits, 1, MAX_BITS)
-    text = None if is_workbook(path) else read_text(path, legacy=True, limit=_MAX_TEXT_BYTES)
-    with naming(label(path)):
-        if text is not None and "\0" in text:
+    kind = file_kind(path)
+    text = read_text(path, legacy=True, limit=_MAX_TEXT_BYTES) if kind == "text" else ""
+    place, notes = label(path), []
+    with naming(place):
+        if kind == "matlab":
+            rows, notes = factory_rows(path)
+        elif kind == "workbook":
+            with open_workbook(path) as book:
+                heads = book.heads()
+                rows = book.rows(sheet := likeliest_sheet(heads)) if heads else []
+            place += f", sheet {shown(sheet)}" if len(heads) > 1 else ""
+        elif "\0" in text:
             raise InputError(
                 "this is an old or damaged workbook, or another binary file. "
                 "Save the table as .xlsx or as CSV."
             )
-        rows = _workbook_rows(path) if text is None else split_rows(text, columns=3)
-        return _tables(find_blocks(rows), bits)
+        else:
+            rows = split_rows(text, columns=3)
+    with naming(place):
+        return _tables(find_blocks(rows), bits, notes)
 
 
-def _workbook_rows(path: PathLike) -> list[SheetRow]:
-    sheets = {name: rows for name, rows in workbook_sheets(path).items() if rows}
-    tables = [name for name, rows in sheets.items() if holds_table(rows)]
-    if len(tables) > 1:
-        raise InputError(
-            f"the sheets {some([shown(name) for name in tables])} each hold a table of errors. "
-            "Keep or show only one, or save it as CSV."
-        )
-    return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
-
-
-def _tables(blocks: list[Block], bits: int | None) -> list[ErrorTable]:
-    notes: list[str] = []
+def _tables(blocks: list[Block], bits: int | None, notes: list[str]) -> list[ErrorTable]:
     by_role: dict[Role, list[tuple[Sweep, Block]]] = {}
     for block in blocks:
         whole_block, tx, bits, assumed = _numbers(block, bits)
@@ -224,7 +234,7 @@ def _sigmas_deg(block: Block, value: Role, bits: int | None) -> Reals:
 
 
 def _with_constellation(errors: TxErrors, block: Block) -> TxErrors:
-    """One Tx's errors, with the order that its rows measured, if they have all of its points."""
+    """One Tx's errors with the order that `estimate` measured, if all of its points have a row."""
     orders, points, hidden, inner, turns = (
         set(cells_of(block, role))
         for role in (Role.ORDER, Role.POINT, Role.HIDDEN, Role.OPERATIONAL_ORDER, Role.TURN_ALLOWED)

@@ -1,10 +1,14 @@
 """One shifter's table in the forms that benches give it, and forms that must be refused."""
 
+import re
 import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+import scipy.io
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 
 from simulator.base.validation import InputError
 from simulator.io.error_tables.table_file import read_errors
@@ -34,9 +38,9 @@ def read(folder, text, bits=None):
 
 def assert_true_errors(table):
     assert list(table.tx) == [0, 1]
-    for own, error_deg in zip(table.tx.values(), ERROR, strict=True):
-        assert own.phase_deg == pytest.approx(PHASE, abs=1e-6)
-        assert own.error_deg - own.error_deg.mean() == pytest.approx(error_deg, abs=1e-6)
+    for errors, error_deg in zip(table.tx.values(), ERROR, strict=True):
+        assert errors.phase_deg == pytest.approx(PHASE, abs=1e-6)
+        assert errors.error_deg - errors.error_deg.mean() == pytest.approx(error_deg, abs=1e-6)
 
 
 def wrapped(angle):
@@ -106,7 +110,7 @@ def test_a_standard_deviation_is_the_sigma_in_the_unit_of_the_errors(tmp_path):
 
 def test_a_column_per_tx_may_have_gaps_or_stand_alone(tmp_path):
     table = read(tmp_path, "phase_deg;Tx1;Tx3\n0;1,5;2\n120;;3\n240;-1;")
-    assert [own.phase_deg.tolist() for own in table.tx.values()] == [[0, 240], [0, 120]]
+    assert [e.phase_deg.tolist() for e in table.tx.values()] == [[0, 240], [0, 120]]
     assert read(tmp_path, "state (hex),tx2\n0,1\n10,-1", bits=5).tx[2].phase_deg.tolist() == [
         0,
         180,
@@ -167,6 +171,91 @@ def test_a_workbook_is_read_from_its_one_sheet_with_a_table(tmp_path):
     assert_true_errors(read_errors(workbook(tmp_path / "bench.dat", SHEET)))
     with pytest.raises(InputError, match="each hold a table"):
         read_errors(workbook(tmp_path / "two.xlsx", SHEET, SHEET))
+
+
+def edited(path, part, change):
+    """Change the XML of one part of a workbook."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in parts.items():
+            archive.writestr(name, change(text) if name == part else text)
+    return path
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_only_the_top_of_an_unrelated_sheet_is_read(tmp_path, header):
+    log = [["time", "volts", "note"], *([t, 3.3, f"reading {t}"] for t in range(2000))]
+    headless = [[tx, k, ERROR[tx, k]] for tx in (0, 1) for k in range(32)]
+    path = workbook(tmp_path / "bench.xlsx", log, SHEET if header else headless)
+    # Its end is broken, which only a reader that goes there can notice.
+    assert_true_errors(read_errors(edited(path, "xl/worksheets/sheet2.xml", lambda xml: xml[:-99])))
+
+
+@pytest.mark.parametrize("name", ["gain_db", "sigma", "error", "temperature"])
+def test_a_formula_needs_its_stored_value_where_it_is_read(tmp_path, name):
+    def saved(name, stored):
+        rows = [[0, phase, phase + 1, "=1/4"] for phase in (0, 90, 180, 270)]
+        path = workbook(tmp_path / "bench.xlsx", [["tx", "phase_deg", "measured", name], *rows])
+        return edited(
+            path, "xl/worksheets/sheet2.xml", lambda xml: re.sub("<v ?/>|<v></v>", stored, xml)
+        )
+
+    for stored in ("", "<v></v>", "<v>0</v>"):
+        with pytest.raises(
+            InputError, match=r"sheet 'Sheet1': line 2: .* formula that has no stored"
+        ):
+            read_errors(saved(name, stored))
+    assert read_errors(saved("gain_db", "<v>0.25</v>")).tx[0].gain_db.tolist() == [0.25] * 4
+    assert list(read_errors(saved("remark", "")).tx) == [0]
+
+
+def test_hidden_sheets_inline_and_formatted_text_are_understood(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "bench.xlsx", SHEET, SHEET))
+    book.worksheets[1].sheet_state = "hidden"
+    book.worksheets[2]["C2"] = CellRichText("TX", TextBlock(InlineFont(b=True), "0"), " (°)")
+    book.save(tmp_path / "bench.xlsx")
+    assert_true_errors(read_errors(tmp_path / "bench.xlsx"))
+
+
+FACTORY_ERROR = 5 * np.sin(np.arange(64) * np.pi / 16 + np.arange(3)[:, None])  # axes: Tx, state
+
+
+def factory_sweep():
+    """Falling phases with an offset for each Tx and Rx, and two Rx that are very noisy."""
+    rng = np.random.default_rng(5)
+    noise_deg = np.array([0.2] * 6 + [15, 60])[:, None] * rng.normal(size=(3, 8, 64))
+    sent_deg = 5.625 * np.arange(64) + FACTORY_ERROR
+    return wrapped(rng.uniform(0, 360, (3, 8, 1)) - sent_deg[:, None] + noise_deg)
+
+
+@pytest.mark.parametrize(("name", "first"), [("Ph", 1), ("phaseOffsetValues", 0)])
+def test_a_factory_sweep_is_averaged_over_its_sound_rx(tmp_path, name, first):
+    received_deg = factory_sweep()
+    received_deg[0, 0], received_deg[1, 1, 7], received_deg[2] = 0, np.nan, 0
+    array = received_deg[:, :, 1:].T if first else received_deg
+    scipy.io.savemat(tmp_path / "ti.mat", {name: array, "phaseOffsetError": received_deg})
+    table = read_errors(tmp_path / "ti.mat")
+    assert list(table.tx) == [0, 1] and "no measurement of Tx2" in table.notes[1]
+    for errors, true_deg in zip(table.tx.values(), FACTORY_ERROR, strict=False):
+        assert errors.phase_deg.tolist() == (5.625 * np.arange(first, 64)).tolist()
+        # Five Rx with 0.2 deg each give 0.09 deg. A plain mean of all would give 9 deg.
+        assert np.std(errors.error_deg - true_deg[first:]) < 0.13
+        assert errors.sigma_deg == pytest.approx(0.09, rel=0.4)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"adc": np.ones((8, 8))}, "holds 'adc', but TI's sweep is called"),
+        ({"Ph": np.ones((3, 8, 63))}, "the axes 63 states, Rx, Tx"),
+        ({"Ph": np.ones((63, 8, 3)) * 1j}, "real phases"),
+    ],
+)
+def test_another_mat_file_is_refused(tmp_path, arrays, cause):
+    scipy.io.savemat(tmp_path / "other.mat", arrays)
+    with pytest.raises(InputError, match=cause):
+        read_errors(tmp_path / "other.mat")
 
 
 def test_another_archive_is_refused(tmp_path):
