@@ -158,7 +158,10 @@ def with_other_axes(capture: Capture) -> Iterator[tuple[str, Capture]]:
     if not isinstance(frames := capture._read, _Frames):
         return
     for axes, unchecked in frames.opened()[0].other_orders().items():
-        reader, real = checked(unchecked)
+        try:
+            reader, real = checked(unchecked)
+        except InputError:  # its frames are others, and may hold what the given ones did not
+            continue
         yield axes, Capture(reader.frames, *reader.shape, real, reader.notes, reader.read)
 
 

@@ -40,7 +40,8 @@ _SCALE = (
     r"|(?:[*/×]|(?<![a-z])x) ?[0-9][0-9.,]*"  # noqa: RUF001
     r"|(?<![a-z0-9])[0-9][0-9.,e/-]*[ _]?(?=°|deg|rad|turn|lsb)|%"
 )
-_REMARKS = ("#", "```")
+# A row that begins with # is a remark, unless that is a spreadsheet's error such as #N/A or #REF!.
+_REMARK = re.compile(r"```|#(?!n/?[av]$|[a-z/0]+[!?]$)")
 _WANTED = "tx, state or phase_deg, and error_deg or measured_deg"
 
 
@@ -293,7 +294,7 @@ def find_blocks(rows: list[SheetRow]) -> list[Block]:
         if body and not re.search("[0-9]", "".join(body[0].cells)):  # units, on a row of their own
             pairs = zip_longest(header.cells, body.pop(0).cells, fillvalue="")
             header = SheetRow(header.line, tuple(" ".join(pair).strip() for pair in pairs))
-    body = [row for row in body if not row.cells[0].startswith(_REMARKS)]
+    body = [row for row in body if not _REMARK.match(row.cells[0])]
     groups = _header_columns(header) if header else {}
     if not body or width is None:
         raise InputError(f"there are no rows of errors. Give a table with the columns {_WANTED}.")
@@ -343,7 +344,7 @@ def _is_data(row: SheetRow) -> bool:
 
     filled = [cell for cell in row.cells if cell]
     numbers = sum(map(is_number, filled))
-    return not row.cells[0].startswith(_REMARKS) and (
+    return not _REMARK.match(row.cells[0]) and (
         numbers >= 2
         or (numbers == 1 and len(filled) >= 3 and bool(re.fullmatch(r"tx\W?[0-9]+", filled[0])))
     )

@@ -68,7 +68,7 @@ def parse_hex(cell: str) -> float | None:
 
 
 def file_kind(path: PathLike) -> str:
-    """ "workbook", "matlab" or "text", by the file's content. A pipe is text, and is left unread."""
+    """Whether a file is a "workbook", "matlab" or "text". A pipe is left unread, as text."""
     if not os.path.isfile(path):  # noqa: PTH113
         return "text"
     if head_of(path).startswith(MATLAB_MARK):

@@ -189,8 +189,7 @@ def _sweeps(
     temperature_c = temperatures_c(block)
     for number in np.unique(tx):
         of_tx = np.flatnonzero(tx == number)
-        labelled = block.from_estimate
-        for at, kept in _by_temperature(all_rows.phase_deg[of_tx], temperature_c[of_tx], labelled):
+        for at, kept in _by_temperature(all_rows.rows(of_tx), temperature_c[of_tx], block):
             rows = of_tx[kept]
             part = replace(block, rows=[block.rows[row] for row in rows])
             sweep = replace(all_rows.rows(rows), tx=int(number), temperature_c=at)
@@ -201,14 +200,22 @@ def _sweeps(
 
 
 def _by_temperature(
-    phase_deg: Reals, temperature_c: Reals, labelled: bool
+    rows: Sweep, temperature_c: Reals, block: Block
 ) -> Sequence[tuple[float | None, Mask]]:
-    """The temperature and the rows of each sweep of one Tx. `estimate` writes exact labels."""
-    if np.isnan(temperature_c).any():
-        return [(None, np.full(len(phase_deg), True))]
-    if labelled:
-        return [(float(at), temperature_c == at) for at in np.unique(temperature_c)]
-    return split_by_temperature(phase_deg, temperature_c)
+    """The temperature of each sweep among the rows of one Tx, and which rows belong to it."""
+    known = ~np.isnan(temperature_c)
+    if block.from_estimate:  # its temperatures are exact labels, not the readings of a sensor
+        sweeps = [(float(at), temperature_c == at) for at in np.unique(temperature_c[known])]
+    elif known.any():
+        sweeps = split_by_temperature(rows.phase_deg[known], temperature_c[known])
+    if known.all():
+        return sweeps
+    if known.any() and len(sweeps) > 1:
+        raise InputError(
+            f"line {rows.line[known.argmin()]}: the temperature is no number, and the table has "
+            "several. Give it in degrees Celsius, or delete the row."
+        )
+    return [(None, np.full(len(known), True))]
 
 
 def _value_role(block: Block) -> Role:

@@ -2,13 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import pairwise
 
 from simulator.base.progress import Progress, silent
-from simulator.base.validation import counted, some
-from simulator.io.captures.capture import Capture
+from simulator.base.validation import InputError, counted, some
+from simulator.io.captures.capture import Capture, with_other_axes
 from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
 from simulator.receiver.dsp.prediction import GLITCH
 from simulator.receiver.dsp.spectra import Unusable
@@ -62,12 +63,27 @@ def open_stream(
     for step in range(min(len(steps), capture.frames)):
         steps[(first + step) % len(steps)].check_size()
     fit = fit_codes(capture, steps, first, sign)
+    if fit.reason is not None and (axes := _axes_that_fit(capture, codes, first, sign)):
+        return FrameStream(capture, steps, first, misfit=f"{fit.reason} It fits with --axes {axes}")
     if fit.reason == NO_TARGET:
         chosen = "-" if sign == "-" else "+"
         return FrameStream(capture, steps, first, chosen, sign != "auto", confirmed=False)
     return FrameStream(
         capture, steps, first, fit.sign or "+", fit.sign_known, True, fit.reason, fit.notes
     )
+
+
+def _axes_that_fit(
+    capture: Capture, codes: Sequence[Sequence[Fraction]], first: int, sign: str
+) -> str | None:
+    """Another order of an array's axes under which it shows these codes, if there is one."""
+    for axes, other in with_other_axes(capture):
+        with suppress(InputError):  # the codes may have too many lines for so few ramps
+            steps = [code_geometry(code, other.ramps) for code in codes]
+            steps[first].check_size()
+            if fit_codes(other, steps, first, sign).reason is None:
+                return axes
+    return None
 
 
 class _Placer:

@@ -1,6 +1,7 @@
 """What all commands share: safe outputs, shell completion, help in sections, and Ctrl-C."""
 
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import pytest
 import designer
 import simulator
 from designer.cli import ddmcal, run
+from tests.support.dca1000_files import echoes
 from tests.support.paths import ROOT, SAMPLES
 
 POSIX = pytest.mark.skipif(os.name != "posix", reason="needs links and signals")
@@ -173,3 +175,13 @@ def test_ctrl_c_during_the_imports_is_quiet_in_the_command_only(tmp_path, progra
         capture_output=True,
     )
     assert (done.returncode, b"Traceback" in done.stderr) == (status, status != 130)
+
+
+@pytest.mark.parametrize("flags", ["", "--ramps 48"])
+def test_ramps_and_samples_in_each_others_place_get_the_axes_that_fit(capsys, tmp_path, flags):
+    np.save(tmp_path / "a.npy", echoes(48, 4, 96).T)
+    line = f"targets {tmp_path / 'a.npy'} --code 0,1/8,1/3 {flags}"
+    assert run(line.split()) > 0
+    (axes,) = re.findall(r"--axes\s+(\S+)", "".join(capsys.readouterr()))
+    assert axes == "sample,rx,ramp"
+    assert run(f"{line} --axes {axes}".split()) == 0

@@ -80,6 +80,13 @@ def test_one_sweep_needs_no_temperature_even_if_the_chip_warmed_up(written, read
     assert miss_deg(read_errors(written("temperature,tx,state,error", rows))) < 1e-9
 
 
+@pytest.mark.parametrize("cell", ["n/a", "#N/A", "#DIV/0!"])
+def test_among_several_temperatures_each_row_needs_its_own(written, cell):
+    rows = chamber(lambda celsius, row: cell if (celsius, row) == (80, 5) else celsius)
+    with pytest.raises(InputError, match="line 7: the temperature is no number"):
+        read_errors(written("temperature_C,tx,state,error,gain_db", rows), 5, 30)
+
+
 def test_a_temperature_that_the_table_cannot_use_gets_a_note(written):
     path = written("tx,state,error", [(*place, true_deg(*place)) for place in EVERY])
     assert "states no temperature" in read_errors(path, 5, 60).notes[0]
