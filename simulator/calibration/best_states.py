@@ -19,7 +19,10 @@ _BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bo
 _TURNS = 9  # starts, spread over the step within which the mean phase may move
 _TABU_STEPS, _TABU_WORK = 300, 2**23  # the search ends at so many steps, or lines evaluated
 _TURN_COST = 10 ** (1 / 20)  # states that turn the channel further must gain at least 1 dB
-_FREE_TURN_DEG = 180 / 64  # half a step of 6 bits; finer steps would leave few measured choices
+_TURNING_BITS = 6
+"""A whole step of a coarser shifter is too large a turn. Half a step of a finer one would leave few
+measured states to choose from."""
+
 _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
 
 
@@ -75,8 +78,8 @@ def best_states(
 
     The turn is that of the mean phase, against the nearest states. Ties go to the fewest points
     moved, and then to the mean phase nearest to the shifter's own. Axis of the result: point.
-    With `turn_allowed`, all choices among the nearest states and their two neighbours compete too,
-    and half a step counts as at least 2.8 deg.
+    With `turn_allowed` and 6 bits or more, the turn may reach 2.8 deg, and all choices among the
+    nearest states and their two neighbours compete as well.
 
     Axis of `error_deg`, `gain_db` and `usable`: state. `weights` has the factor on the spur in each
     bin of the constellation's DFT, and 0 for the peak. None means that no usable states will do.
@@ -97,8 +100,9 @@ def best_states(
     missed_deg = wrap_deg(sent_deg[state] - channel_deg - ideal_deg[:, None])
     z = np.asarray(10 ** (gain_db[state] / 20) * np.exp(1j * np.radians(missed_deg)), complex)
     is_neighbour = (state - nearest[:, None] + 1) % (1 << bits) <= 2
-    half_step_deg = max(180 / (1 << bits), _FREE_TURN_DEG if turn_allowed else 0)
-    choices = _Choices(state, z, missed_deg, half_step_deg, weights, is_neighbour & turn_allowed)
+    may_turn = is_neighbour & (turn_allowed and bits >= _TURNING_BITS)
+    half_step_deg = max(180 / (1 << bits), 180 / (1 << _TURNING_BITS) * turn_allowed)
+    choices = _Choices(state, z, missed_deg, half_step_deg, weights, may_turn)
 
     turns_deg = np.linspace(-1, 1, _TURNS)[:, None, None] * choices.half_step_deg
     unmoved = (state == nearest[:, None]).argmax(axis=1)

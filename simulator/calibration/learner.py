@@ -31,6 +31,7 @@ _REFERENCE_SHARE = (
 )
 _RIVAL_SIGMAS = 3.0  # a state is a rival while it could be the closer one within so many sigma
 _COARSE_STEPS = 0.05  # the sigma, in steps, that is enough for a state which is no rival
+_WILDEST_DEG = 20.0  # a state that looks this much farther off cannot win, and would blur the code
 _DITHER_REACH = 5  # with 3 deg of error on 6 bits, a state farther off never lands near the point
 _ROUGHNESS_SIGMAS = 2.0  # a state that dither misses costs only a little floor, so this is generous
 
@@ -214,7 +215,8 @@ class _StateView:
             return np.full(off_deg.shape, np.inf)  # no other state could do better
         is_rival = off_deg - _RIVAL_SIGMAS * self.sigma_deg[points] < off_deg[:, :1]
         coarse_deg = max(_COARSE_STEPS * self._step_deg, goal_deg)
-        return np.where(self._is_neighbour, np.where(is_rival, goal_deg, coarse_deg), np.inf)
+        is_near = self._is_neighbour & (off_deg < off_deg[:, :1] + _WILDEST_DEG)
+        return np.where(is_near, np.where(is_rival, goal_deg, coarse_deg), np.inf)
 
     def _dither_may_use(self, points: slice) -> Mask:
         """The states that a dither table may use, and the unmeasured ones that could be among them.

@@ -266,6 +266,8 @@ class _KalmanUpdate:
     def _roughness_deg2(self, miss_deg: Reals) -> Reals:
         """For each rough row, the square of what it misses by, beyond 3 sigma of the noise."""
         weights = 1 / (self._prior.sigma_deg[self._rows] ** 2 + self._noise_deg**2 + _FINEST_DEG**2)
+        if not self._rough[self._rows].all():  # then the old rows alone tell the frame's offset
+            weights = weights * ~self._rough[self._rows]
         squares = np.zeros(len(self._rough))
         squares[self._rows] = (miss_deg - np.average(miss_deg, weights=weights)) ** 2
         return np.maximum(squares - (3 * self._noise_deg) ** 2, 0) * self._rough
