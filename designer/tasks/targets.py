@@ -11,13 +11,13 @@ from designer.model.profile import Mode, parse_positions
 from designer.tasks.sent import SentSource, as_sent, true_constellations
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress, check_progress, silent
-from simulator.base.validation import InputError, boolean, counted, number, one_of, optional, typed
+from simulator.base.validation import InputError, boolean, number, one_of, optional, typed
 from simulator.io.captures.capture import Capture, CaptureSource, as_capture
 from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Reals
 from simulator.model.waveform import LIGHT_M_PER_S, Waveform
 from simulator.receiver.frames.code_fit import SIGNS
-from simulator.receiver.targets.coordinates import MapScales, Reflector, VirtualArray
+from simulator.receiver.targets.coordinates import MapScales, VirtualArray
 from simulator.receiver.targets.target_list import TargetList
 from simulator.receiver.targets.target_search import (
     IQ_ORDERS,
@@ -150,17 +150,8 @@ def find_targets(
             reflector, told_sign = search.reflector(_matching(as_capture(reference), capture))
             search = replace(search, sign=told_sign or search.sign)
         searched = search.run(capture, progress)
-    notes = _angle_notes(array, reflector, reference_deg)
-    if array is None and (places_mm is not None or reflector or carrier_ghz):
-        notes += (f"There are no angles, because {lack}.",)
-    units = TargetUnits(
-        iq=iq,
-        scales=scales,
-        array=array,
-        reflector=reflector,
-        reference_deg=reference_deg,
-        notes=notes,
-    )
+    wanted = places_mm is not None or reflector or carrier_ghz
+    units = TargetUnits(iq, scales, array, lack if wanted else "", reflector, reference_deg)
     found = list_targets(searched, search, units)
     table_notes = search.table.notes if search.table else ()
     return replace(found, notes=sent.notes(capture) + capture.notes + table_notes + found.notes)
@@ -214,23 +205,3 @@ def _matching(reference: Capture, capture: Capture) -> Capture:
             f"the reference has {one}, but the capture has {two}. Record both in the same way."
         )
     return reference
-
-
-def _angle_notes(
-    array: VirtualArray | None, reflector: Reflector | None, reference_deg: float
-) -> tuple[str, ...]:
-    notes = []
-    if reflector:
-        notes.append(
-            f"The channels are calibrated on the reference's target at range bin "
-            f"{reflector.range_bin:.1f}, which is taken to stand at {reference_deg:g} deg. Its SNR "
-            f"is {reflector.snr_db:.0f} dB over {counted(reflector.frames, 'frame')}."
-        )
-    elif array:
-        notes.append(
-            "The angles hold only if all channels have the same gain and phase. On a real board, "
-            "give a recording of one reflector with --reference."
-        )
-    if array and array.has_grating_lobes():
-        notes.append("The array has grating lobes; of equal angles the most central one is given.")
-    return tuple(notes)

@@ -108,7 +108,7 @@ class VirtualArray:
 
 @dataclass(frozen=True)
 class Reflector:
-    """The one reflector of a reference, as the samples of so many `frames` show it.
+    """The one reflector of a reference, as so many `frames` with ramps of `samples` show it.
 
     The `channels` have a mean power of 1, and the first has the phase 0. Axes: Tx, rx.
     """
@@ -117,6 +117,7 @@ class Reflector:
     range_bin: float
     snr_db: float
     frames: int
+    samples: int
 
 
 def reflector_in(frames: Mapping[int, FrameTargets], samples: int) -> Reflector:
@@ -150,7 +151,7 @@ def reflector_in(frames: Mapping[int, FrameTargets], samples: int) -> Reflector:
     channels *= np.sqrt(channels.size)
     _check_levels(10 * np.log10(power(channels) + TINY))
     range_bin = float(np.median([found.range_bins[at] for found, at in clear]))
-    return Reflector(channels, range_bin, snr_db, len(clear))
+    return Reflector(channels, range_bin, snr_db, len(clear), samples)
 
 
 def _strongest(found: FrameTargets, samples: int) -> tuple[int, str | None]:

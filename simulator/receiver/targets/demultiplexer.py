@@ -12,11 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from simulator.model.phases import TINY, Complexes, Mask, Reals, power
+from simulator.model.phases import Complexes, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
-from simulator.model.windows import hann_response
+from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann_response
 from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
 from simulator.receiver.dsp.geometry import CodeGeometry, apart_turns
+from simulator.receiver.dsp.noise import OUTLIER_RATE
 from simulator.receiver.dsp.spectra import FrameSpectra, range_spectra
 from simulator.receiver.frames.frame import RadarFrame
 from simulator.receiver.targets.channel_fit import (
@@ -116,7 +117,7 @@ def demultiplex(
     """
     scene = detection_map(frame.spectra, frame.seen, false_alarm_rate)
     found, fit = _search(scene, scene, spur_limit, sent)
-    if sent is not None and fit is not None and len(spur_lines(frame.seen)[0]):
+    if sent is not None and fit is not None and len(spur_lines(frame.seen).turns):
         spurs = fit.echoes(peaks_and_spurs(sent, frame.seen.peak_turns)[1])
         rest = _without(frame.spectra, found.range_bins, fit.echoes(sent))
         lower_limit = _limit_after_table(scene, found, rest, spur_limit)
@@ -283,10 +284,11 @@ def _limit_after_table(
     and drift. The table's faults would show in the other strong targets too, so those set the
     limit. Without such a witness, the remainder must look like the peaks of a second target.
     """
-    geometry, line_turns = scene.geometry, spur_lines(scene.geometry)[0]
+    geometry, line_turns = scene.geometry, spur_lines(scene.geometry).turns
     rows = scene.rows(np.rint(found.range_bins).astype(int))
-    top = power(found.channels).sum(axis=2).max(axis=1)
-    noise = scene.floor[rows] * threshold_factor(scene.looks, _WRONG_DOPPLER_RATE) / top
+    gains = np.linalg.norm(found.channels, axis=2)
+    top = gains.max(axis=1) ** 2
+    noise = scene.floor[rows] * threshold_factor(scene.looks, OUTLIER_RATE)
 
     def remainder(turns: Reals) -> Reals:
         """The highest power near each line, over the target's top peak. Axes: target, line."""
@@ -295,17 +297,19 @@ def _limit_after_table(
         near_rows = scene.rows(rows[:, None, None, None] + PATCH[1:-1, None])
         return np.asarray(rest.level[near_bins, near_rows].max(axis=(2, 3)) / top[:, None])
 
-    on_lines = remainder(line_turns)
-    faults = np.maximum(on_lines.max(axis=1) - noise, 0)
+    faults = np.maximum(remainder(line_turns).max(axis=1) - noise / top, 0)
     sure = ~found.rivals.any(axis=1) & ~found.collided.any(axis=1)
     limits = np.ones(len(top))
     for target in np.flatnonzero(sure):
         # A witness either shows a fault, or is strong enough to have shown this one.
-        witnesses = sure & ((faults > 0) | (_CLEAR_PEAK * noise < faults[target]))
+        witnesses = sure & ((faults > 0) | (_CLEAR_PEAK * noise / top < faults[target]))
         witnesses[target] = False
         if witnesses.any():
             limits[target] = _TABLE_MARGIN * np.quantile(faults[witnesses], 0.5, method="lower")
-        elif _is_second_target(geometry, found.channels[target], on_lines[target]):
+            continue
+        peak_bins = found.doppler_turns[target] * geometry.ramps + scene.peak_bins
+        level = rest.level[:, rows[target]]
+        if _is_second_target(peak_bins, gains[target], level * (level > noise[target])):
             limits[target] = 0
     # The part of an echo that is no point was not fitted, so it keeps its spurs.
     usual_dbc = usual_limit(found.doppler_turns, found.range_bins)
@@ -321,17 +325,18 @@ def _limit_after_table(
     return limit
 
 
-def _is_second_target(geometry: CodeGeometry, channels: Complexes, on_lines: Reals) -> bool:
-    """Whether the powers on a target's `spur_lines` are those of the code at another Doppler.
+def _is_second_target(peak_bins: Reals, gains: Reals, level: Reals) -> bool:
+    """Whether the power in a target's row is that of the code at one other Doppler.
 
-    The Tx are taken to have the same gains as in the `channels` of the target itself.
+    `peak_bins` are the target's own peaks. The second target is taken to show the same `gains` of
+    the Tx. `level` is the power that remains in each Doppler bin, with zeros where it is noise.
     """
-    line_turns, by_tx = spur_lines(geometry)[0], np.sqrt(power(channels).sum(axis=1))
-    dopplers = line_turns[on_lines.argmax()] - geometry.peak_turns
-    for doppler in dopplers:
-        hit = apart_turns(line_turns[:, None], doppler + geometry.peak_turns) * geometry.ramps < 1
-        expected = hit @ by_tx
-        match = (expected @ np.sqrt(on_lines)) ** 2 / (expected @ expected * on_lines.sum() + TINY)
-        if match > _SAME_PATTERN:
+    bins, ramps = np.arange(len(level)), len(level)
+    for second in level.argmax() + peak_bins - peak_bins[:, None]:
+        lobes = _apart_bins(second, bins, ramps) < HANN_MAIN_LOBE_BINS + 1
+        # The fit has taken up the peaks that lie under the target's own.
+        free = _apart_bins(second, peak_bins, ramps).min(axis=1) > HANN_MAIN_LOBE_BINS
+        total = gains[free] @ gains[free] * level[~lobes[~free].any(axis=0)].sum()
+        if (gains[free] @ np.sqrt(lobes[free] @ level)) ** 2 > _SAME_PATTERN * total:
             return True
     return False

@@ -44,10 +44,18 @@ _SHADOW_SHARE = 0.25
 """A row waits for the next round if a stronger echo may make this share of its amplitude."""
 
 _TX_COUPLING = power_ratio(-38)
-"""The strongest line that coupling between two Tx makes. One radar was measured at -42 dBc."""
+"""The strongest line of coupling between two Tx, over the peak. One radar had -42 dBc."""
 
-_COUPLING_GAP_BINS = 4 * HANN_MAIN_LOBE_BINS
-"""Lines of coupling are allowed for only if they lie this far apart, so most bins stay free."""
+_COUPLING_SUM = 2.0
+"""Where several pairs of Tx share a line, it may have this many times the sum of their powers."""
+
+_COUPLING_SPREAD = power_ratio(15)
+"""No line of coupling is this far above their median, per pair of Tx."""
+
+_PERIOD_GAP_BINS = 4 * HANN_MAIN_LOBE_BINS
+"""All lines of a code's period are allowed for only if they lie this far apart."""
+
+_LINE_GRID = 15  # points per Doppler bin on which lines of coupling are counted
 
 _SPUR_ACROSS_RX = power_ratio(-40)
 """The part of a spur that may come from another direction than its peaks. One radar had -45 dBc."""
@@ -60,7 +68,7 @@ _PATTERN_RATE = 1e-3
 """How often noise at zero Doppler passes for the receiver's own pattern, in one row."""
 
 _PEAK_OVER_NOISE = 1.5
-"""Only the power above this many times the noise counts as the peak of an echo."""
+"""Only the power above this many times the noise counts as a line of an echo."""
 
 _LOG_HALF_LOBE = np.log(4)  # in power: a Hann window's main lobe falls so far in its first bin
 
@@ -222,13 +230,14 @@ def _measured(
     peak_bins = doppler_bin[:, None] + scene.peak_bins
 
     limit = 10 ** (spur_limit(doppler_bin / geometry.ramps, range_bin) / 20)
-    line_turns, highest = spur_lines(geometry)
-    lines = doppler_bin[:, None] + line_turns * geometry.ramps
+    lines = doppler_bin[:, None] + spur_lines(geometry).turns * geometry.ramps
     seen = np.empty(lines.shape)
     if point.any():
         seen[point] = _spurs_of_points(scene, rows[point], bins[point], lines[point], limit[point])
     if not point.all():
         seen[~point] = _spurs_of_spread_echoes(scene, rows[~point], lines[~point])
+    above_noise = np.maximum(seen**2 - _PEAK_OVER_NOISE * scene.floor[rows, None], 0)
+    highest = spur_lines(geometry).highest(above_noise / (top[:, None] ** 2 + TINY))
     most = np.minimum(limit[:, None], highest) * top[:, None]
     return Detections(
         row=rows,
@@ -243,17 +252,58 @@ def _measured(
     )
 
 
-@lru_cache(maxsize=128)
-def spur_lines(geometry: CodeGeometry) -> tuple[Reals, Reals]:
-    """Where an echo may have spurs, in turns, and their largest amplitude over its peak.
+@dataclass(frozen=True)
+class SpurLines:
+    """Where an echo may have spurs, in `turns` from its Doppler. Axis of each array: line.
 
-    The code's empty lines come first, and then those that only coupling between Tx fills.
+    Any radar may have the amplitude `always` there, over the peak. `pairs` counts the pairs of Tx
+    whose coupling falls on the line.
     """
-    coupled = np.empty(0)
-    if geometry.period * _COUPLING_GAP_BINS <= geometry.ramps:
-        coupled = np.setdiff1d(np.arange(geometry.period) / geometry.period, geometry.turns)
-    highest = np.r_[np.ones(len(geometry.empty)), np.full(len(coupled), np.sqrt(_TX_COUPLING))]
-    return np.r_[geometry.turns[geometry.empty], coupled], highest
+
+    turns: Reals
+    always: Reals
+    pairs: Integers
+
+    def highest(self, seen: Reals) -> Reals:
+        """The largest amplitude of each spur over its peak. Axes, also of `seen`: echo, line.
+
+        Coupling fills most of its lines, and a second target only a few. So the median of the
+        power that is `seen` on them tells how strongly this radar's Tx are coupled.
+        """
+        coupled = self.pairs > 0
+        if not coupled.any():
+            return self.always
+        per_pair = np.sort(seen[:, coupled] / self.pairs[coupled])[:, coupled.sum() // 2, None]
+        per_pair = np.minimum(_COUPLING_SPREAD * per_pair, _COUPLING_SUM * _TX_COUPLING)
+        return np.asarray(np.maximum(self.always, np.sqrt(self.pairs * per_pair)))
+
+
+@lru_cache(maxsize=128)
+def spur_lines(geometry: CodeGeometry) -> SpurLines:
+    """The code's empty lines, which the shifters' errors fill, and then the lines of coupling.
+
+    Where Tx k pulls the phase of Tx i, those lie at `s_i + s_k`, `s_i - s_k` and `2 s_i - s_k`.
+    Their products with the errors lie on the other lines of the code's period. Within the main lobe
+    of a peak, its own footprint covers them.
+    """
+    size, empty = _LINE_GRID * geometry.ramps, geometry.turns[geometry.empty]
+
+    def counts(turns: Reals) -> Integers:
+        return np.bincount(np.rint(turns * size).astype(int) % size, minlength=size)
+
+    pulled, pulling = geometry.peak_turns[np.argwhere(~np.eye(geometry.tx, dtype=bool)).T]
+    pairs = counts(np.r_[pulled + pulling, pulled - pulling, 2 * pulled - pulling])
+    main_lobe = np.arange(-HANN_MAIN_LOBE_BINS * _LINE_GRID, HANN_MAIN_LOBE_BINS * _LINE_GRID + 1)
+    pairs[(np.flatnonzero(counts(geometry.peak_turns))[:, None] + main_lobe) % size] = 0
+    always = np.zeros(size)
+    if geometry.period * _PERIOD_GAP_BINS <= geometry.ramps:
+        always = np.sqrt(_TX_COUPLING) * counts(np.arange(geometry.period) / geometry.period)
+    points = np.flatnonzero((pairs + always > 0) & (counts(geometry.turns) == 0))
+    return SpurLines(
+        np.r_[empty, points / size],
+        np.r_[np.ones(len(empty)), always[points]],
+        np.r_[np.zeros(len(empty), int), pairs[points]],
+    )
 
 
 def _summits(

@@ -221,20 +221,21 @@ class TargetSearch:
         return np.asarray(np.fmin(cleaned.spur_left_dbc(doppler_turns, range_bins), self.spur_dbc))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class TargetUnits:
     """How to read what the samples show.
 
-    `iq` is one of `IQ_ORDERS`. `scales` gives metres, and `array` angles. `reflector` is the
-    reference, which stood at `reference_deg`. `notes` hold for a list that has targets.
+    `iq` is one of `IQ_ORDERS`. `scales` gives metres, and `array` angles. If angles were asked for
+    and cannot be had, `array_lacks` says why. The `reflector` of a reference stood at
+    `reference_deg`.
     """
 
     iq: str
     scales: MapScales | None
     array: VirtualArray | None
+    array_lacks: str
     reflector: Reflector | None
     reference_deg: float
-    notes: tuple[str, ...]
 
     def channel_gains(self, swapped: bool) -> Complexes:
         """The gain and phase of each channel itself; 1 without a reference. Axes: Tx, rx."""
@@ -242,6 +243,27 @@ class TargetUnits:
             return np.ones((1, 1), complex)
         seen = self.reflector.channels.conj() if swapped else self.reflector.channels
         return seen / self.array.channels_at(self.reference_deg) if self.array else seen
+
+    def notes(self, swapped: bool) -> tuple[str, ...]:
+        """What the channels and the angles rest on."""
+        notes = []
+        if reflector := self.reflector:
+            range_bin = reflector.samples - reflector.range_bin if swapped else reflector.range_bin
+            notes.append(
+                f"The channels are calibrated on the reference's target at range bin "
+                f"{range_bin:.1f}, which is taken to stand at {self.reference_deg:g} deg. Its SNR "
+                f"is {reflector.snr_db:.0f} dB over {counted(reflector.frames, 'frame')}."
+            )
+        elif self.array:
+            notes.append(
+                "The angles hold only if all channels have the same gain and phase. On a real "
+                "board, give a recording of one reflector with --reference."
+            )
+        if self.array_lacks:
+            notes.append(f"There are no angles, because {self.array_lacks}.")
+        if self.array and self.array.has_grating_lobes():
+            notes.append("The array has grating lobes; of equal angles the most central is given.")
+        return tuple(notes)
 
 
 def list_targets(searched: SearchedCapture, search: TargetSearch, units: TargetUnits) -> TargetList:
@@ -255,7 +277,7 @@ def list_targets(searched: SearchedCapture, search: TargetSearch, units: TargetU
     )
     notes = searched.notes
     if targets:
-        notes += iq_notes + units.notes + _scene_notes(searched, targets)
+        notes += iq_notes + units.notes(swapped) + _scene_notes(searched, targets)
     withheld = [index for index in range(capture.frames) if searched.sign and index not in frames]
     return TargetList(
         targets=targets,
