@@ -17,14 +17,18 @@ from simulator.model.phases import TINY, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import (
     HANN_MAIN_LOBE_BINS,
-    hann_envelope,
     hann_offset_bins,
     hann_response,
 )
 from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
 from simulator.receiver.dsp.comb import comb_sum
 from simulator.receiver.dsp.geometry import CodeGeometry
-from simulator.receiver.targets.detection_map import DetectionMap, footprint, is_crowded
+from simulator.receiver.targets.detection_map import (
+    DetectionMap,
+    footprint,
+    is_crowded,
+    line_envelope,
+)
 
 SpurLimit = Callable[[Reals, Reals], Reals]
 """From Dopplers in turns and range bins to the highest spur, in dBc, of an echo at each."""
@@ -108,7 +112,7 @@ class Detections:
 
 def detect(scene: DetectionMap, spur_limit: SpurLimit) -> Detections | None:
     """All echoes that pass the CFAR, if any does."""
-    ramps, rows = scene.geometry.ramps, np.arange(len(scene.amplitude))
+    ramps = scene.geometry.ramps
     explained = _receiver_pattern(scene)
     rounds: list[Detections] = []
     # Of the Dopplers that a symmetric code makes equal, only the slowest is tried.
@@ -117,17 +121,17 @@ def detect(scene: DetectionMap, spur_limit: SpurLimit) -> Detections | None:
     # was found, is far likelier than an echo whose speed differs from it by a shift of the code.
     likely = np.zeros(scene.amplitude.shape, bool)
     likely[:, 0] = True
-    while True:  # each round explains the cells that it takes, so they cannot pass for ever
-        excess = scene.excess(explained, rows)
-        passed = scene.passes(comb_sum(excess.T, scene.nearest_bins).T) & searched
-        # Footprints only grow, so a row that has nothing now never will.
-        active = passed.any(axis=1)
-        rows, excess, passed = rows[active], excess[active], passed[active]
-        if not len(rows):
+    # Footprints only grow, so a cell that does not pass now never will. And each round explains
+    # the cells that it takes, so they cannot pass for ever.
+    bare = comb_sum((np.square(scene.amplitude) / scene.noise).T, scene.nearest_bins).T
+    cells = np.divmod(np.flatnonzero(scene.passes(bare) & searched), ramps)
+    while True:
+        peaks = cells[0], scene.nearest(scene.nearest_bins[:, None] + cells[1])
+        passed = scene.passes(scene.excess(explained, peaks).sum(axis=0))
+        if not passed.any():
             break
-        score = _code_score(scene, rows, excess)
-        score[likely[rows]] += np.log1p(scene.threshold)
-        best = np.where(passed, score, -1).argmax(axis=1)
+        cells = cells[0][passed], cells[1][passed]
+        rows, best = _best_of_each_row(scene, explained, cells, likely[cells])
         first = _unshadowed(scene, explained, rows, best)
         rounds.append(new := _measured(scene, explained, rows[first], best[first], spur_limit))
         near = np.unique(scene.rows(rows[:, None] + PATCH))
@@ -163,34 +167,38 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
             after = bare[np.searchsorted(bare, rows) % len(bare)]
             pattern = np.minimum(seen[before], seen[after])
     offset = scene.along_range(rows, np.zeros(1))[0][:, 0] * at_zero[0]
-    line = scene.profiles(np.zeros((1, 1)), np.full((1, 1), _FOOTPRINT_MARGIN))
-    return np.maximum(pattern, offset).astype(np.float32)[:, None] * line
+    bound = _FOOTPRINT_MARGIN * np.maximum(pattern, offset)
+    return bound.astype(np.float32)[:, None] * scene.doppler_envelope
 
 
-def _code_score(scene: DetectionMap, rows: Integers, excess: Reals) -> Reals:
-    """How well each Doppler matches the code: `sum_k log(1 + excess[f + s_k])`.
+def _best_of_each_row(
+    scene: DetectionMap, explained: Reals, cells: tuple[Integers, Integers], likely: Mask
+) -> tuple[Integers, Integers]:
+    """Of these cells, by rising row, the one in each row whose Doppler f best matches the code.
 
-    With logarithms, one missing peak outweighs any number of strong ones. A peak that another echo
-    covers counts as just detected, or as the weakest Tx that the row's top line could have. So it
-    scores higher than an empty line or a spur. All bins of a row are divided by the same noise,
-    because otherwise a spur in a quiet block could outweigh a peak in a loud one.
+    The score is `sum_k log(1 + excess[f + s_k])`. With logarithms, one missing peak outweighs any
+    number of strong ones. A peak that another echo covers counts as just detected, or as the
+    weakest Tx that the row's top line could have. So it scores higher than an empty line or a
+    spur. All bins of a row are divided by the same noise, because otherwise a spur in a quiet block
+    could outweigh a peak in a loud one.
     """
-    noise = scene.noise[rows]
-    quietest = noise.min(axis=1, keepdims=True)
-    unexplained = excess * noise
-    weakest_tx = ASSUMED.weakest_peak * unexplained.max(axis=1, keepdims=True)
-    least = np.maximum(scene.threshold * quietest, weakest_tx)
-    covered = np.minimum(scene.amplitude[rows] ** 2, least)
-    logs = np.log(1 + np.maximum(unexplained, covered) / quietest)
-    return comb_sum(logs.T, scene.nearest_bins).T
+    rows, starts, row = np.unique(cells[0], return_index=True, return_inverse=True)
+    peaks = cells[0], scene.nearest(scene.nearest_bins[:, None] + cells[1])  # axes: Tx, cell
+    amplitude, quietest = scene.amplitude[peaks], scene.noise[rows].min(axis=1)[row]
+    unexplained = np.maximum(amplitude - explained[peaks], 0) ** 2
+    weakest_tx = ASSUMED.weakest_peak * np.maximum.reduceat(unexplained.max(axis=0), starts)[row]
+    covered = np.minimum(amplitude**2, np.maximum(scene.threshold * quietest, weakest_tx))
+    score = np.log(1 + np.maximum(unexplained, covered) / quietest).sum(axis=0)
+    score[likely] += np.log1p(scene.threshold)
+    highest = np.flatnonzero(score == np.maximum.reduceat(score, starts)[row])
+    return rows, cells[1][highest[np.searchsorted(highest, starts)]]
 
 
 def _unshadowed(scene: DetectionMap, explained: Reals, rows: Integers, best: Integers) -> Mask:
     """The rows whose best echo cannot be a lobe or the image of a stronger one in another row."""
     at = rows[:, None], scene.nearest(best[:, None] + scene.nearest_bins)
     strength = np.linalg.norm(np.maximum(scene.amplitude[at] - explained[at], 0), axis=1)
-    size = scene.samples
-    reach = hann_envelope(np.arange(size, dtype=float), size, HANN_MAIN_LOBE_BINS)
+    size, reach = scene.samples, line_envelope(scene.samples, HANN_MAIN_LOBE_BINS)
     share = np.maximum(
         reach[(rows[:, None] - rows) % size], reach[(rows[:, None] + rows) % size] * scene.image
     )
@@ -236,7 +244,9 @@ def _measured(
         seen[point] = _spurs_of_points(scene, rows[point], bins[point], lines[point], limit[point])
     if not point.all():
         seen[~point] = _spurs_of_spread_echoes(scene, rows[~point], lines[~point])
-    above_noise = np.maximum(seen**2 - _PEAK_OVER_NOISE * scene.floor[rows, None], 0)
+    # Only a line that can be a spur as a whole is evidence of coupling.
+    whole = seen >= scene.amplitude[rows[:, None], scene.nearest(lines)]
+    above_noise = whole * np.maximum(seen**2 - _PEAK_OVER_NOISE * scene.floor[rows, None], 0)
     highest = spur_lines(geometry).highest(above_noise / (top[:, None] ** 2 + TINY))
     most = np.minimum(limit[:, None], highest) * top[:, None]
     return Detections(

@@ -130,11 +130,13 @@ class DetectionMap:
         """Lines with their side lobes. Axes: echo, line in; echo, Doppler bin out."""
         ramps = self.geometry.ramps
         below, part = np.divmod(doppler_bins, 1)
-        lines = np.zeros((2, len(amplitudes), ramps))
+        lines = np.zeros((2, len(amplitudes), ramps), np.float32)
         echo = np.arange(len(amplitudes))[:, None]
         for step, share in enumerate((1 - part, part)):
             np.maximum.at(
-                lines[step], (echo, (below.astype(int) + step) % ramps), amplitudes * share
+                lines[step],
+                (echo, (below.astype(int) + step) % ramps),
+                np.float32(amplitudes * share),
             )
         spread = fft.irfft(fft.rfft(lines.sum(axis=0)) * self._envelope_fft, ramps)
         return np.asarray(np.maximum(spread, 0), np.float32)
@@ -148,12 +150,12 @@ class DetectionMap:
         return direct, mirrored * self.image
 
     @cached_property
-    def _envelope_fft(self) -> Reals:
-        """The FFT of a line's envelope along Doppler. Unusable ramps add the spectrum of gaps."""
+    def doppler_envelope(self) -> Reals:
+        """A line at zero Doppler with its side lobes, and with the spectrum of the gaps."""
         ramps, usable = self.geometry.ramps, self.spectra.usable
         # Among crowded peaks three bins do not give a place, so the nearest bin has to do.
         slack_bins = _PLACE_SLACK_BINS + (0.5 if is_crowded(self.geometry) else 0)
-        envelope = hann_envelope(np.arange(ramps, dtype=float), ramps, slack_bins)
+        envelope = line_envelope(ramps, slack_bins).copy()
         if not usable.all():
             gaps = gap_spectrum(usable, _GAP_PAD)
             steps = range(-_GAP_PAD // 2, _GAP_PAD // 2 + 1)
@@ -161,7 +163,17 @@ class DetectionMap:
             # Where that spectrum is flat, the shares of the Tx add in power and not in amplitude.
             flat = within_a_bin < _GAP_LINE * np.median(within_a_bin)
             envelope += np.sqrt(within_a_bin / np.where(flat, self.geometry.tx, 1))[::_GAP_PAD]
-        return np.asarray(fft.rfft(envelope).real)
+        return envelope
+
+    @cached_property
+    def _envelope_fft(self) -> Reals:
+        return np.asarray(fft.rfft(self.doppler_envelope).real)
+
+
+@lru_cache(maxsize=8)
+def line_envelope(size: int, slack_bins: float) -> Reals:
+    """The `hann_envelope` of a line at bin 0, in each of so many bins. Do not change it."""
+    return hann_envelope(np.arange(size, dtype=float), size, slack_bins).astype(np.float32)
 
 
 def footprint(profiles: Reals, direct: Reals, image: Reals | None = None) -> Reals:

@@ -230,10 +230,10 @@ def test_the_flags_give_angles_with_a_built_in_profile(tmp_path, monkeypatch, ca
     (tmp_path / "e.csv").write_text(
         "tx,state,error_deg,gain_db,temperature_C\n"
         + "".join(
-            f"{tx},{state},{share * rows[tx].error_deg[state]},{rows[tx].gain_db[state]},{celsius}\n"
+            f"{tx},{at},{share * rows[tx].error_deg[at]},{rows[tx].gain_db[at]},{celsius}\n"
             for celsius, share in ((25, 1), (85, -1))
             for tx in rows
-            for state in range(64)
+            for at in range(64)
         )
     )
     tx_mm, rx_mm = (",".join(map(str, ARRAY[f"{side}_positions_mm"])) for side in ("tx", "rx"))
