@@ -6,7 +6,7 @@ import click
 
 from designer.model.suggestions import command_line
 
-_LAST_COMMAND = re.compile(r":\s+ddmcal ([a-z]+) (--[\w ,/-]*)\Z")
+_LAST_COMMAND = re.compile(r":\s+ddmcal ([a-z]+)( --.*)\Z")
 _OUTPUT_FLAGS = ("output", "json", "full", "plot")
 _SCHEDULE_MAKERS = ("design", "code")  # only these mean the same by the output flags
 
@@ -38,14 +38,15 @@ def with_typed_flags(message: str, without: tuple[str, ...] = ()) -> str:
     command = found and isinstance(root, click.Group) and root.get_command(context, found[1])
     if not found or not command:
         return message
-    suggested = _flags(command.make_context(found[1], found[2].split(), resilient_parsing=True))
     if context.info_name not in _SCHEDULE_MAKERS:
         without += _OUTPUT_FLAGS
     taken = {_name(option) for option in command.params}.difference(without)
     kept = {name: value for name, value in _flags(context).items() if name in taken}
-    if "code" in kept or "orders" in kept:
-        suggested.pop("tx", None)  # the user's code has a Tx count of its own
-    return message[: found.start(1) - len("ddmcal ")] + _line([found[1]], suggested | kept)
+    # The user's value replaces the suggested one, and the user's code has a Tx count of its own.
+    suggested = found[2]
+    for name in [*kept, *(["tx"] if kept.keys() & {"code", "orders"} else [])]:
+        suggested = re.sub(rf" --{name.replace('_', '-')}( [^- ]+)?(?= |$)", "", suggested)
+    return message[: found.start(2)] + suggested + _line([], kept).removeprefix("ddmcal")
 
 
 def _line(words: list[str], flags: dict[str, object]) -> str:

@@ -11,7 +11,7 @@ from designer.model.refusals import DoesNotFit, InvalidSchedule
 from designer.model.schedule import Frame, Schedule
 from designer.tasks.sent import shifter_bits
 from designer.ti.chips import TI_BITS, least_ramps
-from designer.ti.export import TI_FORMATS, check_fit, dither_ramps, ti_text
+from designer.ti.exporter import TI_FORMATS, check_fit, dither_ramps, ti_text
 from simulator.base.files import PathLike
 from simulator.base.progress import Progress
 from simulator.base.validation import MAX_BITS, InputError, one_of, switch, whole

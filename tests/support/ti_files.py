@@ -10,7 +10,7 @@ from designer.model.codes import parse_code
 from designer.model.phase_tables import chosen_frames, phase_tables
 from designer.model.problem import Problem
 from designer.model.schedule import Frame, Schedule
-from designer.ti.export import dither_ramps
+from designer.ti.exporter import dither_ramps
 from docs.pretend_chip import Demo
 from simulator.model.error_table import ErrorTable, TxErrors
 from tests.support.paths import SAMPLES

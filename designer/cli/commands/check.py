@@ -9,7 +9,7 @@ from designer.cli.console import NO, YES, answer, example, warn
 from designer.cli.flags.basic import JSON, count, given
 from designer.cli.flags.code import CODE, code_of, profile_of
 from designer.cli.flags.problem import GUARD, ROBUST, TABLE_RAMPS
-from designer.cli.retyping import same_command
+from designer.cli.retyping import same_command, with_typed_flags
 from designer.report.text.layout import blocks, paragraph
 from simulator.base.validation import InputError
 
@@ -57,7 +57,10 @@ def command(path: str | None, as_json: bool, **flags: Any) -> int:
         raise InputError("give either a schedule file or a code, such as --code 0,1/8,1/4,1/2.")
     from designer import load_schedule
 
-    stored = load_schedule(path)
+    try:
+        stored = load_schedule(path)
+    except InputError as error:  # for a profile in a schedule's place, it suggests a command
+        raise InputError(with_typed_flags(str(error))) from None
     schedule = replace(stored, problem=replace(stored.problem, **rules))
     from designer import check_schedule
     from designer.report.text.audits import audit_text

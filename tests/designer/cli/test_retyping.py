@@ -54,7 +54,6 @@ def test_a_suggestion_of_the_library_gets_the_flags_that_its_command_takes():
         assert with_typed_flags(advice, ("profile", "output")) == f"{advice} --bits 7"
         for other in (
             "ddmcal code finds one.",
-            "cannot read a: ddmcal code --'x",
             "a: ddmcal b --c",
         ):
             assert with_typed_flags(other) == other

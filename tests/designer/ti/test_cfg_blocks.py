@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from designer import InputError, Problem
 from designer.model.refusals import DoesNotFit
-from designer.ti.export import dither_ramps, ti_text
+from designer.ti.exporter import dither_ramps, ti_text
 from docs.pretend_chip import Refused
 from tests.support.schedules import ERRORS, PAPER, changed, schedules
 from tests.support.ti_files import (

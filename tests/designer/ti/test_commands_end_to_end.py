@@ -178,3 +178,12 @@ def test_the_stand_in_says_why_it_refuses_a_file(tmp_path, capsys):
     with pytest.raises(SystemExit, match="1"):
         pretend_chip.main([str(tmp_path / "hex.cfg"), str(tmp_path / "adc.bin")])
     assert "the chirps use no Tx" in capsys.readouterr().err and not (tmp_path / "adc.bin").exists()
+
+
+def test_the_command_for_a_cfg_in_a_schedules_place_keeps_the_other_flags(ddmcal, tmp_path, capsys):
+    (tmp_path / "my radar.cfg").write_text(DEMO, encoding="utf-8")
+    command = suggestion(capsys, "check 'my radar.cfg' --ramps 120 --no-robust --json")
+    assert "--robust" not in command and "--json" not in command
+    ddmcal(f"{command} --no-simulate")
+    problem = load_schedule("schedule.json").problem
+    assert (problem.ramps, problem.robust) == (120, False)

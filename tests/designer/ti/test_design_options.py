@@ -12,7 +12,7 @@ from designer.formats.profiles import load_profile
 from designer.model.refusals import DoesNotFit
 from designer.ti.cfg_blocks import lut_for
 from designer.ti.chips import studio_options, sub_frame_options
-from designer.ti.export import check_fit, ti_text
+from designer.ti.exporter import check_fit, ti_text
 from tests.support.schedules import expected_states
 from tests.support.studio import play_lua
 from tests.support.ti_files import STOCK, nearest, of_codes, rough_errors, tables_of

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from designer import InputError
 from designer.model.refusals import DoesNotFit
-from designer.ti.export import dither_ramps, ti_text
+from designer.ti.exporter import dither_ramps, ti_text
 from docs.pretend_chip import Refused
 from tests.support.schedules import ERRORS, PAPER, changed, lone, schedules
 from tests.support.studio import BOARDS, play_lua

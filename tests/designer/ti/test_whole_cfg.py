@@ -13,7 +13,7 @@ from designer import InputError
 from designer.model.codes import format_code
 from designer.model.problem import Radar
 from designer.model.refusals import DoesNotFit
-from designer.ti.export import ti_text
+from designer.ti.exporter import ti_text
 from docs.pretend_chip import Demo, Refused
 from tests.support.schedules import NAMES
 from tests.support.ti_files import (
