@@ -35,7 +35,7 @@ _DEFAULTS = {2: ("ramp", "sample"), 3: ("ramp", "rx", "sample"), 4: _AXES[:4]}
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))  # the fields of complex numbers
 _BATCH_BYTES = 2**27
 _MOST_ORDERS = 4  # of the axes, that are worth trying when the given one fails
-_MAIN_LOBE_BINS = 3  # a peak under a Hann window ends before this distance
+_LEAST_SHIFT_BINS = 6  # at a shorter shift, a peak would match its own flanks
 
 
 @dataclass(frozen=True)
@@ -273,12 +273,14 @@ def _repetition(frame: Array) -> float:
     """
     ramps, _, samples = frame.shape
     one_rx = np.nan_to_num(frame[:, 0].astype(complex), posinf=0, neginf=0)
-    if ramps < 2 * _MAIN_LOBE_BINS or not one_rx.any():
+    if ramps < 2 * _LEAST_SHIFT_BINS or not one_rx.any():
         return 0.0
     one_rx = one_rx / np.abs(one_rx).max() * np.outer(np.hanning(ramps), np.hanning(samples))
     # Real samples show each echo twice, so half of their range bins are enough.
     cells = power(np.fft.fft2(one_rx))[:, : samples if one_rx.imag.any() else samples // 2]
-    # The root gives weak echoes a say, as two strong ones may be alike by chance.
-    level = np.sqrt(cells) - np.median(np.sqrt(cells))
+    # The root gives weak echoes a say, as two strong ones may be alike by chance. Only what stands
+    # out from its neighbours counts, as a row of close echoes would match itself at any shift.
+    level = np.sqrt(cells)
+    level = 2 * level - np.roll(level, 2, axis=0) - np.roll(level, -2, axis=0)
     match = np.fft.ifft(power(np.fft.fft(level, axis=0)).sum(axis=1)).real
-    return float(match[_MAIN_LOBE_BINS : ramps // 2 + 1].max() / (match[0] or 1))
+    return float(match[_LEAST_SHIFT_BINS : ramps // 2 + 1].max() / (match[0] or 1))

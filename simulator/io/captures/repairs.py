@@ -14,7 +14,13 @@ from simulator.base.validation import InputError
 from simulator.io.captures.arrays import Array, FrameReader
 from simulator.io.captures.clipping import clipped_samples
 from simulator.io.dca1000 import ADC_BITS
-from simulator.model.phases import Cube, Mask, Reals, power
+from simulator.model.phases import Cube, Mask, power
+
+SPECTRUM_NOTE = (
+    "this looks like a range-Doppler spectrum or like range profiles, as its power lies in a few "
+    "cells of the sample axis. Raw ADC samples are needed, from before any FFT. If it is raw, it "
+    "holds bursts of interference and no echo"
+)
 
 _PROBE_SAMPLES = 2**16  # of each frame that is looked at are used to choose a repair
 _SAFE_PEAKS = (1e-9, 1e10)  # between these, squares and their sums fit single precision
@@ -29,6 +35,9 @@ _QUIET_SHARE = 0.25  # more scattered zeros than this mean a signal below one st
 # Raw samples spread their power over the whole ramp. Even under a Blackman-Harris window, the
 # strongest eighth of them holds less than half of it. A spectrum has most of its power there.
 _STRONGEST_PART, _SPREAD_SHARE, _PEAKED_SHARE = 1 / 8, 0.5, 0.7
+# An echo has this many times the median power of the bins around it. Noise reaches about 15.
+_ECHO_RATIO, _AROUND_BINS = 25, 8
+_HUMP_RATIO = 10  # an echo more than a bin away from range 0 leaks less than 1 / 10 into that bin
 
 
 def checked(source: FrameReader) -> tuple[FrameReader, bool]:
@@ -54,10 +63,7 @@ def checked(source: FrameReader) -> tuple[FrameReader, bool]:
         return cube
 
     if all(_looks_like_a_spectrum(read(index)) for index in probed):
-        notes += (
-            "this looks like a range-Doppler spectrum or like range profiles, as its power lies in "
-            "a few cells of the sample axis. Raw ADC samples are needed, from before any FFT",
-        )
+        notes += (SPECTRUM_NOTE,)
     for index in probed:
         cube = read(index)
         if count := len(clipped_samples(cube)):
@@ -205,17 +211,30 @@ def _may_hold_a_run(zero: Mask) -> bool:
 
 
 def _looks_like_a_spectrum(cube: Cube) -> bool:
-    """Whether the power lies in a few samples, and an FFT spreads it out again."""
+    """Whether the power lies in a few samples, an FFT spreads it out, and no echo lies beneath.
 
-    def strongest_share(values: Array) -> float:
-        by_sample: Reals = np.sort(power(values).sum(axis=(0, 1), dtype=float))
-        strongest = by_sample[-round(_STRONGEST_PART * len(by_sample)) :]
-        return float(strongest.sum() / (by_sample.sum() or 1))
+    Bursts of interference also put most of the power into a few samples, but leave the echoes in
+    all the others.
+    """
+
+    def strongest(values: Array) -> tuple[Array, float]:
+        """The strongest samples of a ramp, and their share of the power."""
+        by_sample = power(values).sum(axis=(0, 1), dtype=float)
+        places = np.argsort(by_sample)[-round(_STRONGEST_PART * len(by_sample)) :]
+        return places, float(by_sample[places].sum() / (by_sample.sum() or 1))
 
     # What is the same in all ramps is left out, such as the settling of the high-pass filter.
-    received = cube[cube.any(axis=(1, 2))]
-    moving = received - received.mean(axis=0) if len(received) else cube
-    return (
-        strongest_share(moving) > _PEAKED_SHARE
-        and strongest_share(np.fft.fft(moving)) < _SPREAD_SHARE
+    received = cube.any(axis=(1, 2), keepdims=True)
+    varying = (cube - cube.sum(axis=0) / max(int(received.sum()), 1)) * received
+    places, share = strongest(varying)
+    if share <= _PEAKED_SHARE or strongest(np.fft.fft(varying))[1] >= _SPREAD_SHARE:
+        return False
+    varying[..., places] = 0
+    cells = power(np.fft.fft2(varying.astype(complex), axes=(0, 2))).sum(axis=1)
+    doppler, range_bin = np.unravel_index(cells.argmax(), cells.shape)
+    near = np.arange(-_AROUND_BINS, _AROUND_BINS + 1)
+    around = np.median(
+        cells.take(doppler + near, 0, mode="wrap").take(range_bin + near, 1, mode="wrap")
     )
+    # The skirts of a spectrum's peaks transform into a hump around range bin 0, which is no echo.
+    return bool(cells.max() <= max(_ECHO_RATIO * around, _HUMP_RATIO * cells[doppler, 0]))

@@ -10,6 +10,7 @@ from itertools import pairwise
 from simulator.base.progress import Progress, silent
 from simulator.base.validation import InputError, counted, some
 from simulator.io.captures.capture import Capture, with_other_axes
+from simulator.io.captures.repairs import SPECTRUM_NOTE
 from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
 from simulator.receiver.dsp.prediction import GLITCH
 from simulator.receiver.dsp.spectra import Unusable
@@ -62,6 +63,8 @@ def open_stream(
     steps = tuple(code_geometry(code, capture.ramps) for code in codes)
     for step in range(min(len(steps), capture.frames)):
         steps[(first + step) % len(steps)].check_size()
+    if SPECTRUM_NOTE in capture.notes:
+        return FrameStream(capture, steps, first, misfit="The capture holds no raw ADC samples.")
     fit = fit_codes(capture, steps, first, sign)
     if fit.reason is not None and (axes := _axes_that_fit(capture, codes, first, sign)):
         return FrameStream(capture, steps, first, misfit=f"{fit.reason} It fits with --axes {axes}")

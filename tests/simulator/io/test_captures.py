@@ -89,7 +89,8 @@ def test_axes_have_defaults():
 @pytest.mark.parametrize(("ramps", "samples"), [(48, 128), (128, 48)])
 @pytest.mark.parametrize("name", ["c.npy", "v5.mat"])
 def test_the_axes_that_fit_are_suggested(folder, name, ramps, samples, real):
-    cubes = np.stack([echoes(ramps, 4, samples, real, seed) for seed in range(3)])
+    targets = 3 if name == "c.npy" else 12
+    cubes = np.stack([echoes(ramps, 4, samples, real, seed, targets) for seed in range(3)])
     orders = [*itertools.permutations((1, 2, 3)), (3, 1, 2, 0), (3, 2, 1, 0), (0, 2, 1, 3)]
     for order in orders:
         array = cubes.transpose(order) if 0 in order else cubes[0].transpose(np.array(order) - 1)
@@ -115,7 +116,9 @@ def test_a_spectrum_is_told_from_samples(window, axes, real):
     for array in (spectrum, np.fft.fftshift(spectrum), np.abs(spectrum)):
         assert "looks like a range-Doppler spectrum" in open_capture(array).notes[0]
     settling = 1e5 * np.exp(-np.arange(128) / 2)
-    for array in (cube, cube + settling, noise(cube.shape, real) * window(128)):
+    jammed = cube.copy()
+    jammed[3:20, :, 40:46] += 30 * noise((17, 2, 6), real)
+    for array in (cube, jammed, cube + settling, noise(cube.shape, real) * window(128)):
         assert not any("spectrum" in note for note in open_capture(array).notes)
 
 
