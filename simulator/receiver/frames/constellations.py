@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import TINY, Complexes, power
+from simulator.model.phases import TINY, Complexes, Reals, power
 from simulator.receiver.dsp.assumptions import ASSUMED, power_ratio
 from simulator.receiver.dsp.comb import coarse_doppler
 from simulator.receiver.dsp.geometry import CodeGeometry
@@ -32,6 +32,12 @@ _CLEAR_RISE = power_ratio(1)
 
 _SIGMAS = 4.0
 """The rise must also be this many standard deviations, which noise reaches once in 30,000 tests."""
+
+_LEFT_ON_EXACT_LINE = power_ratio(-15)
+"""A wrong table leaves so little of a predicted spur on about one line in a hundred."""
+
+_MOST_FROM_ELSEWHERE = 0.1
+"""What a wrong table leaves comes from the target's direction, but for this share of its power."""
 
 _LEFT_BY_TRUE_TABLE = power_ratio(-6)
 """A table tells the sign only if it leaves less than this share of the spurs' power."""
@@ -87,7 +93,8 @@ class TableCheck:
 
     Give it each frame as it was recorded. `before` and `after` are the power that the spurs have
     without and with the table, summed over the strongest cells in units of each cell's noise.
-    `variance` is what that noise gives to their difference.
+    `variance` is what that noise gives to their difference. A `lenient` check leaves out one cell
+    of each frame, if that cell seems to hold a second target.
     """
 
     WARNING: ClassVar[str] = (
@@ -98,6 +105,7 @@ class TableCheck:
     )
 
     constellations: Constellations
+    lenient: bool = True
     before: float = 0.0
     after: float = 0.0
     variance: float = 0.0
@@ -129,6 +137,11 @@ class TableCheck:
         shows_code = by_tx.min(axis=1, keepdims=True) > ASSUMED.faded_peak * top
         counts = shows_code & (before < ASSUMED.strongest_spur * top)
         weight = counts * samples.shape[1] / (noise + _NEGLIGIBLE_SPUR * top + TINY)
+        harm = (weight * (after - before)).sum(axis=1)
+        suspect = int(harm.argmax())
+        cell = peaks[suspect], lines[suspect], predicted[suspect], noise[suspect]
+        if self.lenient and harm[suspect] > 0 and _hides_a_target(*cell):
+            weight[suspect] = 0
         self.before += float((weight * (before - noise)).sum())
         self.after += float((weight * (after - noise)).sum())
         self.variance += float((weight * 2 * change).sum())
@@ -144,6 +157,22 @@ class TableCheck:
         return (self.WARNING,) if self.worse else ()
 
 
+def _hides_a_target(peaks: Complexes, lines: Complexes, predicted: Complexes, noise: Reals) -> bool:
+    """Whether a cell that speaks against a table more likely holds a weak second target.
+
+    Such a target in antiphase hides a spur, and then a true table raises that line. But the table
+    is still exact on the cell's other lines, or what it leaves comes from another direction.
+    Axes: rx, and Tx or line; `noise` has only the line.
+    """
+    left = lines - predicted
+    left_power, expected = power(left).mean(axis=0), power(predicted).mean(axis=0)
+    beam = peaks[:, power(peaks).sum(axis=0).argmax()]
+    along_beam = power(beam.conj() @ left).sum() / (power(beam).sum() * len(beam) + TINY)
+    from_elsewhere = left_power.sum() - along_beam - noise.sum()
+    exact = left_power < _LEFT_ON_EXACT_LINE * expected
+    return bool(exact.any() or from_elsewhere > _MOST_FROM_ELSEWHERE * left_power.sum())
+
+
 def with_sign_of_table(stream: FrameStream, constellations: Constellations) -> FrameStream:
     """The stream with the sign under which the table predicts the spurs, if the sign was in doubt.
 
@@ -152,7 +181,7 @@ def with_sign_of_table(stream: FrameStream, constellations: Constellations) -> F
     """
     if stream.sign_known:
         return stream
-    checks = {sign: TableCheck(constellations) for sign in "+-"}
+    checks = {sign: TableCheck(constellations, lenient=False) for sign in "+-"}
     for frame in islice(stream.frames(), _SIGN_FRAMES):
         checks[frame.sign].add(frame)
         mirrored = replace(frame, cells=frame.cells.mirrored())

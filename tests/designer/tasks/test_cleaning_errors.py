@@ -136,3 +136,18 @@ def test_the_command_takes_a_table_at_a_temperature_and_never_writes_over_it(
     (tmp_path / "errors.csv").rename("errors.npy")
     with pytest.raises(InputError, match="it is an input"):
         clean("in.npy", STOCK, "errors.npy", errors="errors.npy", temperature_c=50)
+
+
+@pytest.mark.parametrize("sine", [0.3, 0.42])
+def test_a_target_in_antiphase_with_a_spur_does_not_discredit_a_true_table(sine):
+    # Only the Tx at 5/6 has errors. Its spur on line 1/6 is the stronger of the two.
+    phase = 2 * np.pi * np.arange(6) / 6
+    errors_deg = [np.zeros(1), np.zeros(2), 5 * np.cos(2 * phase) + np.cos(3 * phase), np.zeros(3)]
+    strong, rng, shape = Point(20, 0, 0.3), np.random.default_rng(7), (96, 4, 64)
+    mixes = [
+        pair(STOCK, errors_deg, [strong, Point(20, 1 / 6, sine, -26, turns)], rng, shape=shape)[0]
+        for turns in np.arange(8) / 8
+    ]
+    recorded = min(mixes, key=lambda cube: level_at(cube, 20, 1 / 6))
+    done = clean(recorded, STOCK, errors=table_of(errors_deg), sign="+")
+    assert done.frames_with_table == 1 and done.spur_after_dbc > done.spur_before_dbc + 2
