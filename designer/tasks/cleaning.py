@@ -14,8 +14,14 @@ from simulator.base.files import PathLike
 from simulator.base.jsonable import jsonable
 from simulator.base.progress import Progress, check_progress, silent
 from simulator.base.validation import one_of, whole
-from simulator.io.captures.capture import Capture, CaptureSource, as_capture
-from simulator.io.captures.npy_writer import check_npy_path, npy_writer, sample_type
+from simulator.io.captures.capture import (
+    Capture,
+    CaptureSource,
+    as_capture,
+    check_npy_path,
+    npy_writer,
+    sample_type,
+)
 from simulator.model.error_table import ErrorTable
 from simulator.model.phases import Cube
 from simulator.receiver.cleaning.canceller import Canceller

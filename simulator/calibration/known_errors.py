@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.base.files import PathLike, label, write_atomically
+from simulator.base.files import PathLike, check_writable, label, write_atomically
 from simulator.base.validation import InputError, naming, some
 from simulator.calibration.correction import Correction, correct
 from simulator.calibration.rounds import Measurement, merged
+from simulator.io.error_tables.sheets import file_kind
 from simulator.io.error_tables.table_file import read_error_tables
 from simulator.model.error_table import (
     ErrorTable,
@@ -115,6 +116,12 @@ class KnownErrors:
 
     def save(self, path: PathLike) -> None:
         """Write the errors of all temperatures, and beside each row what to command for it."""
+        check_writable(path)
+        if file_kind(path) != "text":
+            raise InputError(
+                f"cannot write {label(path)}: the table is CSV, and would replace a workbook or "
+                "a .mat file. Choose another name."
+            )
         tables = sorted((self.table, *self.other_temperatures), key=lambda t: t.temperature_c or 0)
         rows = [row for table in tables for row in _rows(table, self.bits)]
         extra = [

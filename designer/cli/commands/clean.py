@@ -6,9 +6,8 @@ import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, PLOT, SIGN, given
-from designer.cli.flags.capture import CAPTURE, capture_of
+from designer.cli.flags.capture import CAPTURE, ERRORS, SENT, capture_of, errors_of, sent_of
 from designer.cli.flags.code import code_of, profile_of, sign_of
-from designer.cli.flags.sent import ERRORS, SENT, errors_of, sent_of
 
 
 @click.command("clean", epilog=example("ddmcal clean capture.npy -o cleaned.npy --plot clean.png"))
@@ -25,7 +24,7 @@ def command(path: str, output: str, plot: str | None, as_json: bool, **flags: An
     from designer import Schedule, clean, save_plot
     from designer.report.pictures import picture_kind
     from designer.report.text.cleaning import cleaning_text
-    from simulator.io.captures.npy_writer import check_npy_path
+    from simulator.io.captures.capture import check_npy_path
 
     check_npy_path(output)
     if plot is not None:

@@ -5,10 +5,15 @@ from typing import Any
 import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar
-from designer.cli.flags.basic import JSON, SIGN, TEMPERATURE, count, given, real
-from designer.cli.flags.capture import CAPTURE, capture_of
+from designer.cli.flags.basic import JSON, SIGN, TEMPERATURE, count, given, group, real
+from designer.cli.flags.capture import (
+    CAPTURE,
+    SENT,
+    capture_of,
+    refuse_unknown_corrections,
+    sent_of,
+)
 from designer.cli.flags.code import profile_of, sign_of
-from designer.cli.flags.sent import SENT, refuse_unknown_corrections, sent_of
 
 
 @click.command(
@@ -17,12 +22,17 @@ from designer.cli.flags.sent import SENT, refuse_unknown_corrections, sent_of
 )
 @click.argument("path", metavar="CAPTURE")
 @SENT
-@count("--bits", "B", "Bits of the phase shifter, for a table in states.")
-@click.option("--corrections", metavar="FILE", help="The table that the radar used, undithered.")
-@click.option(
-    "--gain-control", is_flag=True, help="The radar corrected its gains by that table too."
+@group(
+    count("--bits", "B", "Bits of the phase shifter, for a table in states."),
+    click.option(
+        "--corrections", metavar="FILE", help="The table that the radar used, undithered."
+    ),
+    click.option(
+        "--gain-control", is_flag=True, help="The radar corrected its gains by that table too."
+    ),
+    TEMPERATURE,
+    title="The errors table",
 )
-@TEMPERATURE
 @real("--ripple-db", "RMS", "Amplitude errors that the bias allows for. Default: 0.3.")
 @SIGN
 @CAPTURE

@@ -6,9 +6,8 @@ import click
 
 from designer.cli.console import NO, YES, answer, example, progress_bar
 from designer.cli.flags.basic import JSON, PLOT, SIGN, Flags, given, group, parse_real, real
-from designer.cli.flags.capture import CAPTURE, capture_of
+from designer.cli.flags.capture import CAPTURE, ERRORS, SENT, capture_of, errors_of, sent_of
 from designer.cli.flags.code import profile_of, sign_of
-from designer.cli.flags.sent import ERRORS, SENT, errors_of, sent_of
 from simulator.base.validation import InputError
 
 if TYPE_CHECKING:

@@ -46,10 +46,23 @@ def profile_of(flags: Flags) -> "Profile | None":
         raise InputError(with_typed_flags(str(error), without=("profile", "mode"))) from None
     mode = profile.mode(flags["mode"])
     warn(profile.notes)
-    # Beside --schedule it is the schedule, not the first mode, that says what was sent.
-    if flags["mode"] is None and len(profile.modes) > 1 and flags.get("schedule") is None:
-        warn([f"using the mode {mode.name!r} of {len(profile.modes)}; --mode picks another."])
+    if flags["mode"] is None and len(profile.modes) > 1:
+        used = "using" if flags.get("schedule") is None else _taken_beside_a_schedule(profile)
+        if used:
+            warn([f"{used} the mode {mode.name!r} of {len(profile.modes)}; --mode picks another."])
     return profile
+
+
+def _taken_beside_a_schedule(profile: "Profile") -> str | None:
+    """The words for what the first mode still decides when a schedule gives the codes."""
+    modes, taken = profile.modes, []
+    # Sub-frames are found by the schedule's codes, and have their own sizes.
+    has_sub_frames = modes[0].samples_before or modes[0].samples_after
+    if not has_sub_frames and len({(mode.ramps, mode.samples) for mode in modes}) > 1:
+        taken.append("the size of a binary file's frames")
+    if any(mode.waveform != modes[0].waveform for mode in modes):
+        taken.append("any range or velocity")
+    return f"taking {' and '.join(taken)} from" if taken else None
 
 
 def sign_of(flags: Flags, profile: "Profile | None") -> str:

@@ -1,7 +1,8 @@
-"""A capture of raw ADC samples, which is opened by its content and read one frame at a time."""
+"""A capture of raw ADC samples, which is read and written one frame at a time."""
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from simulator.base.files import PathLike, label
+from simulator.base.files import PathLike, check_writable, label, replacing
 from simulator.base.validation import InputError, naming, typed, whole
 from simulator.io.captures.array_files import choose_capture, head_of, is_array_file, open_array
 from simulator.io.captures.arrays import Array, FrameReader, array_frames, in_memory
 from simulator.io.captures.bin_files import open_bin
 from simulator.io.captures.repairs import checked
-from simulator.io.dca1000 import LAYOUTS, Dca1000
+from simulator.io.dca1000 import LAYOUTS, Dca1000, recording_files
 from simulator.model.phases import Cube
 
 CaptureSource = PathLike | Array
@@ -168,6 +169,34 @@ def with_other_axes(capture: Capture) -> Iterator[tuple[str, Capture]]:
 def holds_arrays(path: PathLike) -> bool:
     """Whether this is a file of numpy, MATLAB or HDF5, which needs no layout."""
     return is_array_file(head_of(path))
+
+
+def check_npy_path(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse a path that cannot be written, is one of the `inputs`, or promises another format."""
+    check_writable(path, *(part for read in inputs if read for part in recording_files(read)))
+    if Path(path).suffix.lower() != ".npy":
+        raise InputError(
+            f"cannot write {label(path)}: the format is numpy's; end its name in .npy."
+        )
+
+
+def sample_type(capture: Capture) -> np.dtype[np.inexact]:
+    """The type of the frames that a capture gives."""
+    return np.dtype(np.float32 if capture.real else np.complex64)
+
+
+@contextmanager
+def npy_writer(path: PathLike, like: Capture) -> Iterator[Callable[[Cube], object]]:
+    """A function that appends a frame to a file of the same size as this capture.
+
+    The file's axes are frame, ramp, rx, sample. It replaces `path` when the block ends well.
+    """
+    dtype = sample_type(like)
+    shape = (like.frames, like.ramps, like.rx, like.samples)
+    with replacing(path) as file:
+        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        yield lambda cube: file.write(np.ascontiguousarray(cube, dtype).data)
 
 
 def _open_array(array: Array, axes: str | None) -> FrameReader:

@@ -107,9 +107,27 @@ def test_the_first_mode_is_named_only_where_it_is_used(said, flags, noted):
     assert ("using the mode 'subframe-0'" in message) == noted
 
 
+def test_beside_a_schedule_the_note_says_what_the_first_mode_still_decides(said):
+    modes = "".join(f'[[modes]]\nname = "m{n}"\nslots = 4\nramps = {n}\n' for n in (64, 128))
+    Path("two.toml").write_text(f'name = "two"\ntx = 2\nrx = 1\nsamples = 32\n{modes}')
+    message = " ".join(said("estimate input.png --profile two.toml --schedule other").split())
+    assert "taking the size of a binary file's frames from the mode 'm64'" in message
+
+
+def test_python_does_not_save_a_table_over_its_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("tx", "phase_deg", "error_deg"), (1, 0, 1), (1, 180, -1)]:
+        book.active.append(row)
+    book.save(path := tmp_path / "bench.xlsx")
+    found = designer.estimate(echoes(48, 4, 96), "0,1/8,1/3", corrections=path)
+    with pytest.raises(designer.InputError, match="would replace a workbook"):
+        found.save(path)
+
+
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
+        ("spurs a.bin --layout iq", ["plain,iq-pairs"]),
         ("des", ["plain,design"]),
         ("catalog v", ["plain,verify"]),
         ("design --tx many --rob", ["plain,--robust"]),
