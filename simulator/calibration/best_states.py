@@ -16,6 +16,9 @@ _EXHAUSTIVE_ORDER = 16
 
 _CANDIDATES = 16  # states per point: those that transmit nearest to it
 _BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bound of the full one
+_QUICK_BRANCHES = (
+    2**9,
+)  # for a live loop; at order 16 that costs about 0.3 dB, at order 8 nothing
 _TURNS = 9  # starts, spread over the step within which the mean phase may move
 _TABU_STEPS, _TABU_WORK = 300, 2**23  # the search ends at so many steps, or lines evaluated
 _TURN_COST = 10 ** (1 / 20)  # states that turn the channel further must gain at least 1 dB
@@ -23,6 +26,8 @@ _TURNING_BITS = 6
 """A whole step of a coarser shifter is too large a turn. Half a step of a finer one would leave few
 measured states to choose from."""
 
+_TIE = 10 ** (0.02 / 20)  # spurs within 0.02 dB are equal, so rounding in a table tips no choice
+_TIE_DEG = 0.02  # and so are mean phases this close
 _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
 
 
@@ -77,7 +82,8 @@ def best_states(
     """The states with the lowest worst spur that turn the channel by at most half a step.
 
     The turn is that of the mean phase, against the nearest states. Ties go to the fewest points
-    moved, and then to the mean phase nearest to the shifter's own. Axis of the result: point.
+    moved, and then to the mean phase nearest to the shifter's own, and then to the lowest states.
+    Axis of the result: point.
     With `turn_allowed` and 6 bits or more, the turn may reach 2.8 deg, and all choices among the
     nearest states and their two neighbours compete as well.
 
@@ -110,16 +116,18 @@ def best_states(
     if order > _EXHAUSTIVE_ORDER:
         picks = np.vstack([picks, _tabu_search(choices, picks[choices.worst(picks).argmin()])])
     else:
-        for most in _BRANCHES:
-            known = float(choices.worst(picks).min())
+        for most in _QUICK_BRANCHES if turn_allowed else _BRANCHES:
+            known = _TIE * float(choices.worst(picks).min())
             picks = np.vstack([picks, _branch_and_bound(choices, known, most)])
     worst = choices.worst(picks)
     if np.isinf(worst.min()):
         return None
-    picks = picks[worst == worst.min()]
+    picks = picks[worst <= _TIE * worst.min()]
     moved = (choices.of(state, picks) != nearest).sum(axis=1)
-    off_deg = choices.of(missed_deg, picks).mean(axis=1) + channel_deg - error_deg.mean()
-    return choices.of(state, picks[np.lexsort((np.round(np.abs(off_deg), _DIGITS), moved))[0]])
+    picks = picks[moved == moved.min()]
+    off_deg = np.abs(choices.of(missed_deg, picks).mean(axis=1) + channel_deg - error_deg.mean())
+    tied = choices.of(state, picks[off_deg <= off_deg.min() + _TIE_DEG])
+    return np.array(min(tied.tolist()))
 
 
 def _worst(lines: Complexes, weights: Reals) -> Reals:

@@ -64,7 +64,11 @@ class _Round:
 
 
 class CalibrationLoop:
-    """The loop on a plan, for frames of so many `ramps`. `new_learner` makes that of each Tx."""
+    """The loop on a plan, for frames of so many `ramps`.
+
+    `new_learner` makes the learner of each Tx. Unless frames `may_be_damaged` on their way from the
+    ADC, the search for slips is spared, which takes as long as the estimate.
+    """
 
     def __init__(
         self,
@@ -73,8 +77,10 @@ class CalibrationLoop:
         known: KnownErrors,
         new_learner: Callable[[int], TxLearner],
         sign: str = "auto",
+        may_be_damaged: bool = True,
     ) -> None:
         self._plan, self._ramps, self._known, self._new_learner = plan, ramps, known, new_learner
+        self._read_frame = checked_frame if may_be_damaged else radar_frame
         self._sign = None if sign == "auto" else sign
         # A Tx is learnt at one order, so that its table has one constellation to speak of.
         self._wanted = [
@@ -181,6 +187,13 @@ class CalibrationLoop:
             self._rounds.pop(index, None)
         else:
             self._rounds[index] = current
+        if final and not estimates:
+            found_by_tx = current.estimator.findings().tx.items()
+            faults = (
+                f"for Tx{tx}, {finding.fault}" for tx, finding in found_by_tx if finding.fault
+            )
+            reason = next(faults, "its echoes show the errors of no Tx")
+            return FrameOutcome(index, reason, directions, {}, (frame, reception))
         for tx, estimate in estimates.items():
             found = measurement_of(estimate, table.tx[tx].correction, plan.operational_order(tx))
             if final:
@@ -263,7 +276,7 @@ class CalibrationLoop:
         """The frame, and why it cannot be used. The first one that shows the sign settles it."""
         geometry = code_geometry(self._plan.steps[index].code, self._ramps)
         sign = self._sign or shown_sign(radar_frame(samples, geometry))
-        frame = checked_frame(samples, geometry, sign or "+")
+        frame = self._read_frame(samples, geometry, sign or "+")
         if frame.fault or not len(frame.cells.range_bins):
             return frame, frame.fault_text or "no echo stands out of the noise"
         if sign == "-" and self._sign is None:  # the earlier frames were read the wrong way round

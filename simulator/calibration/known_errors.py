@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from simulator.model.error_table import (
 )
 from simulator.model.phases import Reals, points_deg, states_of, wrap_deg
 from simulator.model.plan import Plan
-from simulator.receiver.estimation.result import Estimate
+
+if TYPE_CHECKING:  # an export must not wait for the receiver to be imported
+    from simulator.receiver.estimation.result import Estimate
 
 _COLUMNS = (
     *("tx", "order", "point", "state", "phase_deg", "error_deg", "sigma_deg"),
@@ -102,7 +105,7 @@ class KnownErrors:
     def save_round(
         self,
         path: PathLike,
-        estimates: Mapping[int, Estimate],
+        estimates: Mapping[int, "Estimate"],
         plan: Plan,
         states: Sequence[Sequence[float]] | None = None,
         gain_control: bool = False,
@@ -133,7 +136,7 @@ class KnownErrors:
 
 
 def measurement_of(
-    estimate: Estimate, sent: Correction, operational_order: int | None
+    estimate: "Estimate", sent: Correction, operational_order: int | None
 ) -> Measurement:
     """What an estimate says of the shifter, given the commands that were `sent`."""
     gain_db = estimate.gain_db

@@ -110,7 +110,9 @@ class Bench:
         new_learner = partial(TxLearner, plan, known.table, FINE_SIGMA_DEG)
         if learning_rate is not None:
             new_learner = partial(PaperLearner, plan, learning_rate)
-        self.loop = CalibrationLoop(plan, source.ramps, known, new_learner, sign="+")
+        self.loop = CalibrationLoop(
+            plan, source.ramps, known, new_learner, "+", may_be_damaged=False
+        )
         self.dithered = {
             tx
             for tx, shift in enumerate(plan.operational or ())
