@@ -205,17 +205,15 @@ def _limits(rules: Rules) -> str:
 
 def find_remedies(prober: Prober) -> tuple[Remedy, ...]:
     """The changes with which there is a schedule. Those that keep the robust rule come first."""
-    options = _options(prober.rules)
-    remedies = _remedies_among(options, prober)
-    if not prober.rules.problem.robust:
-        return remedies
-    if prober.works({"robust": False}):
+    remedies = _looser_limits(prober)
+    if prober.rules.problem.robust and prober.works({"robust": False}):
         return (*remedies, Remedy({"robust": False}))
-    return remedies or _remedies_among({**options, "robust": [False]}, prober)
+    return remedies
 
 
-def _remedies_among(options: Mapping[str, Sequence[Any]], prober: Prober) -> tuple[Remedy, ...]:
+def _looser_limits(prober: Prober) -> tuple[Remedy, ...]:
     """Each single change that is enough; if there is none, one set of changes that is."""
+    options = _options(prober.rules)
     alone = {name: values for name, values in options.items() if name != "calibrate_order"}
     if "ramps" in alone and prober.rules.problem.table_ramps:
         alone["ramps"] = _ramps_for_the_table(prober)

@@ -7,10 +7,12 @@ from dataclasses import replace
 from itertools import combinations
 from math import lcm
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sympy import divisors
 
 from designer import (
     Frame,
@@ -29,6 +31,8 @@ from designer import (
     tradeoff,
 )
 from designer.cli import run
+from designer.search.codes.antichains import largest_antichain
+from designer.search.solver import OutOfTime
 from designer.strategies import codes, self_calibrating_codes, valid_frames
 from tests.designer.search.test_explain import follow
 from tests.support import brute_force
@@ -142,6 +146,7 @@ def test_small_problems_equal_brute_force_and_each_remedy_works(seed):
             ["--no-on-grid --ramps 12", "--no-robust"],
         ),
         ({"tx": 3}, {"max_order": 2}, "at least 4", ["--max-order 4"]),
+        ({"tx": 1, "bits": 6, "on_grid": True}, {"max_order": 2}, "at least 4", ["--max-order 4"]),
     ],
 )
 def test_causes_and_remedies_know_the_rule(problem, goal, cause, remedies):
@@ -175,6 +180,25 @@ def test_robust_codes_equal_brute_force_and_each_remedy_works(seed):
     assert bool(schedule.remedies) == (period is None)
     for remedy in schedule.remedies:
         assert design(replace(schedule.problem, **remedy.changes)).status == "optimal"
+
+
+def test_a_search_that_runs_out_of_time_gives_a_true_bound():
+    def stall(task, *_):
+        if task == "Proving period 180":
+            raise OutOfTime
+
+    for schedule in (
+        design_code(5, robust=True, time_limit_s=0),
+        design_code(5, robust=True, progress=stall),
+    ):
+        assert schedule.status == "unknown" and 5 <= schedule.bounds["period"] <= 180
+
+
+def test_counting_finds_the_largest_antichain():
+    for period in [*range(1, 200), 840, 4620]:
+        compatible = nx.Graph((a, b) for a, b in combinations(divisors(period), 2) if b % a)
+        largest = nx.max_weight_clique(compatible, weight=None)[1]
+        assert largest_antichain(period) == max(largest, 1)
 
 
 def test_a_robust_code_has_the_widest_gap_that_its_orders_allow():
@@ -219,6 +243,17 @@ def test_the_audit_reports_the_rule_and_demands_it_only_on_request():
     assert check_schedule(mended).robust
     assert not check_schedule(replace(mended, frames=frames[1:])).robust  # Tx0 is left out
     assert not check_schedule(one_frame("0,1/3", [1], criterion="diverse", robust=True)).valid
+
+
+def test_the_audit_tries_every_calibrated_tx_of_a_frame():
+    faults = check_schedule(one_frame("1/3,1/8,1/2", [0, 1], robust=True)).faults
+    assert [fault[:34] for fault in faults if "robust" in fault] == [
+        "frame 0: Tx1 fails the robust rule"
+    ]
+
+
+def test_a_tx_at_the_shift_zero_is_not_called_robust():
+    assert [verdict.robust for verdict in check_code("0,1/3").tx] == [False, False]
 
 
 @given(codes(), st.sampled_from(["relaxed", "exact", "strict", "diverse"]))
