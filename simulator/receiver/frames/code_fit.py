@@ -32,6 +32,7 @@ from simulator.receiver.frames.weak_lines import LineKind, further_peaks, kind_o
 SIGNS = ("auto", "+", "-")
 NO_TARGET = f"The capture has no usable target: no echo stands {CLEAR_CELL_DB} dB above its noise."
 
+_PROVING_RANGES = 3  # at two, second targets of equal speed pass for a weak Tx too often
 _MOST_FRAMES = 16  # that are checked against a schedule
 
 
@@ -129,7 +130,7 @@ def _has_more_tx(spectra: CellSpectra, geometry: CodeGeometry) -> bool:
     peaks = [spectra.peaks_above(cell, ASSUMED.sure_peak) for cell in range(len(spectra))]
     if spectra.ranges == 1 and directions_differ(spectra[:1], peaks[0]):
         return False
-    if further_peaks(spectra, geometry.code, least_ranges=2):
+    if further_peaks(spectra, geometry.code, least_ranges=_PROVING_RANGES):
         return True
     # Several further Tx may together have passed for a second target.
     if np.median([len(cell) for cell in peaks]) < geometry.tx + 2:

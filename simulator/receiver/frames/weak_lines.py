@@ -29,6 +29,7 @@ _SIBLING_PEAK = power_ratio(-6)
 
 _COINCIDENT_BINS = 0.25  # peaks that are further apart are known to be two
 _SAME_LINE_BINS = 0.5  # a harmonic this near to a line lies in the same bin
+_PLACING_BINS = np.array(sorted(np.arange(-4, 5) / 4, key=abs))  # a tie leaves a line where it is
 _MOST_CANDIDATES = 16  # each costs a few fits
 
 
@@ -89,13 +90,18 @@ def further_peaks(spectra: CellSpectra, code: Sequence[Fraction], least_ranges: 
         if geometry.repeats > 1 or levels[index] > ASSUMED.sure_peak:
             # The code alone may fit each cell at another rotation.
             turns = coarse_doppler(spectra.samples, np.append(geometry.peak_turns, line))
+        # One cell places a weak line only roughly, so all cells together place it again.
+        near = line + _PLACING_BINS / spectra.ramps
+        line = float(near[np.log(spectra.level_at(turns[:, None] + near) + TINY).sum(0).argmax()])
+        if (off := apart_turns(geometry.turns, line)).min() * spectra.ramps <= _PLACING_BINS.max():
+            line = float(geometry.turns[off.argmin()])  # there it can be tested as a spur
         present = _present(spectra, turns, geometry.peak_turns, line)
         could = present | (spectra.chance < levels[index])
         if 2 * present.sum() <= could.sum():
             continue
         cells, turns = spectra[present], turns[present]
         kind = kind_of_line(cells, turns, code, line)
-        strong = np.median(cells.level_at(turns[:, None] + line)) > ASSUMED.sure_peak
+        strong = 2 * (cells.level_at(turns[:, None] + line) > ASSUMED.sure_peak).sum() > len(cells)
         proven = kind is LineKind.TX and cells.ranges >= least_ranges
         if proven or (strong and kind is not LineKind.SPUR):
             found.append(line)
@@ -115,6 +121,9 @@ def _present(spectra: CellSpectra, doppler_turns: Reals, peaks_turns: Reals, lin
     level = spectra.level_at(doppler_turns[:, None] + line)
     at_zero = apart_turns(doppler_turns + line, 0) * spectra.ramps < HANN_MAIN_LOBE_BINS
     present = (level[:, 0] > spectra.faintest) & ~(spectra.offset & at_zero)
+    # A line that is as strong as a Tx must not have taken the place of one of the code's peaks.
+    weakest = spectra.level_at(doppler_turns[:, None] + peaks_turns).min(axis=1)
+    present &= weakest > np.minimum(level[:, 0] * ASSUMED.sure_peak, ASSUMED.strongest_spur)
     for tx, peak in enumerate(peaks_turns):
         # If the line were this Tx's peak of a second target, that target's other peaks lie here.
         turns = line - peak + np.delete(peaks_turns, tx)
@@ -124,6 +133,14 @@ def _present(spectra: CellSpectra, doppler_turns: Reals, peaks_turns: Reals, lin
             seen = turns[gaps_bins > HANN_MAIN_LOBE_BINS]
             siblings = spectra.level_at(doppler_turns[:, None] + seen)
             present &= ~(siblings > _SIBLING_PEAK * level).all(axis=1)
+    for cell in np.flatnonzero(present):
+        # Among many echoes, some line lies at any frequency by chance.
+        rivals = spectra.peaks_above(cell, level[cell, 0] / 2) - doppler_turns[cell]
+        gaps_bins = apart_turns(rivals[:, None], peaks_turns).min(axis=1) * spectra.ramps
+        present[cell] = (gaps_bins > HANN_MAIN_LOBE_BINS).sum() <= max(len(peaks_turns) - 1, 2)
+    if present.any():  # a Tx has about the same level in every cell
+        level_db = 10 * np.log10(level[:, 0] + TINY)
+        present &= np.abs(level_db - np.median(level_db[present])) < ASSUMED.tx_spread_db
     return np.asarray(present)
 
 
