@@ -13,6 +13,7 @@ PARTS = (
     "accuracy",
     "joint",
     "captures",
+    "damage",
     "live",
     "detection",
     "loop",

@@ -13,7 +13,7 @@ from simulator.loop.outlook import ample_snr_db, outlook_of
 from simulator.loop.result import Simulation
 from simulator.loop.run import MAX_SEED, not_started, run_loop
 from simulator.model.plan import CubeSource, Plan, Step
-from simulator.receiver.frames.survey import survey
+from simulator.receiver.frames.discovery import survey
 from simulator.world.echo import Synthetic
 from simulator.world.front_end import Impairments
 from simulator.world.presets import TYPICAL_ERRORS, TYPICAL_IMPAIRMENTS, filled_from, world_name

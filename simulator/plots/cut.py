@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from simulator.model.phases import Complexes, Reals, power
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour
+from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.dsp.line_fit import fit_lines
-from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.range_cells import Cells
 from simulator.receiver.estimation.estimator import Reception
 
@@ -36,7 +36,8 @@ def on_axis(turns: float) -> float:
 def at_rest(cells: Cells, reception: Reception, code: Sequence[Fraction]) -> Complexes:
     """The samples of the target that the code explains best, less its Doppler. Axes: rx, ramp."""
     samples = cells.tapered[np.isin(cells.range_bins, reception.range_bins)]
-    fit = fit_lines(samples, cells.usable, lines_of(code), reception.doppler_turns, taper=True)
+    geometry = code_geometry(code, len(cells.usable))
+    fit = fit_lines(samples, cells.usable, geometry, reception.doppler_turns, taper=True)
     cell = (power(fit.amplitude).sum(axis=(1, 2)) / power(fit.residual).sum(axis=(1, 2))).argmax()
     ramp = np.arange(len(cells.usable))
     return np.asarray(samples[cell] * np.exp(-2j * np.pi * fit.doppler_turns[cell] * ramp))

@@ -9,8 +9,8 @@ from simulator.model.phases import Complexes, errors_deg, points_deg, power, rms
 from simulator.model.plan import Step
 from simulator.plots.canvas import GREY, MOST_COLOURS, add_legend, colour, say
 from simulator.plots.cut import at_rest, draw_spectrum, in_db, mark_lines
+from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.dsp.line_fit import fit_lines
-from simulator.receiver.dsp.lines import lines_of
 from simulator.receiver.dsp.spectra import cut_power
 
 _MOST_NUMBERED = 16  # points of a constellation; more leave no room for their numbers
@@ -31,16 +31,17 @@ def draw_constellation(axes: Axes, shot: Shot, step: Step) -> None:
 
     Each point lies on a unit circle, whose centre is what the dirty lines add.
     """
-    tx, lines, usable = step.calibrates[0], lines_of(step.code), shot.cells.usable
+    tx, usable = step.calibrates[0], shot.cells.usable
+    geometry = code_geometry(step.code, len(usable))
     order = step.code[tx].denominator
     if order == 1:
         say(axes, f"Tx{tx} has order 1, and so no constellation.")
         return
     samples = at_rest(shot.cells, shot.reception, step.code)[None]
-    by_line = fit_lines(samples, usable, lines, np.zeros(1), taper=True).amplitude[0]
-    group = by_line[:, lines.of_tx(tx)]
+    by_line = fit_lines(samples, usable, geometry, np.zeros(1), taper=True).amplitude[0]
+    group = by_line[:, geometry.of_tx(tx)]
     group = group[:, 1].conj() @ group / power(group[:, 1]).sum()
-    dirty = ~lines.clean(tx, len(usable))
+    dirty = ~geometry.clean(tx)
     dirty[1] = False
     whole, centres = (np.fft.ifft(part, norm="forward") for part in (group, group * dirty))
     shade = colour(tx if len(step.code) <= MOST_COLOURS else 0)

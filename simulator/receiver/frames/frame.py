@@ -15,10 +15,13 @@ _FIRST_LOOK_CELLS = 1  # nearly every sound frame shows its code in its stronges
 
 
 class Fault(Enum):
-    """Why a frame cannot be used. Each value completes the sentence "In frame 3, ..."."""
+    """Why a frame cannot be used. Each value completes the sentence "In frame 3, ...".
+
+    A slip has its place filled in.
+    """
 
     GAPS = "too many ramps are lost, jammed or clipped"
-    SLIP = "the samples slip, as they do when a packet is dropped"
+    SLIP = "the samples slip {}, as they do when a packet is dropped"
     OTHER_CODE = "the strong echoes do not show the code"
     UNPLACED = "an earlier slip or lost frame leaves it unknown which phases each ramp had"
 
@@ -77,7 +80,7 @@ class RadarFrame:
         """The fault as a part of a sentence; None if the frame is sound."""
         if self.fault is None:
             return None
-        return self.fault.value + (f" ({self.fault_place})" if self.fault_place else "")
+        return self.fault.value.format(self.fault_place)
 
 
 def radar_frame(samples: Cube, geometry: CodeGeometry, sign: str = "+") -> RadarFrame:

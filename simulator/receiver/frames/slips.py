@@ -260,7 +260,8 @@ def misplaced_cut(cells: Cells, noisy_bins: Sequence[int] = ()) -> int | None:
     if not any(_runs_on(seam, taps) for seam in seams):
         return None
     # The sums keep the power that a burst adds to a sample, and multiply that of an echo.
-    sums, bursts = summed(slice(None)), _OVER_QUIET_BINS * power(rows).mean(axis=0)
+    sums, by_sample = summed(slice(None)), power(rows).mean(axis=0)
+    bursts = _OVER_QUIET_BINS * (by_sample - np.quantile(by_sample, 0.25))
     time = Prediction(sums, taps).jump(_LEAST_JUMP, _TYPICAL_SLIP, bursts[taps:])
     if time not in (None, taps):  # a first prediction that fails does not say where the jump is
         return time

@@ -185,12 +185,14 @@ class DamageLog:
 
     sound_frames: int = 0
     ramps: Counter[Unusable] = field(default_factory=Counter)
-    faults: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    faults: dict[Fault, list[int]] = field(default_factory=lambda: defaultdict(list))
+    first_texts: dict[Fault, str | None] = field(default_factory=dict)
 
     def add(self, frame: RadarFrame) -> None:
         """Count a frame's fault or, if it is sound, its unusable ramps."""
         if frame.fault:
-            self.faults[frame.fault.value].append(frame.index)
+            self.faults[frame.fault].append(frame.index)
+            self.first_texts.setdefault(frame.fault, frame.fault_text)
             return
         self.sound_frames += 1
         self.ramps.update({why: int(mask.sum()) for why, mask in frame.spectra.unusable.items()})
@@ -198,8 +200,8 @@ class DamageLog:
     def notes(self, fate: str = "left out") -> tuple[str, ...]:
         """A sentence for each kind of damage. `fate` says what became of the damaged frames."""
         frames = [
-            f"{counted(len(indices), 'frame')} ({some(indices)}) {fate}: {why}."
-            for why, indices in self.faults.items()
+            f"{counted(len(indices), 'frame')} ({some(indices)}) {fate}: {self.first_texts[fault]}."
+            for fault, indices in self.faults.items()
         ]
         ramps = [
             f"{counted(count, 'ramp')} left out because of {why.value}."
@@ -212,4 +214,8 @@ class DamageLog:
         """Why there is no result, if no frame was sound."""
         if self.sound_frames:
             return None
-        return f"No frame of the capture can be used: {'; '.join(self.faults)}. Record it again."
+        fault, (index, *_) = next(iter(self.faults.items()))
+        return (
+            f"No frame of the capture can be used. In frame {index}, {self.first_texts[fault]}. "
+            "Check the capture's layout and sizes, or record it again."
+        )

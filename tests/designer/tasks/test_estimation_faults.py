@@ -59,11 +59,11 @@ def test_gaps_that_repeat_with_the_code_make_no_copy_a_peak(share, seed):
 
 @pytest.mark.parametrize(
     ("start", "count", "place"),
-    [(0, 100, "sample 28 "), (128 * 40, 128, "ramp 40"), (128 * 6, 384, "ramp 6")],
+    [(0, 100, "sample 28"), (128 * 40, 128, "ramp 40"), (128 * 6, 384, "ramp 6")],
 )
 def test_an_early_slip_gives_no_numbers_and_its_place(start, count, place):
     found = estimate(without(sound(), start, count), CODE)
-    assert "slip" in found.reason and f"the signal jumps near {place}" in found.reason
+    assert f"the samples slip near {place}" in found.reason
     assert not any(own.harmonics for own in found.tx)
 
 

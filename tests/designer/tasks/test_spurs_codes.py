@@ -1,4 +1,4 @@
-"""Which peaks `find_spurs` and `match` take for Tx, on captures made without the simulator."""
+"""Which peaks are taken for Tx, on captures made without the simulator."""
 
 import pickle
 from fractions import Fraction
@@ -8,7 +8,9 @@ import pytest
 
 from designer import find_spurs, save_plot
 from simulator import open_capture
-from simulator.receiver.frames.survey import is_rotation, match, survey
+from simulator.receiver.dsp.geometry import is_rotation
+from simulator.receiver.frames.discovery import survey
+from simulator.receiver.frames.stream import open_stream
 from tests.support.cubes import code_of
 from tests.support.ghosts import STOCK, Point, echoes, errors, pair, points
 
@@ -29,7 +31,7 @@ def cube(text, scene, rng, gains_db=None, rms_deg=2, floor_dbc=-60, shape=SHAPE)
 
 
 def fit(samples, text):
-    return match(open_capture(samples), [code_of(text)], 0, "auto")
+    return open_stream(open_capture(samples), [code_of(text)])
 
 
 def scene_of(rng, count=4, static=True):
@@ -44,11 +46,11 @@ def test_a_tx_that_is_20_db_down_is_found_and_fits(text, static):
         gains_db = [-20 * (tx == weak) for tx in range(len(code))]
         samples = cube(text, scene_of(rng, static=static), rng, gains_db)
         assert is_rotation(survey(open_capture(samples)).code, code)
-        assert fit(samples, text).reason is None
+        assert fit(samples, text).misfit is None
     report = find_spurs(samples, text)
     assert report.peaks_dbc[-1] == pytest.approx(-20, abs=1)
     if len(code) > 2:
-        assert "a Tx more" in fit(samples, text.rpartition(",")[0]).reason
+        assert "a Tx more" in fit(samples, text.rpartition(",")[0]).misfit
 
 
 def test_strong_spurs_are_no_tx_and_get_a_warning():
@@ -57,7 +59,7 @@ def test_strong_spurs_are_no_tx_and_get_a_warning():
     scene = points(rng, 4, static=True, shape=SHAPE)
     samples = pair("0,1/4,1/3", own, scene, rng, shape=SHAPE)[0]
     report = find_spurs(samples)
-    assert report.code == tuple(code_of("0,1/4,1/3")) and fit(samples, "0,1/4,1/3").reason is None
+    assert report.code == tuple(code_of("0,1/4,1/3")) and fit(samples, "0,1/4,1/3").misfit is None
     assert report.spurs[0].dbc == pytest.approx(20 * np.log10(np.tan(np.radians(14))), abs=0.5)
     assert "above -15 dBc may be a Tx" in report.notes[-1] and "3/4" in report.notes[-1]
 
@@ -69,10 +71,10 @@ def test_a_spur_in_the_place_of_a_tx_that_is_off_is_named():
     def samples(count):
         return pair("0,1/4,1/3", own, scene_of(rng, count), rng, shape=SHAPE)[0]
 
-    assert "Tx3 holds only a spur" in fit(samples(4), "0,1/4,1/3,3/4").reason
+    assert "Tx3 holds only a spur" in fit(samples(4), "0,1/4,1/3,3/4").misfit
     # One direction cannot tell, and both answers say so.
     one = fit(samples(1), "0,1/4,1/3,3/4")
-    assert one.reason is None and "Tx3 is as weak as a spur" in one.notes[-1]
+    assert one.misfit is None and "Tx3 is as weak as a spur" in one.notes[-1]
     assert "weak transmitter" in find_spurs(samples(1)).notes[-1]
 
 
@@ -96,10 +98,10 @@ def test_a_weak_second_target_and_lost_ramps_are_no_tx():
     scene = [Point(20, 0, 0), Point(20, 1 / 16, 0.5, -20)]
     assert find_spurs(cube(CTSAI, scene, rng)).code == tuple(code_of(CTSAI))
     on_a_line = cube(CTSAI, [Point(20, 0, 0), Point(20, 1 / 8, 0.5, -20)], rng)
-    assert fit(on_a_line, CTSAI).reason is None
+    assert fit(on_a_line, CTSAI).misfit is None
     samples = cube(CTSAI, scene_of(rng), rng)
     samples[::8] = 0
-    assert find_spurs(samples).code == tuple(code_of(CTSAI)) and not fit(samples, CTSAI).reason
+    assert find_spurs(samples).code == tuple(code_of(CTSAI)) and not fit(samples, CTSAI).misfit
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,7 @@ def test_a_weak_second_target_and_lost_ramps_are_no_tx():
 )
 def test_a_code_that_lacks_strong_tx_does_not_fit(sent, given):
     rng = np.random.default_rng(6)
-    assert "a Tx more" in fit(cube(sent, scene_of(rng, static=False), rng), given).reason
+    assert "a Tx more" in fit(cube(sent, scene_of(rng, static=False), rng), given).misfit
 
 
 @pytest.mark.parametrize("ramps", [128, 256])
@@ -147,13 +149,13 @@ def test_the_lumps_of_spread_movers_are_no_tx(rx):
         ]
         samples = pair(CTSAI, errors(CTSAI, rng), scene, rng, shape=shape)[0]
         assert is_rotation(survey(open_capture(samples)).code, code_of(CTSAI))
-        assert fit(samples, CTSAI).reason is None
+        assert fit(samples, CTSAI).misfit is None
 
 
 def test_two_targets_in_the_only_cell_fit_the_code():
     rng = np.random.default_rng(11)
     scene = [Point(20.5, 0.2, 0.3), Point(20.5, 0.73, -0.4)]
-    assert fit(cube(STOCK, scene, rng), STOCK).reason is None
+    assert fit(cube(STOCK, scene, rng), STOCK).misfit is None
 
 
 @pytest.mark.parametrize("apart_bins", [17, 42.3, 47, 64, 128])
@@ -161,7 +163,7 @@ def test_two_directions_in_the_only_cell_are_two_targets_at_any_speed(apart_bins
     rng, text = np.random.default_rng(12), "1/3,0,1/5,1/4,2/5,1/2,3/5,3/4"
     scene = [Point(9.3, 0.1, 0.2), Point(9.3, 0.1 + apart_bins / 256, -0.4, -3)]
     samples = pair(text, errors(text, rng), scene, rng, shape=(256, 4, 32))[0]
-    assert fit(samples, text).reason is None
+    assert fit(samples, text).misfit is None
     # With one target, a code that lacks a Tx is still refused.
     samples = pair(text, errors(text, rng), scene[:1], rng, shape=(256, 4, 32))[0]
-    assert "a Tx more" in fit(samples, text.rpartition(",")[0]).reason
+    assert "a Tx more" in fit(samples, text.rpartition(",")[0]).misfit
