@@ -12,7 +12,7 @@ from simulator.base.validation import InputError, printable, typed
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 64 * 2**20
 
-# UTF-32 first: its little-endian mark begins like that of UTF-16.
+# The byte-order marks. UTF-32 comes first, as its little-endian mark begins like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -84,7 +84,7 @@ def same_file(one: PathLike, other: PathLike) -> bool:
 
 
 def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
-    """Refuse an output path before long work is spent on it, or if it is one of the `inputs`."""
+    """Refuse a path that cannot be written or is one of the `inputs`, before any long work."""
     typed("the file to write", path, str | os.PathLike, "its path")
     target = Path(path)
     try:

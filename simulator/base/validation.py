@@ -21,9 +21,9 @@ MAX_CUBE = 2**25  # samples in one frame: 256 MB as complex64
 
 _Value = TypeVar("_Value")
 _FULL_WIDTH = dict(zip(range(0xFF01, 0xFF5F), range(0x21, 0x7F), strict=True))
-_MOST_ITEMS = 2**20  # beyond any limit above, and still quick to list; an iterable may be endless
+_MOST_ITEMS = 2**20  # are taken from an iterable, which may be endless; no limit above is higher
 _LONGEST = 60  # characters of a user's value in a message
-_LEAST_LIKENESS = 0.5  # half the letters; low enough for a swap in a word of two or three
+_LEAST_LIKENESS = 0.5  # a suggested word shares half its letters, as 'tx' and 'xt' do
 
 
 class InputError(ValueError):
@@ -136,7 +136,7 @@ def optional(
 
 
 def store(frozen: object, **checked: object) -> None:
-    """Put checked values into a frozen dataclass, which so holds Python's numbers, not numpy's."""
+    """Put checked values into a frozen dataclass, so that it holds Python's own numbers."""
     for name, value in checked.items():
         object.__setattr__(frozen, name, value)
 
@@ -163,7 +163,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def _folded(word: str) -> str:
-    """A word without what typing and copying change: case, accents' forms, dashes and spaces."""
+    """A word in lower case, with plain accents and dashes, and without spaces around it."""
     return plain_minus(unicodedata.normalize("NFKC", word)).strip().casefold()
 
 

@@ -11,7 +11,7 @@ from simulator.model.phases import Complexes, Mask, Reals, points_deg, wrap_deg
 from simulator.model.states import nearest_state
 
 SAME_PHASE_DEG = 1e-3  # far below a step of 12 bits, and far above the rounding in a file
-SMOOTH_DEG = 6.0  # over so short a way, a real shifter's error is close to a straight line
+SMOOTH_DEG = 6.0  # over this many degrees, a real shifter's error is close to a straight line
 _COLDEST_C, _HOTTEST_C = -273.15, 250.0  # a temperature in kelvin lies above these
 _COLUMNS = ("phase_deg", "error_deg", "gain_db", "sigma_deg", "since_round")
 

@@ -33,7 +33,7 @@ CODE = group(
 
 
 def profile_of(flags: Flags) -> "Profile | None":
-    """The profile, with its assumptions printed."""
+    """The profile that --profile names. What was assumed in reading it is printed as notes."""
     if flags["profile"] is None:
         if flags["mode"] is not None:
             raise InputError("--mode picks a mode of a profile; give --profile as well.")
@@ -91,7 +91,7 @@ def typed_code(flags: Flags) -> Code | None:
 
 
 def problem_of(flags: Flags, profile: "Profile | None", *more: str) -> Problem:
-    """The problem in the code's flags and in `more`. A flag overrides the profile."""
+    """The problem that the flags of CODE and those named in `more` state. A profile fills in."""
     fields = given({**flags, "code": typed_code(flags)}, "code", "tx", *more)
     if profile:
         return profile.problem(flags["mode"], **fields)

@@ -11,12 +11,17 @@ from simulator.model.phases import Cube, Mask
 
 FALSE_ALARM_RATE = 1e-6  # per frame
 _LEVELS = 2**16  # floats are binned as finely as the finest ADC
-_WINDOWS = np.array([4, 16, 64, 256, 1024])  # levels from the extreme inward, itself included
-_EXTENTS = (1 / 32, 1 / 8, 1 / 2)  # of the span; a narrow tail is quicker, where it is full enough
-_BINS = 16  # to a window, for its dispersion: wide enough to show values that come in clusters
-_FEWEST_TIES = 5  # fewer could not reach the false-alarm rate in the widest window
-_NEIGHBOURS = 64  # the distinct values beside an extreme from which the dispersion is taken
-_FEWEST_NEIGHBOURS = 12  # coarser data pile up by themselves
+# The count at an extreme is compared with that in windows of so many levels, from there inward.
+_WINDOWS = np.array([4, 16, 64, 256, 1024])
+# Only the values within this share of the range from the extreme are sorted. The narrowest share
+# that holds enough of them is taken, as that is quickest.
+_EXTENTS = (1 / 32, 1 / 8, 1 / 2)
+_BINS = (
+    16  # a window's dispersion is judged on so many bins, wide enough to show clusters of values
+)
+_FEWEST_TIES = 5  # fewer samples at an extreme could never reach the false-alarm rate
+_NEIGHBOURS = 64  # the dispersion is taken from so many distinct values beside an extreme
+_FEWEST_NEIGHBOURS = 12  # data with fewer distinct values pile up without any clipping
 
 
 def clipped_ramps(cube: Cube) -> Mask:
@@ -38,7 +43,7 @@ def clipped_samples(cube: Cube) -> Array:
 
     Each extreme is tested for all channels together, which share an ADC's full scale, and for
     each channel alone, which may have been scaled. Once one of them is a pile-up, every extreme
-    that is reached more than once counts as a rail.
+    that is reached more than once counts as a limit of the ADC, a "rail".
     """
     ramps = _received_ramps(cube)
     if len(ramps) < 2:
@@ -78,7 +83,7 @@ def _received_ramps(cube: Cube) -> Array:
 def _tail(
     values: Array, columns: Array, reach: Array, rail: float, span: float
 ) -> tuple[Array, Array]:
-    """The distinct distances from an extreme over the span, in order, and their counts."""
+    """How far the values near an extreme lie from it, as shares of the range, and how often."""
     for extent in _EXTENTS:
         near = values[:, columns[np.abs(reach - rail) < extent * span]]
         near, counts = np.unique(near[np.abs(near - rail) < extent * span], return_counts=True)

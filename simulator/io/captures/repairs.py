@@ -131,7 +131,9 @@ class Repair:
         """The repaired frame in single precision. A writeable one is repaired in its place."""
         single = np.complex64 if np.iscomplexobj(frame) else np.float32
         with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
-            cube: Cube = np.require(frame * self.scale if self.scale != 1 else frame, single, "CW")
+            cube: Cube = np.require(
+                frame * self.scale if self.scale != 1 else frame, single, ["C", "W"]
+            )
         parts = cube.view(np.float32)
         if self.sign_bits is not None:
             parts[parts >= 2 ** (self.sign_bits - 1)] -= 2**self.sign_bits

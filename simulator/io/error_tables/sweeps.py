@@ -183,7 +183,7 @@ def without_strays(sweep: Sweep, bits: int | None) -> tuple[Sweep, list[str]]:
         (doubtful & ~stray, "This was kept. If it is a mistake of the bench, delete it"),
     ):
         if rows.any():
-            places = [_place(sweep, row, bits) for row in np.flatnonzero(rows)]
+            places = [_place(sweep, row, bits) for row in np.flatnonzero(rows).tolist()]
             verb = "lies" if len(places) == 1 else "lie at least"
             notes.append(
                 f"{some(places)} {verb} {away_deg[rows].min():.0f} deg from the other rows. "

@@ -99,7 +99,8 @@ def read_error_tables(path: PathLike, bits: int | None = None) -> list[ErrorTabl
         bits = whole("bits", bits, 1, MAX_BITS)
     kind = file_kind(path)
     text = read_text(path, legacy=True, limit=_MAX_TEXT_BYTES) if kind == "text" else ""
-    place, notes = label(path), []
+    place = label(path)
+    notes: list[str] = []
     with naming(place):
         if kind == "matlab":
             rows, notes = factory_rows(path)
@@ -122,9 +123,9 @@ def read_error_tables(path: PathLike, bits: int | None = None) -> list[ErrorTabl
 def _tables(blocks: list[Block], bits: int | None, notes: list[str]) -> list[ErrorTable]:
     by_role: dict[Role, list[tuple[Sweep, Block]]] = {}
     for block in blocks:
-        whole_block, tx, bits, assumed = _numbers(block, bits)
+        all_rows, tx, bits, assumed = _numbers(block, bits)
         notes += assumed
-        by_role.setdefault(whole_block.role, []).extend(_sweeps(block, whole_block, tx, bits))
+        by_role.setdefault(all_rows.role, []).extend(_sweeps(block, all_rows, tx, bits))
 
     # What `estimate` wrote must open as it is, however large its errors.
     from_bench = not blocks[0].from_estimate
