@@ -54,8 +54,7 @@ def plot(result: "Drawable") -> "Figure":
     from simulator.loop.result import Simulation
     from simulator.plots.angles import angle_panels
     from simulator.plots.canvas import draw_panels
-    from simulator.plots.capture import draw_capture
-    from simulator.plots.cleaning import draw_cleaning
+    from simulator.plots.capture import draw_capture, draw_cleaning
     from simulator.plots.run import draw_run
     from simulator.plots.targets import draw_targets
     from simulator.receiver.targets.target_list import TargetList

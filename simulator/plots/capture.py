@@ -1,4 +1,4 @@
-"""The range-Doppler map of a capture, and its labelled Doppler cut."""
+"""The range-Doppler map of a capture and its Doppler cut, for `spurs` and for `clean`."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.plots.canvas import label_points, new_figure
+from simulator.plots.canvas import add_legend, colour, label_points, new_figure
 from simulator.plots.cut import FLOOR_DB, draw_spectrum, in_db, mark_lines, on_axis
 from simulator.receiver.cleaning.spur_levels import FrameMap, LineLevels
+from simulator.receiver.cleaning.tally import CleanedSpur, Comparison
 
 _MOST_LABELS = 16
 _ECHO_DB = 15.0  # over the median; noise on one Rx reaches it once in 3e9 bins
@@ -16,6 +17,7 @@ _RANGE_MARGIN = 1.25  # shown beyond the farthest echo
 _LEAST_RANGE_BINS = 32
 _BRIGHTEST_DB = -20.0  # the peaks saturate the colours, so that the spurs show
 _LEAST_SPAN_DB = 30.0  # of the colours, so that the noise stays dark
+_MOST_LONG_LABELS = 6  # of three lines each; more would cover the curves
 
 
 def draw_capture(frame: FrameMap, levels: LineLevels | None) -> Figure:
@@ -25,7 +27,7 @@ def draw_capture(frame: FrameMap, levels: LineLevels | None) -> Figure:
     title = f"Range-Doppler map of frame {frame.frame}"
     if levels:
         title += f", strongest at bin {levels.range_bin:.0f}"
-    draw_maps(figure, [(panels[0], frame, title)])
+    _draw_maps(figure, [(panels[0], frame, title)])
     if levels is None:
         return figure
 
@@ -44,7 +46,7 @@ def draw_capture(frame: FrameMap, levels: LineLevels | None) -> Figure:
     return figure
 
 
-def draw_maps(figure: Figure, panels: Sequence[tuple[Axes, FrameMap, str]]) -> None:
+def _draw_maps(figure: Figure, panels: Sequence[tuple[Axes, FrameMap, str]]) -> None:
     """Maps with their titles, on the colour scale of the first and out to its farthest echo."""
     first = panels[0][1].power
     ramps, size = first.shape
@@ -55,8 +57,8 @@ def draw_maps(figure: Figure, panels: Sequence[tuple[Axes, FrameMap, str]]) -> N
     shown = min(max(int(_RANGE_MARGIN * farthest), _LEAST_RANGE_BINS), size)
     turns = np.array([on_axis(row / ramps) for row in range(ramps)])
     low, top = turns.min() - 0.5 / ramps, max(first.max(), np.finfo(float).tiny)
-    for axes, own, title in panels:
-        level = own.power[turns.argsort(), :shown] / top
+    for axes, shown_map, title in panels:
+        level = shown_map.power[turns.argsort(), :shown] / top
         image = axes.imshow(
             10 * np.log10(level + 10 ** (FLOOR_DB / 10)),
             origin="lower",
@@ -67,4 +69,45 @@ def draw_maps(figure: Figure, panels: Sequence[tuple[Axes, FrameMap, str]]) -> N
             vmax=max(_BRIGHTEST_DB, floor_db + _LEAST_SPAN_DB),
         )
         axes.set(xlabel="Range bin", ylabel="Doppler in turns per ramp", title=title)
-    figure.colorbar(image, ax=[own[0] for own in panels], label="dB against the top", extend="max")
+    all_axes = [axes for axes, _, _ in panels]
+    figure.colorbar(image, ax=all_axes, label="dB against the top", extend="max")
+
+
+def draw_cleaning(comparison: Comparison, spurs: Sequence[CleanedSpur]) -> Figure:
+    """Both maps on one colour scale and, if a target showed the code, the cuts through it."""
+    with_cut = comparison.cuts.size > 0
+    figure = new_figure(11, 7.6 if with_cut else 4.2)
+    panels = figure.subplot_mosaic("BA;CC" if with_cut else "BA")
+    frame = comparison.before.frame
+    _draw_maps(
+        figure,
+        [
+            (panels["B"], comparison.before, f"Range-Doppler map of frame {frame}, as recorded"),
+            (panels["A"], comparison.after, "The same, cleaned"),
+        ],
+    )
+    if with_cut:
+        _draw_cuts(
+            panels["C"], comparison, [spur for spur in spurs if spur.code == comparison.code]
+        )
+    return figure
+
+
+def _draw_cuts(axes: Axes, comparison: Comparison, spurs: Sequence[CleanedSpur]) -> None:
+    cuts = comparison.cuts / comparison.cuts[0].max()
+    before_db, after_db = 10 * np.log10(cuts + 10 ** (FLOOR_DB / 10))
+    draw_spectrum(axes, before_db, colour(1), "as recorded")
+    draw_spectrum(axes, after_db, colour(0), "cleaned")
+    axes.set_title("Strongest target of each frame, summed")
+    labels, held_out = [], []
+    for spur in sorted(spurs, key=lambda spur: -spur.before_dbc)[:_MOST_LONG_LABELS]:
+        before, after = f"{spur.before_dbc:.0f}", f"{spur.after_dbc:.0f}"
+        text = f"{spur.shift}\n{before} dBc" + ("" if after == before else f"\nto {after}")
+        if after != before:
+            held_out.append((on_axis(float(spur.shift)), spur.after_dbc))
+        labels.append((on_axis(float(spur.shift)), spur.before_dbc, text))
+    if held_out:
+        marks = np.array(held_out).T
+        axes.plot(*marks, "_", color="black", ms=12, label="held out")
+    add_legend(axes)
+    label_points(axes, labels)

@@ -23,7 +23,7 @@ def command(path: str, output: str, plot: str | None, as_json: bool, **flags: An
     """Cancel the spurs of a raw capture, for your own processing."""
     from designer import Schedule, clean, save_plot
     from designer.report.pictures import picture_kind
-    from designer.report.text.cleaning import cleaning_text
+    from designer.report.text.spurs import cleaning_text
     from simulator.io.captures.capture import check_npy_path
 
     check_npy_path(output)

@@ -70,34 +70,6 @@ class TableSpurs:
     on_learnt: Complexes
 
 
-def table_spurs(table: Constellations, frame: "CleanedFrame") -> TableSpurs:
-    """A target's lines are `Y = C G`, so its peaks give `G = C_peaks^-1 Y_peaks`."""
-    bins, seen = frame.bins, frame.bins.geometry
-    spectra = table.by_line(frame.geometry, frame.sign)
-    to_channels = np.linalg.pinv(spectra[seen.peaks])
-    spectra[seen.peaks] -= np.eye(seen.tx)
-    mixes = (spectra @ to_channels).T
-
-    # With a very long period, a line lies a fraction of a bin from where a peak's bins are copied
-    # to. Lagrange's interpolation over three bins makes that up, about the middle of the frame.
-    exact = bins.peaks[:, None] + (seen.turns - seen.peak_turns[:, None]) * bins.length
-    nearest = np.rint(exact).astype(int)
-    part, turn = np.round(exact - nearest, 6), np.pi * (seen.ramps - 1) / bins.length
-    by_bin = np.zeros((seen.tx, bins.length), complex)
-    for step, weight in ((-1, part * (part - 1) / 2), (0, 1 - part**2), (1, part * (part + 1) / 2)):
-        at = np.arange(seen.tx)[:, None], (nearest + step) % bins.length
-        np.add.at(by_bin, at, mixes * weight * np.exp(1j * turn * (part - step)))
-    offsets = np.flatnonzero(by_bin.any(axis=0))
-
-    # A training cell reads each line on one bin, which turns its phase in the same way.
-    learnt = np.isin(seen.turns, np.array(bins.line_shifts, float))
-    rows = np.searchsorted(np.array(bins.line_shifts, float), seen.turns[learnt])
-    on_learnt = np.zeros((seen.tx, len(bins.lines)), complex)
-    beside = (exact[:, learnt] - bins.lines[rows] + bins.length / 2) % bins.length - bins.length / 2
-    on_learnt[:, rows] = mixes[:, learnt] * np.exp(1j * turn * beside)
-    return TableSpurs(offsets, by_bin[:, offsets], on_learnt)
-
-
 @dataclass(frozen=True)
 class CleanedFrame:
     """A frame as `recorded` and its cleaned `samples`. Axes of both: ramp, rx, sample.
@@ -223,7 +195,7 @@ class Canceller:
         per_frame = MOST_CELLS * stream.capture.rx * (tx + lines) + MOST_FOLDS * tx * tx * lines
         most = max(min(_POOL_FRAMES * len(stream.steps), _POOL_VALUES // per_frame), 1)
         blocks = -(-frames // most)
-        return np.diff(np.arange(blocks + 1) * frames // blocks).tolist()
+        return [(frames + block) // blocks for block in range(blocks)]
 
     def _studied(self, frames: Iterator[RadarFrame]) -> list[CleanedFrame]:
         """The frames with their training cells, and without their spectra, which are large."""
@@ -232,29 +204,8 @@ class Canceller:
             self.damage.add(frame)
             if self._check:
                 self._check.add(frame)
-            bins, spectra, training = code_bins(frame.seen), frame.spectra, None
-            gaps = None if frame.fault else ramps_to_fill(spectra, bins.period)
-            if gaps is not None and len(bins.lines) and len(bins.peaks) <= MOST_TX:
-                training = training_cells(spectra, gaps, bins)
-            room = (len(studied) + 1) * frame.recorded.nbytes <= _WAITING_BYTES
-            recorded = frame.recorded if room else np.empty(0)
-            studied.append(
-                CleanedFrame(
-                    frame.index,
-                    frame.step,
-                    frame.geometry,
-                    frame.sign,
-                    frame.fault,
-                    bins,
-                    spectra.scale,
-                    spectra.unusable[Unusable.LOST],
-                    spectra.unusable[Unusable.CLIPPED],
-                    gaps,
-                    recorded,
-                    recorded,
-                    training,
-                )
-            )
+            has_room = (len(studied) + 1) * frame.recorded.nbytes <= _WAITING_BYTES
+            studied.append(_with_training(frame, frame.recorded if has_room else np.empty(0)))
         return studied
 
     def _with_table(self, frames: list[CleanedFrame]) -> list[CleanedFrame]:
@@ -267,12 +218,63 @@ class Canceller:
         predicted = []
         for frame in frames:
             if frame.gaps is not None:
-                frame = replace(frame, table=table_spurs(self._check.constellations, frame))
+                frame = replace(frame, table=_table_spurs(self._check.constellations, frame))
             if cells := frame.training:
                 left = cells.lines - frame.from_table(cells.peaks)
                 frame = replace(frame, training=replace(cells, lines=left))
             predicted.append(frame)
         return predicted
+
+
+def _with_training(frame: RadarFrame, samples: Cube) -> CleanedFrame:
+    """A frame that is not cleaned yet. `samples` is empty if it must be read again."""
+    bins, spectra, training = code_bins(frame.seen), frame.spectra, None
+    gaps = None if frame.fault else ramps_to_fill(spectra, bins.period)
+    if gaps is not None and len(bins.lines) and len(bins.peaks) <= MOST_TX:
+        training = training_cells(spectra, gaps, bins)
+    return CleanedFrame(
+        index=frame.index,
+        step=frame.step,
+        geometry=frame.geometry,
+        sign=frame.sign,
+        fault=frame.fault,
+        bins=bins,
+        scale=spectra.scale,
+        lost=spectra.unusable[Unusable.LOST],
+        clipped=spectra.unusable[Unusable.CLIPPED],
+        gaps=gaps,
+        recorded=samples,
+        samples=samples,
+        training=training,
+    )
+
+
+def _table_spurs(table: Constellations, frame: CleanedFrame) -> TableSpurs:
+    """A target's lines are `Y = C G`, so its peaks give `G = C_peaks^-1 Y_peaks`."""
+    bins, seen = frame.bins, frame.bins.geometry
+    spectra = table.by_line(frame.geometry, frame.sign)
+    to_channels = np.linalg.pinv(spectra[seen.peaks])
+    spectra[seen.peaks] -= np.eye(seen.tx)
+    mixes = (spectra @ to_channels).T
+
+    # With a very long period, a line lies a fraction of a bin from where a peak's bins are copied
+    # to. Lagrange's interpolation over three bins makes that up, about the middle of the frame.
+    exact = bins.peaks[:, None] + (seen.turns - seen.peak_turns[:, None]) * bins.length
+    nearest = np.rint(exact).astype(int)
+    part, turn = np.round(exact - nearest, 6), np.pi * (seen.ramps - 1) / bins.length
+    by_bin = np.zeros((seen.tx, bins.length), complex)
+    for step, weight in ((-1, part * (part - 1) / 2), (0, 1 - part**2), (1, part * (part + 1) / 2)):
+        at = np.arange(seen.tx)[:, None], (nearest + step) % bins.length
+        np.add.at(by_bin, at, mixes * weight * np.exp(1j * turn * (part - step)))
+    offsets = np.flatnonzero(by_bin.any(axis=0))
+
+    # A training cell reads each line on one bin, which turns its phase in the same way.
+    learnt = np.isin(seen.turns, np.array(bins.line_shifts, float))
+    rows = np.searchsorted(np.array(bins.line_shifts, float), seen.turns[learnt])
+    on_learnt = np.zeros((seen.tx, len(bins.lines)), complex)
+    beside = (exact[:, learnt] - bins.lines[rows] + bins.length / 2) % bins.length - bins.length / 2
+    on_learnt[:, rows] = mixes[:, learnt] * np.exp(1j * turn * beside)
+    return TableSpurs(offsets, by_bin[:, offsets], on_learnt)
 
 
 def _learnt(frames: Sequence[CleanedFrame]) -> list[CleanedFrame]:

@@ -98,7 +98,7 @@ class CodeBins:
     def far_lines(self) -> Integers:
         """The `lines` on which no cell within a target's main lobe finds that target's peaks."""
         apart = _circular_distance(self.lines[:, None] - self.peaks, self.length).min(axis=1)
-        return self.lines[apart >= 2 * self.main_lobe]
+        return np.asarray(self.lines[apart >= 2 * self.main_lobe])
 
     @cached_property
     def crowded(self) -> list[Fraction]:
@@ -143,7 +143,7 @@ def _parted_lines(geometry: CodeGeometry) -> tuple[Fraction, ...]:
     # Coupling between Tx reaches every multiple of 1 / period, so take those if they are few.
     if geometry.period <= min(_MOST_LINES, geometry.ramps / (2 * HANN_MAIN_LOBE_BINS)):
         grid = code_geometry([Fraction(1, geometry.period)], geometry.ramps)
-    shifts = map(grid.shift_of, np.flatnonzero(grid.line_gaps_bins >= HANN_MAIN_LOBE_BINS))
+    shifts = map(grid.shift_of, np.flatnonzero(grid.line_gaps_bins >= HANN_MAIN_LOBE_BINS).tolist())
     return tuple(shift for shift in shifts if shift not in geometry.code)
 
 
@@ -335,6 +335,9 @@ def _spread(size: int, padding: float) -> Reals:
 class Training:
     """The cells of a frame that are learnt from, the strongest first.
 
+    Cells in which the ADC's offset may outweigh the echo come last, since the first cell is the one
+    at which levels are reported.
+
     Attributes
     ----------
     doppler_bins, range_bins, owner
@@ -380,23 +383,27 @@ def training_cells(spectra: FrameSpectra, gaps: Mask, bins: CodeBins) -> Trainin
     on_peaks, offset = np.hsplit(offset_on_lines(spectra, ranges, turns), [len(bins.peaks)])
     # A line as strong as a peak holds a second target, unless the ADC's offset explains it.
     keep = (power(lines).sum(axis=1) - offset).max(axis=1) < ASSUMED.sure_peak * top
-    keep &= (by_tx.min(axis=1) > ASSUMED.faded_peak * top) & is_echo(by_tx, on_peaks)
+    keep &= by_tx.min(axis=1) > ASSUMED.faded_peak * top
     keep &= targets.clear_of_side_lobes(doppler, ranges, level)
     if spectra.real:  # at either end of the range axis, a target overlaps its mirror image
         keep &= np.minimum(ranges, len(cells.floor) - 1 - ranges) > HANN_MAIN_LOBE_BINS
-    if not keep.any():
+    echo = is_echo(by_tx, on_peaks)
+    if not (keep & echo).any():
         return None
-    doppler, ranges = doppler[keep], ranges[keep]
-    noise = _noise_on_lines(spectrum, doppler, ranges, bins, cells.floor) + _LEAST_NOISE * top[keep]
+    order = np.concatenate([np.flatnonzero(keep & echo), np.flatnonzero(keep & ~echo)])
+    doppler, ranges = doppler[order], ranges[order]
+    noise = (
+        _noise_on_lines(spectrum, doppler, ranges, bins, cells.floor) + _LEAST_NOISE * top[order]
+    )
     return Training(
         targets,
         doppler,
         ranges,
         targets.owner(doppler, ranges),
-        peaks[keep].astype(complex),
-        lines[keep].astype(complex),
+        peaks[order].astype(complex),
+        lines[order].astype(complex),
         noise / rx,
-        offset[keep] / rx,
+        offset[order] / rx,
     )
 
 

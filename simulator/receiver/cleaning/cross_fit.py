@@ -16,6 +16,7 @@ from simulator.model.statistics import threshold_factor
 from simulator.receiver.cleaning import leakage_fit
 from simulator.receiver.cleaning.code_cells import CodeBins, Training
 from simulator.receiver.dsp.assumptions import power_ratio
+from simulator.receiver.dsp.regression import Moments, moments
 
 _OVER_DOUBT = 4.0
 """Subtract a predicted spur only if its power is 4 times its variance. At exactly that ratio, 8 %
@@ -164,8 +165,8 @@ class _PooledCells:
     lines: Complexes
     noise: Reals
 
-    def moments(self, variance: Reals) -> leakage_fit.CellMoments:
-        return leakage_fit.moments(self.peaks, self.lines, 1 / (_RANGE_CORRELATION * variance))
+    def moments(self, variance: Reals) -> Moments:
+        return moments(self.peaks, self.lines, 1 / (_RANGE_CORRELATION * variance[:, None]))
 
 
 def learn(frames: Sequence[Training], bins: CodeBins, splits: int = _SPLITS) -> list[SpurPredictor]:

@@ -5,6 +5,9 @@ On each empty line a cell holds `y = x . m + noise`, where x are its peaks. The 
 deviation. Both have Gaussian priors, whose variances maximise the evidence (empirical Bayes).
 So frames and Rx are pooled as far as they agree, and the posterior covariance says which
 directions the scene has left unknown.
+
+The data enter as `Moments`, whose first axes are frame and rx. Below, A is their `gram` and b their
+`cross`.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +18,7 @@ import numpy as np
 
 from simulator.model.phases import Complexes, Integers, Mask, Reals
 from simulator.receiver.dsp.assumptions import power_ratio
+from simulator.receiver.dsp.regression import Moments
 
 _OWN_LEAKAGE = power_ratio(-30)
 """The prior variance of a coefficient that a Tx's own errors of a few degrees cause."""
@@ -48,17 +52,6 @@ class Pooling(IntEnum):
 
 
 @dataclass(frozen=True)
-class CellMoments:
-    """Weighted sums over cells: `A = sum w x* x'` and `b = sum w x* y`.
-
-    Axes: `gram` (A) frame, rx, Tx, Tx; `cross` (b) frame, rx, Tx, line.
-    """
-
-    gram: Complexes
-    cross: Complexes
-
-
-@dataclass(frozen=True)
 class LeakagePrior:
     """Per line: the variances of m0 (axes: line, Tx), the `Pooling`, the variance of d."""
 
@@ -75,19 +68,13 @@ class LeakagePosterior:
     covariance: Complexes
 
 
-def moments(peaks: Complexes, lines: Complexes, weight: Reals) -> CellMoments:
-    """Axes: `peaks` frame, rx, cell, Tx; `lines` frame, rx, cell, line; `weight` frame, cell."""
-    weighted = _adjoint(peaks) * weight[:, None, None, :]
-    return CellMoments(weighted @ peaks, weighted @ lines)
-
-
 def phase_error_prior(reached: Mask) -> LeakagePrior:
     """The prior of a steady radar whose spurs are each Tx's own. Axes of `reached`: line, Tx."""
     shared = np.where(reached, _OWN_LEAKAGE, _OTHER_LEAKAGE)
     return LeakagePrior(shared, np.full(len(shared), Pooling.POOLED), np.zeros(len(shared)))
 
 
-def likeliest_prior(sums: CellMoments, reached: Mask, start: LeakagePrior) -> LeakagePrior:
+def likeliest_prior(sums: Moments, reached: Mask, start: LeakagePrior) -> LeakagePrior:
     """One round of coordinate ascent on the evidence. Axes of `reached`: origin, line, Tx."""
     frames, rx = sums.gram.shape[:2]
     distinct = {
@@ -113,7 +100,7 @@ def likeliest_prior(sums: CellMoments, reached: Mask, start: LeakagePrior) -> Le
     return LeakagePrior(shared, kinds.astype(int), spreads)
 
 
-def change_point(sums: CellMoments, prior: LeakagePrior) -> int:
+def change_point(sums: Moments, prior: LeakagePrior) -> int:
     """The frame, from 1 on, before which a change of m0 gives the highest evidence."""
     gram, cross = sums.gram.sum(axis=1).cumsum(axis=0), sums.cross.sum(axis=1).cumsum(axis=0)
     parts = (gram[:-1], cross[:-1]), (gram[-1] - gram[:-1], cross[-1] - cross[:-1])
@@ -121,7 +108,7 @@ def change_point(sums: CellMoments, prior: LeakagePrior) -> int:
     return int((before + after).sum(axis=1).argmax()) + 1
 
 
-def posterior(sums: CellMoments, prior: LeakagePrior) -> LeakagePosterior:
+def posterior(sums: Moments, prior: LeakagePrior) -> LeakagePosterior:
     """The coefficients of each group: `m = H (m0 + t b)`, with `H = (I + t A)^-1`.
 
     t is the variance of d. With S the covariance of m0, that of m is `H S H + t H`.
@@ -154,7 +141,7 @@ class _Marginal:
     evidence: Reals
 
     @staticmethod
-    def of(sums: CellMoments, kind: int, spread: float) -> "_Marginal":
+    def of(sums: Moments, kind: int, spread: float) -> "_Marginal":
         gram = sums.gram.sum(axis=Pooling(kind).summed_axes, keepdims=True)
         cross = sums.cross.sum(axis=Pooling(kind).summed_axes, keepdims=True)
         widened = np.eye(gram.shape[-1]) + spread * gram
@@ -177,14 +164,10 @@ def _evidence(gram: Complexes, cross: Complexes, variances: Reals) -> Reals:
     return np.asarray(fitted - np.linalg.slogdet(precision)[1] - np.log(variances).sum(axis=-1))
 
 
-def _likeliest_origin(sums: CellMoments, reached: Mask) -> int:
+def _likeliest_origin(sums: Moments, reached: Mask) -> int:
     """Which peak is at shift 0, judged by the lines that each Tx's own errors would reach."""
     variances = np.where(reached, _OWN_LEAKAGE, _OTHER_LEAKAGE)
     gram, cross = sums.gram.sum(axis=(0, 1)), sums.cross.sum(axis=(0, 1)).T
     evidence = _evidence(gram, cross, variances).sum(axis=1)
     evidence[1:] -= _MODEL_LOG_ODDS
     return int(evidence.argmax())
-
-
-def _adjoint(matrices: Complexes) -> Complexes:
-    return matrices.conj().swapaxes(-1, -2)

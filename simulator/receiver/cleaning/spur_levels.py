@@ -162,6 +162,7 @@ def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
     start = coarse_doppler(samples, geometry.peak_turns)
     fits = [fit_lines(samples, frame.usable, geometry, start, taper) for taper in (False, True)]
     powers = np.array([_line_powers(fit, geometry, thermal) for fit in fits]).swapaxes(0, 1)
+    # `powers` has the axes: the level and its noise; without and with a window; cell; line.
     shown = shows_code(fits[1], geometry, noise_floor(fits[1], thermal))
     doppler_turns = fits[1].doppler_turns
     if not geometry.apart[geometry.peaks].all():
@@ -175,12 +176,12 @@ def _frame_levels(frame: RadarFrame) -> _FrameLevels | None:
         return None
 
     cell = int(shown.argmax())
-    clear = shown[:, None] & is_clear(*powers[:, 1], artefact)  # axes: cell, line
+    clear = shown[:, None] & is_clear(powers[0, 1], powers[1, 1], artefact)  # axes: cell, line
     clear[cell, geometry.peaks] = True
     top = np.broadcast_to(peaks.max(axis=2, keepdims=True), powers[0].shape)
     powers = np.array([*powers, top])
-    counts = clear.any(axis=0)
-    chosen = powers[:, :, clear.argmax(axis=0), np.arange(len(counts))] * counts
+    counts, lines = np.asarray(clear.any(axis=0)), range(len(geometry.turns))
+    chosen = powers[:, :, clear.argmax(axis=0), lines] * counts
     at_rest = samples[cell] * np.exp(-2j * np.pi * doppler_turns[cell] * np.arange(geometry.ramps))
     unit = frame.spectra.scale**2
     return _FrameLevels(

@@ -5,6 +5,7 @@ import pytest
 
 from simulator.receiver.cleaning import leakage_fit
 from simulator.receiver.cleaning.leakage_fit import LeakagePrior, Pooling
+from simulator.receiver.dsp.regression import moments
 
 FRAMES, RX, CELLS, TX = 3, 2, 5, 3
 
@@ -20,7 +21,7 @@ def test_the_posterior_is_that_of_the_joint_gaussian(kind):
     weight, shared, spread = rng.uniform(0.5, 2, (FRAMES, CELLS)), np.array([1, 0.3, 0.01]), 0.2
     spread *= kind is not Pooling.POOLED
     found = leakage_fit.posterior(
-        leakage_fit.moments(peaks, lines, weight),
+        moments(peaks, lines, weight[:, None]),
         LeakagePrior(shared[None], np.array([kind]), np.array([spread])),
     )
 
@@ -54,7 +55,7 @@ def test_the_evidence_finds_what_differs_and_by_how_much(kind, shape):
         coefficients = coefficients + 10 ** (-45 / 20) * normal(rng, *shape, TX, 1)
     peaks = normal(rng, 4, 4, 20, TX)
     lines = peaks @ coefficients + 1e-3 * normal(rng, 4, 4, 20, 1)
-    sums = leakage_fit.moments(peaks, lines, np.full((4, 20), 1e6))
+    sums = moments(peaks, lines, 1e6)
     prior = leakage_fit.likeliest_prior(sums, own, leakage_fit.phase_error_prior(own[0]))
     assert prior.pooling.tolist() == [kind]
     assert (10**-5.2 < prior.spread[0] < 10**-3.8) if shape else not prior.spread[0]  # a step off
@@ -65,6 +66,6 @@ def test_the_evidence_finds_what_differs_and_by_how_much(kind, shape):
 def test_the_origin_is_the_one_whose_harmonics_explain_the_line():
     rng, own = np.random.default_rng(2), np.eye(TX, dtype=bool)[:, None]
     peaks = normal(rng, 1, 1, 20, TX)
-    sums = leakage_fit.moments(peaks, 0.03 * peaks[..., 2:], np.full((1, 20), 1e6))
+    sums = moments(peaks, 0.03 * peaks[..., 2:], 1e6)
     prior = leakage_fit.likeliest_prior(sums, own, leakage_fit.phase_error_prior(own[0]))
     assert prior.shared[0, 2] > 1000 * prior.shared[0, 0]
