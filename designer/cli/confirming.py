@@ -40,7 +40,9 @@ def conclude(schedule: "Schedule", flags: dict[str, Any], started: float) -> int
             warn(["simulating so many frames takes long; --no-simulate skips it."])
         left_s = None if limit_s is None else max(started + limit_s - time.monotonic(), 0)
         if run := confirming_run(schedule, left_s):
-            schedule = replace(schedule, simulation=run.to_dict())
+            summary = run.to_dict()
+            del summary["convergence"]  # it would be most of the file
+            schedule = replace(schedule, simulation=summary)
     if flags["output"] is not None:
         _save(schedule, flags["output"])
     if flags["as_json"]:

@@ -3,13 +3,39 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 from simulator.base.jsonable import jsonable
 from simulator.loop.bench import Shot
 from simulator.loop.resolution import Resolution
 from simulator.model.phases import Complexes
 from simulator.model.plan import CubeSource, Step
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One point of a Tx's convergence curve. What the frame did not show is None.
+
+    Attributes
+    ----------
+    frame : int
+        The frames sent so far, of all Tx and through all passes. 0 stands for the start.
+    residual_deg : float
+        The true rms error, after the correction from this frame.
+    estimated_deg, sigma_deg : float or None
+        The rms error that the receiver saw in this frame, and the uncertainty of a point.
+    spur_detected : bool or None
+        Whether a spur of this Tx stood out of the noise.
+    estimated_points_deg : tuple of float or None
+        The error that the receiver saw at each point of the judged constellation.
+    """
+
+    frame: int
+    residual_deg: float
+    estimated_deg: float | None = None
+    sigma_deg: float | None = None
+    spur_detected: bool | None = None
+    estimated_points_deg: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +64,12 @@ class TxResult:
         With dither, the mean Doppler bin that it spreads.
     table : tuple of int
         With dither, the state of each ramp of the operational code.
+    misjudged_deg : float
+        How well its errors were measured: the rms of the believed less the true errors at the end.
+    residual_gain_db : float
+        The true rms amplitude error at the end.
+    convergence : tuple of Reading
+        Its state at the start, and after each frame that calibrates it.
     """
 
     order: int | None = None
@@ -52,6 +84,9 @@ class TxResult:
     spur_dbc: float | None = None
     floor_dbc: float | None = None
     table: tuple[int, ...] | None = None
+    misjudged_deg: float | None = None
+    residual_gain_db: float | None = None
+    convergence: tuple[Reading, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -66,20 +101,9 @@ class Trials:
     ghost_after_dbc: Mapping[str, float] = field(default_factory=dict)
 
 
-class Reading(NamedTuple):
-    """A Tx after one of its calibration frames, counted from 1 through all passes."""
-
-    frame: int
-    residual_deg: float
-    estimated_deg: float | None = None
-    sigma_deg: float | None = None
-    spur_detected: bool | None = None
-    estimated_points_deg: tuple[float, ...] | None = None
-
-
 @dataclass(frozen=True)
 class Trace:
-    """What the plots draw: the first frame of one step, and each Tx over time.
+    """What the plots draw: the first frame of one step, and what the Tx sent.
 
     `before` and `after` hold what is truly sent for the operational code or, without one, for
     that step. Axes: Tx, ramp.
@@ -88,7 +112,6 @@ class Trace:
     source: CubeSource
     step: Step | None
     shot: Shot | None
-    readings: Mapping[int, Sequence[Reading]]
     operational: Sequence[Fraction] | None
     before: Complexes | None
     after: Complexes | None
@@ -131,7 +154,7 @@ class Simulation:
     dithered, self_calibrating : bool
         Whether the operational code had tables per ramp, and whether its own frames calibrated it.
     directions : int or None
-        For a self-calibrating code, how many the receiver told apart in a typical frame.
+        For a self-calibrating code, how many the receiver usually had for an estimate.
     resolution : Resolution or None
         Each frame's angle spectrum, unless it was not asked for or a note says why not.
     world : {"phase-only", "typical", "custom"}
@@ -174,5 +197,6 @@ class Simulation:
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal simulate --json` prints it: one list by Tx for each figure."""
         whole = jsonable(self)
-        by_tx = whole.pop("tx")
-        return {**whole, **{f.name: [tx[f.name] for tx in by_tx] for f in fields(TxResult)}}
+        del whole["tx"]
+        names = [f.name for f in fields(TxResult)]
+        return whole | {name: [jsonable(getattr(tx, name)) for tx in self.tx] for name in names}

@@ -46,8 +46,8 @@ def run_loop(
     seed = whole("seed", seed, 0, MAX_SEED)
 
     def new_bench(index: int) -> Bench:
-        own_seed = np.random.SeedSequence(seed, spawn_key=(index,))
-        return Bench(plan, source, errors, impairments, learning_rate, own_seed)
+        trial_seed = np.random.SeedSequence(seed, spawn_key=(index,))
+        return Bench(plan, source, errors, impairments, learning_rate, trial_seed)
 
     def run(index: int) -> Simulation:
         def tick(current: int, frame: int, frames: int) -> None:
@@ -75,14 +75,14 @@ def run_loop(
             if (other := run(index)).cut_short:
                 break
             outcomes.append(_outcome(other))
-    frames = [own.frames for own in outcomes if own.frames is not None]
+    frames = [one.frames for one in outcomes if one.frames is not None]
     summary = Trials(
         len(outcomes),
         len(frames) / len(outcomes),
-        _percentiles([own.residual_deg for own in outcomes]),
+        _percentiles([one.residual_deg for one in outcomes]),
         _percentiles(frames),
-        _percentiles([own.spur_dbc for own in outcomes if own.spur_dbc is not None]),
-        _percentiles([own.ghost_dbc for own in outcomes if own.ghost_dbc is not None]),
+        _percentiles([one.spur_dbc for one in outcomes if one.spur_dbc is not None]),
+        _percentiles([one.ghost_dbc for one in outcomes if one.ghost_dbc is not None]),
     )
     if len(outcomes) < trials:
         late = f"The time limit came after {len(outcomes)} of {trials} trials"
@@ -107,7 +107,7 @@ def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
         seed=seed,
         cut_short=True,
         tx=(TxResult(),) * tx,
-        _trace=Trace(source, None, None, {}, None, None, None),
+        _trace=Trace(source, None, None, None, None, None),
     )
 
 

@@ -1,20 +1,18 @@
 """The log of a trial as its result: the verdict on each Tx, and the figures that go with it."""
 
 from dataclasses import replace
-from statistics import median, median_low
+from statistics import median
 
 import numpy as np
 
 from simulator.base.validation import counted, some
 from simulator.loop import verdict
-from simulator.loop.causes import causes_of
+from simulator.loop.causes import limits_of, usual_directions, why_unseen
 from simulator.loop.ghost import worst_ghost
 from simulator.loop.result import Reading, Simulation, Trace, TxResult
 from simulator.loop.trial import Trial
 from simulator.model.phases import points_deg, states_of, wrap_deg
-from simulator.world.echo import Synthetic
 from simulator.world.replay import Replay
-from simulator.world.scene import TARGETS_PER_TX
 
 _KEEN_SIGMAS = 5  # a frame this much less sure than the best one would overlook spurs that it saw
 
@@ -49,20 +47,19 @@ def summarise(trial: Trial) -> Simulation:
         passes=trial.passes,
         frames_to_converge=None if reason else _converged_at(trial, threshold_deg),
         threshold_deg=threshold_deg,
-        limited_by=() if trial.cut_short else _limits(trial, results, threshold_deg),
-        spur_before_dbc=max((own.worst_dbc for own in trial.spurs_before.values()), default=None),
-        spur_after_dbc=max((own.worst_dbc for own in spurs.values()), default=None),
+        limited_by=() if trial.cut_short else limits_of(trial, results, threshold_deg),
+        spur_before_dbc=max((spur.worst_dbc for spur in trial.spurs_before.values()), default=None),
+        spur_after_dbc=max((spur.worst_dbc for spur in spurs.values()), default=None),
         ghost_before_dbc=ghosts_dbc[0],
         ghost_after_dbc=ghosts_dbc[1],
         ramps=bench.source.ramps,
         cut_short=trial.cut_short,
         dithered=plan.dither,
         self_calibrating=plan.self_calibrating,
-        directions=_directions(trial) if plan.self_calibrating else None,
+        directions=usual_directions(trial) if plan.self_calibrating else None,
         tx=tuple(results),
         _trace=Trace(
-            bench.source, trial.pictured, trial.shot, trial.readings,
-            plan.operational, trial.before, after,
+            bench.source, trial.pictured, trial.shot, plan.operational, trial.before, after,
         ),
     )  # fmt: skip
 
@@ -97,6 +94,9 @@ def _tx_result(trial: Trial, tx: int, bound_deg: float | None, threshold_deg: fl
         bound_deg=bound_deg,
         no_spur_frame=_first_without_spur(seen),
         fault=fault,
+        misjudged_deg=verdict.misjudged_deg(bench, tx, judged),
+        residual_gain_db=verdict.residual_gain_db(bench, tx, judged),
+        convergence=tuple(trial.readings[tx]),
     )
     order, bits = trial.plan.calibrated[tx].orders[tx], trial.plan.bits
     if bits and tx in bench.dithered:
@@ -116,52 +116,24 @@ def _fault(trial: Trial, tx: int, threshold_deg: float) -> str | None:
     if trial.bench.learner(tx, order) is None:
         return f"no frame calibrates it at a multiple of order {order}"
     if not shortfalls:
-        return f"no estimate, because {_why_unseen(trial, tx)}"
+        return f"no estimate, because {why_unseen(trial, tx)}"
     if hidden := sorted(trial.hidden[tx]):
         which = f"harmonic {hidden[0]}" if len(hidden) == 1 else f"harmonics {some(hidden)}"
-        return f"no frame showed {which} of its error, because {_why_unseen(trial, tx)}"
+        return f"no frame showed {which} of its error, because {why_unseen(trial, tx)}"
     if (shortfall_deg := verdict.shortfall_deg(trial.bench, tx, order)) > threshold_deg:
-        what = "its states or their estimate are off by" if trial.plan.bits else "its error is"
+        what = "its error is"
+        if trial.plan.bits:
+            measured = verdict.misjudged_deg(trial.bench, tx, order) < shortfall_deg
+            what = "other states would be better by" if measured else "its errors are misjudged by"
         return f"{what} {shortfall_deg:.2f} deg, above the threshold of {threshold_deg:.2f}"
+    threshold_db = verdict.GAIN_DB_PER_DEG * threshold_deg
+    gain_db = verdict.residual_gain_db(trial.bench, tx, order)
+    if trial.plan.gain_control and gain_db > threshold_db:
+        return f"its gains are off by {gain_db:.3f} dB rms, more than {threshold_db:.3f} dB"
     first = next((frame for frame, deg in shortfalls if deg <= threshold_deg), trial.frames)
     if first > verdict.MOST_PASSES * len(trial.plan.steps):
         return f"it took more than {verdict.MOST_PASSES} passes"
     return None
-
-
-def _why_unseen(trial: Trial, tx: int) -> str:
-    if tx in trial.outlook.obstacles:
-        return trial.outlook.obstacles[tx]
-    if not trial.directions:
-        return "no frame had a usable target"
-    if not _lacks_directions(trial):
-        return "the echoes are too weak"
-    count = len(trial.plan.required)
-    seen = f"a frame's echoes came from only {counted(_directions(trial), 'direction')}"
-    if _is_crowded(trial):
-        return f"{seen}, as most targets share a range cell. Give more --samples, or --spaced"
-    return (
-        f"{seen}. A scene with strong targets at {count} different angles would help, and better "
-        f"at {TARGETS_PER_TX * count}"
-    )
-
-
-def _directions(trial: Trial) -> int:
-    """The directions that the receiver told apart in a typical frame."""
-    return median_low(trial.directions or [0])
-
-
-def _lacks_directions(trial: Trial) -> bool:
-    return bool(trial.directions) and _directions(trial) < len(trial.plan.required)
-
-
-def _is_crowded(trial: Trial) -> bool:
-    """Whether there are targets enough for all Tx, but too few of them alone in a range cell."""
-    source = trial.bench.source
-    if not isinstance(source, Synthetic):
-        return False
-    lone = source.scene.lone_targets(source.range_bins)
-    return lone < len(trial.plan.required) <= source.scene.count
 
 
 def _converged_at(trial: Trial, threshold_deg: float) -> int:
@@ -172,21 +144,6 @@ def _converged_at(trial: Trial, threshold_deg: float) -> int:
         return next((frame for frame, _ in shortfalls if frame > last_bad), trial.frames)
 
     return max(map(since, trial.shortfalls.values()), default=0)
-
-
-def _limits(trial: Trial, results: list[TxResult], threshold_deg: float) -> tuple[str, ...]:
-    """What holds up the Tx that the code lets be seen, and that fail or keep a notable error."""
-    found = set()
-    for tx, result in enumerate(results):
-        notable = result.fault or (result.residual_deg or 0) > verdict.TOLERANCE_DEG
-        if not notable or tx in trial.outlook.obstacles:
-            continue
-        learner = trial.bench.learner(tx, trial.orders[tx])
-        if result.fault and _lacks_directions(trial):
-            found.add("crowding" if _is_crowded(trial) else "directions")
-        elif learner and trial.shortfalls[tx]:
-            found |= causes_of(trial.bench, trial.outlook, tx, learner, result, threshold_deg)
-    return tuple(sorted(found))
 
 
 def _first_without_spur(readings: list[Reading]) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 from simulator.loop import verdict
 from simulator.loop.bench import Bench, Shot
@@ -21,6 +22,7 @@ class Trial:
 
     By Tx, `orders` holds the judged constellation, `shortfalls` the figure of the verdict after
     each frame that gave an estimate, and `hidden` the harmonics that none of those showed.
+    `parted` holds the Tx whose amplitude errors some estimate told from their phase errors.
     `energies` and `directions` have an entry for each frame with echoes.
     """
 
@@ -34,11 +36,12 @@ class Trial:
         }
         self.shortfalls: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self.hidden: dict[int, set[int]] = {}
+        self.parted: set[int] = set()
         self.energies: list[float] = []
         self.directions: list[int] = []
         self.pictured = next((step for step in self.plan.steps if step.calibrates), None)
         self.shot: Shot | None = None  # the first of that step with a target
-        self.frames = self.passes = 0
+        self.frames = self.used_frames = self.passes = 0
         self.cut_short = False
         self.before = self.pictured_frame()
         self.spurs_before = verdict.operational_spurs(bench, self.before)
@@ -65,6 +68,7 @@ class Trial:
 
     def _note(self, step: Step, shot: Shot | None, energy: float) -> None:
         self.frames += 1
+        self.used_frames += shot is not None
         if energy:
             self.energies.append(energy)
         if shot and shot.directions:
@@ -80,10 +84,13 @@ class Trial:
         if estimate is not None and len(estimate.error_deg) % order == 0:
             self.shortfalls[tx].append((self.frames, verdict.shortfall_deg(self.bench, tx, order)))
             self.hidden[tx] = self.hidden.get(tx, set(estimate.hidden)) & set(estimate.hidden)
+            if not estimate.bias_deg:
+                self.parted.add(tx)
             # The frames of a dithered Tx try out states, and show nothing of its table.
             if tx not in self.bench.dithered and not estimate.hidden:
                 judged_deg = estimate.error_deg[:: len(estimate.error_deg) // order]
-                reading = reading._replace(
+                reading = replace(
+                    reading,
                     estimated_deg=rms(centred(judged_deg)),
                     estimated_points_deg=tuple(centred(judged_deg).tolist()),
                     sigma_deg=estimate.sigma_deg,

@@ -18,6 +18,7 @@ from simulator.model.phases import (
 )
 
 TOLERANCE_DEG = 0.1
+GAIN_DB_PER_DEG = 0.2  # with gain control; 0.02 dB make a spur about as high as 0.1 deg do
 MOST_PASSES = 20
 _LOOSEST_DEG = 1.0  # however noisy a recording is, a verdict must be able to fail
 
@@ -37,6 +38,18 @@ def residual_deg(bench: Bench, tx: int, order: int, final: bool = False) -> floa
     return rms(errors_deg(bench.phasors(tx, order)))
 
 
+def residual_gain_db(bench: Bench, tx: int, order: int) -> float:
+    """The true rms amplitude error of a constellation as it is now commanded."""
+    return float(np.std(20 * np.log10(np.abs(bench.phasors(tx, order)))))
+
+
+def misjudged_deg(bench: Bench, tx: int, order: int) -> float:
+    """The rms by which the errors that the loop believes to remain differ from the true ones."""
+    learner = bench.learner(tx, order)
+    believed_deg = learner.believed_deg(order) if learner else 0.0
+    return rms(errors_deg(bench.phasors(tx, order)) - believed_deg)
+
+
 def shortfall_deg(bench: Bench, tx: int, order: int) -> float:
     """The figure that must be within the threshold.
 
@@ -44,14 +57,11 @@ def shortfall_deg(bench: Bench, tx: int, order: int) -> float:
     loop misjudges the errors, and the most that a neighbouring state would gain for one point.
     With dither, the shortfall of its table takes the place of the latter.
     """
-    truth_deg = errors_deg(bench.phasors(tx, order))
-    learner = bench.learner(tx, order)
-    if not bench.plan.bits or learner is None:
-        return rms(truth_deg)
-    misjudged_deg = rms(learner.believed_deg(order) - truth_deg)
+    if not bench.plan.bits or bench.learner(tx, order) is None:
+        return rms(errors_deg(bench.phasors(tx, order)))
     if tx in bench.dithered:
-        return max(misjudged_deg, _dither_shortfall_deg(bench, tx))
-    return max(misjudged_deg, _neighbour_gain_deg(bench, tx, order))
+        return max(misjudged_deg(bench, tx, order), _dither_shortfall_deg(bench, tx))
+    return max(misjudged_deg(bench, tx, order), _neighbour_gain_deg(bench, tx, order))
 
 
 def _neighbour_gain_deg(bench: Bench, tx: int, order: int) -> float:

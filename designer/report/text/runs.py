@@ -7,6 +7,7 @@ from designer.report.text.layout import blocks, bullets, figure, paragraph, tabl
 from simulator.base.validation import counted
 from simulator.loop.resolution import Beam, Resolution
 from simulator.loop.result import Simulation, Trials
+from simulator.loop.verdict import GAIN_DB_PER_DEG
 from simulator.model.phases import SPUR_FLOOR_DBC
 
 # Of a table that is not --full.
@@ -21,7 +22,7 @@ _LIMITS = {
     "noise": "noise: a stronger scene or more frames would lower the error",
     "drift": "drift: the errors move between a Tx's calibration frames",
     "coupling": "coupling between Tx: its lines fall on spurs, and look like phase errors. A "
-    "schedule designed with --robust avoids that",
+    "schedule designed with --robust avoids all but the weakest of them",
     "phase_noise": "phase noise: it lays a floor under the spurs, however strong the scene",
     "adc": "the ADC: clipping or coarse steps mix the peaks onto the spurs",
     "directions": "the scene: its echoes come from fewer directions than there are Tx",
@@ -75,13 +76,20 @@ def verdict_sentences(run: Simulation) -> str:
         threshold += ", which allows for the recording's noise"
     if not run.confirmed:
         passes = counted(run.passes, "pass")
-        return f"Not confirmed {world}, after {passes}. {run.reason}. The threshold is {threshold}."
+        verdict = f"Not confirmed {world}, after {passes}. {run.reason}."
+        return verdict if run.snr_db is not None else f"{verdict} The threshold is {threshold}."
     kind = "ordinary frame" if run.self_calibrating else "frame"
     verdict = f"Confirmed {world}, after {counted(run.frames_to_converge or 0, kind)}."
     left_deg = max(tx.residual_deg or 0 for tx in run.tx)
+    if run.settings["gain_control"]:
+        gain_db = max(tx.residual_gain_db or 0 for tx in run.tx)
+        verdict += f" The gains are right to {gain_db:.3f} dB rms."
     if not run.settings["bits"]:
-        return f"{verdict} Up to {left_deg:.2f} deg remain; the threshold is {threshold}."
-    measured = f"{verdict} The errors were measured to within {threshold}."
+        return (
+            f"{verdict} The phases are right to {left_deg:.2f} deg; the threshold is {threshold}."
+        )
+    misjudged_deg = max(tx.misjudged_deg or 0 for tx in run.tx)
+    measured = f"{verdict} The phase errors were measured to {misjudged_deg:.2f} deg rms."
     if run.dithered:
         return f"{measured} Averaged over its ramps, each point is then off by {left_deg:.2f} deg."
     return (
@@ -133,6 +141,7 @@ def finding_sentences(run: Simulation) -> list[str]:
             f"spur of a single Tx, which may lie under a peak, is {run.spur_before_dbc:.1f} dBc "
             f"before and {run.spur_after_dbc:.1f} dBc after."
         )
+        said += _remainder_sentences(run)
     if floors := [tx.floor_dbc for tx in run.tx if tx.floor_dbc is not None]:
         said.append(
             "These levels are under a Hann window. The price of dither is a floor of up to "
@@ -145,6 +154,20 @@ def finding_sentences(run: Simulation) -> list[str]:
         )
     said += [f"Limited by {_LIMITS[name]}." for name in run.limited_by]
     return said + ([_trials_sentence(run.trials)] if run.trials else [])
+
+
+def _remainder_sentences(run: Simulation) -> list[str]:
+    """Why a ghost stays although the phases are right."""
+    impairments, said = run.settings["impairments"], []
+    uneven = max(tx.residual_gain_db or 0 for tx in run.tx) > GAIN_DB_PER_DEG * run.threshold_deg
+    if run.confirmed and uneven:
+        said.append(
+            "The amplitude errors remain, and so do their spurs. A shifter with --gain-control "
+            "removes them, and so does the receiver, with the --errors of `targets` and `clean`."
+        )
+    if {impairments["coupling_dbc"], impairments["amplifier_coupling_dbc"]} != {None}:
+        said.append("No table removes the lines of coupling. `clean` cancels them in a capture.")
+    return said
 
 
 def ghost_sentence(run: Simulation) -> str:
