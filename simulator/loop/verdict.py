@@ -81,8 +81,11 @@ def _neighbour_gain_deg(bench: Bench, tx: int, order: int) -> float:
     turn_deg = np.angle(now / nearest, deg=True).mean() + moved_deg / order
 
     def spur_deg(phasors: Complexes) -> float:
-        """The worst spur, as the phase error of a single point that would make it."""
-        return order * float(np.degrees(10 ** (worst_spur_dbc(phasors) / 20)))
+        """The worst spur, as the rms of random errors that make spurs of that height.
+
+        So a loop that knows the errors to the threshold can tell which choice is the better one.
+        """
+        return float(np.sqrt(order) * np.degrees(10 ** (worst_spur_dbc(phasors) / 20)))
 
     gain_deg = 0.0
     keeps_channel = np.abs(turn_deg) < step_deg / 2 - TOLERANCE_DEG
