@@ -144,10 +144,11 @@ class TargetSearch:
         for index in range(min(len(self.codes), capture.frames)):
             gap = least_gap(self.codes[(self.first + index) % len(self.codes)])
             if gap * capture.ramps < 1:
+                advice = (note for note in capture.notes if "--axes" in note)
                 raise InputError(
                     f"two shifts of the code are {gap} of a turn apart, which {capture.ramps} "
                     f"ramps cannot resolve; they need {ceil(1 / gap)}. Check the code and the axes "
-                    "of the capture."
+                    f"of the capture{''.join(f': {note}' for note in advice)}."
                 )
         stream = open_stream(capture, self.codes, self.first, self.sign)
         if not stream.confirmed:

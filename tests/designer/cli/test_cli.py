@@ -126,7 +126,7 @@ def test_captures_go_through_spurs_and_estimate_into_export(cli):
 
 def test_a_cfg_describes_a_dca1000_capture(cli):
     config = shlex.quote(str(ROOT / "tests" / "samples" / "ddm-demo.cfg"))
-    problem = cli(f"design --profile {config} --no-simulate --json")
+    problem = cli(f"design --profile {config} --robust --no-simulate --json")
     radar, code = problem["radar"], code_of(",".join(problem["problem"]["code"]))
     rng, shape = (
         np.random.default_rng(0),

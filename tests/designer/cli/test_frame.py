@@ -195,11 +195,13 @@ def test_ctrl_c_during_the_imports_is_quiet_in_the_command_only(tmp_path, progra
     assert (done.returncode, b"Traceback" in done.stderr) == (status, status != 130)
 
 
-@pytest.mark.parametrize("flags", ["", "--ramps 48"])
-def test_ramps_and_samples_in_each_others_place_get_the_axes_that_fit(capsys, tmp_path, flags):
-    np.save(tmp_path / "a.npy", echoes(48, 4, 96).T)
+@pytest.mark.parametrize(
+    ("order", "flags"), [((2, 1, 0), ""), ((2, 1, 0), "--ramps 48"), ((1, 0, 2), "")]
+)
+def test_axes_in_another_order_get_the_flag_that_fits(capsys, tmp_path, order, flags):
+    np.save(tmp_path / "a.npy", echoes(48, 4, 96).transpose(order))
     line = f"targets {tmp_path / 'a.npy'} --code 0,1/8,1/3 {flags}"
     assert run(line.split()) > 0
     (axes,) = re.findall(r"--axes\s+(\S+)", "".join(capsys.readouterr()))
-    assert axes == "sample,rx,ramp"
+    assert axes.split(",") == [("ramp", "rx", "sample")[axis] for axis in order]
     assert run(f"{line} --axes {axes}".split()) == 0
