@@ -16,6 +16,7 @@ PARTS = (
     "damage",
     "live",
     "detection",
+    "chain",
     "loop",
     "export",
 )

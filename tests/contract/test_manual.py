@@ -35,6 +35,7 @@ def tutorial_path(number):
 
 RUNS = {
     "README": (ROOT / "README.md").read_text("utf-8"),
+    "chain": (ROOT / "docs" / "targets.md").read_text("utf-8").split("## The whole chain")[1],
     **{f"path {number}": tutorial_path(number) for number in (1, 2, 3)},
 }
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from simulator.model.error_table import commanded_deg
+from simulator.model.error_table import ErrorTable, TxErrors, commanded_deg
 from simulator.model.phases import errors_deg
 from simulator.world.echo import Synthetic, modulation
 from simulator.world.front_end import FrontEnd, Impairments
@@ -118,3 +118,14 @@ class TrueRadar:
         seen, places = self.scatterers[frame], np.arange(len(self.shifters) * self.shape[1])
         rows = seen.amplitudes[:, None] * np.exp(1j * np.pi * np.outer(seen.sines, places))
         return rows.reshape(len(rows), len(self.shifters), self.shape[1])
+
+
+def table_of(radar):
+    """The truth at each point of the radar's code, or at each state of its shifters."""
+    rows = {}
+    for tx, shift in enumerate(radar.codes[0]):
+        order = 2**radar.bits if radar.bits else shift.denominator
+        phase_deg = 360 * np.arange(order) / order
+        error = radar.shifters[tx].transmit(phase_deg) * np.exp(-1j * np.radians(phase_deg))
+        rows[tx] = TxErrors(phase_deg, np.angle(error, deg=True), 20 * np.log10(abs(error)))
+    return ErrorTable(rows)

@@ -71,6 +71,9 @@ echoes half a bin apart are wider."""
 _PATTERN_RATE = 1e-3
 """How often noise at zero Doppler passes for the receiver's own pattern, in one row."""
 
+_ECHO_ROWS = 8
+"""One echo hides that pattern over at most so many rows, unless it is too strong to be harmed."""
+
 _PEAK_OVER_NOISE = 1.5
 """Only the power above this many times the noise counts as a line of an echo."""
 
@@ -148,8 +151,8 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
     """The footprint of what is the same in every ramp, and so lies at zero Doppler without a code.
 
     That is the ADC's offset, at range 0, and the settling of the high-pass filter, which reaches
-    far along range. A row's line at zero Doppler is taken for this pattern if the row has no other
-    peaks that would make it a part of an echo. Axes: row, Doppler bin.
+    far along range. A row's line at zero Doppler is taken for this pattern if nearer rows allow
+    that, and the row has no other peaks that make it a part of an echo. Axes: row, Doppler bin.
     """
     rows, tx = np.arange(len(scene.amplitude)), scene.geometry.tx
     at_zero, noise = scene.amplitude[:, 0], scene.floor
@@ -161,11 +164,12 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
         echo = others[:, :, (tx - 1) // 2].max(axis=1) ** 2 - _PEAK_OVER_NOISE * noise
         bare = np.flatnonzero(ASSUMED.sure_peak * at_zero**2 > echo)
         seen = at_zero * (at_zero**2 > noise * threshold_factor(scene.looks, _PATTERN_RATE))
+        seen *= at_zero**2 <= scene.spectra.offset_bound(rows)
         if len(bare):
             # The pattern is smooth, so under an echo it is at least that of the lower neighbour.
             before = bare[np.searchsorted(bare, rows, side="right") - 1]
             after = bare[np.searchsorted(bare, rows) % len(bare)]
-            pattern = np.minimum(seen[before], seen[after])
+            pattern = np.minimum(seen[before], seen[after]) * (after - before <= _ECHO_ROWS)
     offset = scene.along_range(rows, np.zeros(1))[0][:, 0] * at_zero[0]
     bound = _FOOTPRINT_MARGIN * np.maximum(pattern, offset)
     return bound.astype(np.float32)[:, None] * scene.doppler_envelope

@@ -10,10 +10,10 @@ from designer import InputError, find_targets
 from designer.cli import run
 from simulator import Errors, Impairments, Scene, Target, open_capture
 from simulator.calibration.correction import correct
-from simulator.model.error_table import ErrorTable, TxErrors
+from simulator.model.error_table import ErrorTable
 from tests.support.points import mismatch_db, turns_apart
 from tests.support.searches import CTSAI, EIGHT, STOCK
-from tests.support.world import TrueRadar
+from tests.support.world import TrueRadar, table_of
 
 RAMPS, ROBUST = 240, "1/6,7/15,3/4,9/10"
 SHAPE = (RAMPS, 4, 64)
@@ -32,17 +32,6 @@ def radar_of(code, targets=THREE, **options):
     return TrueRadar(
         code, **{"errors": SHIFTER, "shape": SHAPE, **options}, scene=Scene(targets=targets)
     )
-
-
-def table_of(radar):
-    """The truth at each point of the radar's code, or at each state of its shifters."""
-    rows = {}
-    for tx, shift in enumerate(radar.codes[0]):
-        order = 2**radar.bits if radar.bits else shift.denominator
-        phase_deg = 360 * np.arange(order) / order
-        error = radar.shifters[tx].transmit(phase_deg) * np.exp(-1j * np.radians(phase_deg))
-        rows[tx] = TxErrors(phase_deg, np.angle(error, deg=True), 20 * np.log10(abs(error)))
-    return ErrorTable(rows)
 
 
 def worst_mismatch_db(found, radar):

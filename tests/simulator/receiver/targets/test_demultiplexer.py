@@ -129,6 +129,22 @@ def test_an_adc_offset_spoils_the_tx_at_shift_0_of_a_near_static_echo():
     assert found.collided[only(found, [point])].tolist() == [[True, False, False, False]]
 
 
+@pytest.mark.parametrize("text", [STOCK, "1/10,1/5,1/2,4/5", "1/3,1/2"])
+@pytest.mark.parametrize(("start", "rx", "real"), [(3, 1, True), (30, 4, False), (3000, 4, True)])
+def test_a_settling_filter_is_no_target(text, start, rx, real):
+    points = [Point(9.4, 0.21, 30), Point(25.3, 0, 45)]
+    settling = (start * np.exp(-np.arange(64) / 3)).astype(np.float32)
+    found = search(scene(text, points, (256, rx, 64), real=real) + settling, text)
+    only(found, points)
+    assert not found.strays
+
+
+def test_a_settling_filter_marks_the_tx_at_shift_0_only_where_it_spoils_it():
+    points = [Point(8.2, 0, 45), Point(27.3, 0, 60)]
+    found = search(scene(CTSAI, points) + np.float32(4000 * np.exp(-np.arange(64) / 3)), CTSAI)
+    assert found.collided[only(found, points)].tolist() == [[True] + [False] * 3, [False] * 4]
+
+
 def test_real_samples_list_nothing_that_lies_on_its_own_mirror_image():
     points = [Point(2.2, 0.3, 70), Point(29.6, 0.11, 70)]
     only(search(scene(CTSAI, points, real=True), CTSAI), points)
