@@ -90,8 +90,8 @@ def simulate(
         Learn a table per ramp for the operational code, which reaches between the states.
     typical : bool
         Simulate a realistic radar: errors of 3 deg and 0.3 dB rms, both kinds of coupling at
-        -42 dBc, and an ADC offset with a settling filter. Each value that `errors` or `impairments`
-        changes from its default overrides that part.
+        -42 dBc on chips of four Tx, and an ADC offset with a settling filter. Each value that
+        `errors` or `impairments` changes from its default overrides that part.
     gain_control : bool
         The shifters take a gain as well as a phase, so the amplitude errors are corrected too.
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.base.validation import MAX_SAMPLES, number, optional, store, whole
+from simulator.base.validation import MAX_SAMPLES, MAX_TX, number, optional, store, whole
 from simulator.model.phases import Complexes, Cube
 
 _MOST_ADC_BITS = 24  # single precision holds no more
@@ -36,6 +36,9 @@ class Impairments:
         that transient in the first sample, against the same echo.
     settling_samples : float
         The time constant of that transient.
+    chip_tx : int, optional
+        The Tx lie on chips of so many each, and only those of one chip couple in their amplifiers.
+        By default all pairs do. All chips share the oscillator.
 
     Raises
     ------
@@ -51,6 +54,7 @@ class Impairments:
     offset_db: float | None = None
     settling_db: float | None = None
     settling_samples: float = 6.0
+    chip_tx: int | None = None
 
     def __post_init__(self) -> None:
         store(
@@ -65,6 +69,7 @@ class Impairments:
             offset_db=optional(number, "offset_db", self.offset_db, -200, 80),
             settling_db=optional(number, "settling_db", self.settling_db, -200, 80),
             settling_samples=number("settling_samples", self.settling_samples, 0.1, MAX_SAMPLES),
+            chip_tx=optional(whole, "chip_tx", self.chip_tx, 1, MAX_TX),
         )
 
     @property
@@ -88,6 +93,9 @@ class FrontEnd:
         self.distortion = 0.0
         self._oscillator_pulls_rad = _pulls_rad(impairments.coupling_dbc, tx, rng)
         self._amplifier_pulls_rad = _pulls_rad(impairments.amplifier_coupling_dbc, tx, rng)
+        if self._amplifier_pulls_rad is not None and impairments.chip_tx:
+            chips = np.arange(tx) // impairments.chip_tx
+            self._amplifier_pulls_rad *= chips[:, None] == chips
         self._pattern: Cube | None = None  # drawn with the first frame, which gives its shape
 
     def couple(self, sent: Complexes) -> Complexes:

@@ -7,10 +7,11 @@ from simulator.world.front_end import Impairments
 from simulator.world.shifter import Errors
 
 # Measured shifters have amplitude errors of about the size of their phase errors, and the
-# CTSAI-A100 recording has a line of coupling at -42 dBc.
+# CTSAI-A100 recording has a line of coupling at -42 dBc. Radar chips have up to four Tx, and larger
+# arrays cascade several.
 TYPICAL_ERRORS = Errors(rms_deg=3.0, ripple_db=0.3)
 TYPICAL_IMPAIRMENTS = Impairments(
-    coupling_dbc=-42.0, amplifier_coupling_dbc=-42.0, offset_db=10.0, settling_db=20.0
+    coupling_dbc=-42.0, amplifier_coupling_dbc=-42.0, offset_db=10.0, settling_db=20.0, chip_tx=4
 )
 
 _Settings = TypeVar("_Settings", Errors, Impairments)

@@ -49,6 +49,7 @@ _RADAR_PARTS = {
     "gain_control": "gain control",
     "coupling_dbc": "coupling of {:g} dBc through the oscillator",
     "amplifier_coupling_dbc": "coupling of {:g} dBc in the amplifiers",
+    "chip_tx": "chips of {} Tx",
     "phase_noise_deg": "phase noise of {:g} deg rms",
     "offset_db": "an ADC offset of {:g} dB",
     "settling_db": "a settling filter at {:g} dB",

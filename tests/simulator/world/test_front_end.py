@@ -43,6 +43,14 @@ def test_coupling_in_the_amplifier_puts_lines_at_the_other_peak_and_at_its_mirro
     assert 20 * np.log10(lines[[11, 2 * 5 - 11]] / lines[5]) == pytest.approx([-30, -30], abs=0.01)
 
 
+def test_only_the_tx_of_one_chip_couple_in_their_amplifiers():
+    bins = np.array([5, 11, 40])
+    sent = np.exp(2j * np.pi * np.outer(bins, np.arange(256)) / 256)
+    coupled = front_end(3, amplifier_coupling_dbc=-40, chip_tx=2).couple(sent)
+    at_peaks = abs(np.fft.fft(coupled, norm="forward"))[:, bins]
+    assert at_peaks == pytest.approx(np.array([[1, 0.01, 0], [0.01, 1, 0], [0, 0, 1]]), abs=2e-4)
+
+
 def test_the_offset_and_the_transient_are_the_same_in_every_ramp_and_frame():
     silence = np.zeros((8, 3, 32), np.complex64)
     assert abs(front_end(offset_db=20).digitise(silence)) == pytest.approx(10)
