@@ -44,6 +44,7 @@ four Tx can add up to a false peak."""
 _SAFE_SIZES = (1e-6, 1e9)  # samples between these have powers that float32 holds
 _PROBED_RAMPS = 8
 _QUIET_BINS = 8
+_FLOOR_BINS = 48  # they give a ramp's floor to within a dB
 _COVARIANCE_RAMPS = 64  # in the quiet bins, they give the noise's covariance to a few per cent
 _FLOOR_QUANTILE = 0.25  # of the range profile: targets may fill the other three quarters
 
@@ -247,7 +248,8 @@ def _jammed(by_ramp: Reals, lost: Mask) -> Mask:
     """
     if lost.all():
         return ~lost
-    total, floor = by_ramp.sum(axis=1), np.exp(np.log(by_ramp + np.float32(TINY)).mean(axis=1))
+    some_bins = by_ramp[:, :: max(by_ramp.shape[1] // _FLOOR_BINS, 1)]
+    total, floor = by_ramp.sum(axis=1), np.exp(np.log(some_bins + np.float32(TINY)).mean(axis=1))
     # Under DDM a ramp's power swings widely, and the window's leakage swings with it.
     leakage = min(float(np.median(floor[~lost] / total[~lost])), _WINDOW_LEAKAGE) * total
     rise = floor / (np.median(floor[~lost]) + leakage)

@@ -99,9 +99,9 @@ def checked_frame(
     frame = radar_frame(samples, geometry, sign)
     if gaps_rival_the_peaks(frame.usable):
         return replace(frame, fault=Fault.GAPS)
-    slip = slipped_ramp(frame.cells, geometry)
-    if cut_in_doubt and (sample := misplaced_cut(frame.cells, slip.noisy_bins)) is not None:
+    if cut_in_doubt and (sample := misplaced_cut(frame.cells)) is not None:
         return replace(frame, fault=Fault.SLIP, fault_place=f"near sample {sample} of each ramp")
+    slip = slipped_ramp(frame.cells, geometry)
     if slip.ramp is not None:
         return replace(frame, slip=slip, fault=Fault.SLIP, fault_place=f"near ramp {slip.ramp}")
     return replace(frame, slip=slip, fault=Fault.OTHER_CODE if _lacks_its_code(frame) else None)

@@ -5,8 +5,7 @@ echoes of a sound frame are steady tones, both from ramp to ramp and along each 
 all of them jump at once.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -23,6 +22,9 @@ from simulator.receiver.dsp.range_cells import Cells, filtered
 # The size of a jump is the power of a prediction error over the mean power of the signal.
 _LEAST_JUMP = 0.03
 """A smaller jump may be a flaw of the chirp, and is ignored."""
+
+_SMOOTH = _LEAST_JUMP / 10
+"""Along the samples of a ramp, a signal runs on smoothly if it jumps by less than this."""
 
 _SMALL_SLIP = 0.15
 """The jump that a slip by one ramp makes, if the code's peaks span a quarter of a turn or more."""
@@ -54,14 +56,10 @@ _WORST_CONDITION = 100.0  # of a block's Gram matrix; lost ramps can leave its p
 
 @dataclass(frozen=True)
 class SlipSearch:
-    """The `ramp` near which a frame slips, if any, and whether it `could_show` a small slip.
-
-    `noisy_bins` are strong range bins that hold interference or noise, and no steady echo.
-    """
+    """The `ramp` near which a frame slips, if any, and whether it `could_show` a small slip."""
 
     ramp: int | None = None
     could_show: bool = False
-    noisy_bins: tuple[int, ...] = ()
 
 
 def _checked_bins(cells: Cells) -> Integers:
@@ -80,7 +78,7 @@ def slipped_ramp(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
     first = _slip_by_prediction(cells, geometry)
     if first.ramp is not None or first.could_show:
         return first
-    return replace(_slip_by_blocks(cells, geometry), noisy_bins=first.noisy_bins)
+    return _slip_by_blocks(cells, geometry)
 
 
 def starts_seen(cells: Cells, before: Cells | None, geometry: CodeGeometry) -> set[int | None]:
@@ -171,14 +169,13 @@ def _slip_by_prediction(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
         bursts = _OVER_QUIET_BINS * backwards(cells.whole.quiet_bins).error_power
         time = prediction.jump(_LEAST_JUMP, _TYPICAL_SLIP, noise=bursts)
     could_show = bool(prediction.complete and prediction.limit.min() < _SMALL_SLIP)
-    noisy_bins = tuple(_checked_bins(cells)[~prediction.steady].tolist())
     if time is None:
-        return SlipSearch(None, could_show, noisy_bins)
+        return SlipSearch(None, could_show)
     if time == taps:  # the first prediction fails, so the jump lies somewhere in its history
         time = taps // 2
     ramp = geometry.ramps - time
     settles = ramp <= _SETTLING_RAMPS and prediction.settles(time, _LEAST_JUMP)
-    return SlipSearch(None if settles else ramp, could_show, noisy_bins)
+    return SlipSearch(None if settles else ramp, could_show)
 
 
 def _slip_by_blocks(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
@@ -232,7 +229,7 @@ def _slip_by_blocks(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
     return SlipSearch(int(starts[sound][strongest]), could_show)
 
 
-def misplaced_cut(cells: Cells, noisy_bins: Sequence[int] = ()) -> int | None:
+def misplaced_cut(cells: Cells) -> int | None:
     """The sample at which each ramp really begins, if the stream was cut into ramps elsewhere.
 
     Two things prove that. The beat signal jumps inside each row of samples, and it runs on
@@ -241,12 +238,13 @@ def misplaced_cut(cells: Cells, noisy_bins: Sequence[int] = ()) -> int | None:
     """
     ramps, rx, samples = cells.whole.cube.shape
     taps = min(_FEWEST_TAPS, samples // _VALUES_A_TAP)
-    bins = [at for at in _checked_bins(cells).tolist() if at not in noisy_bins]
-    if taps < _REAL_TONE_TAPS or not bins:
+    if taps < _REAL_TONE_TAPS or not len(cells.range_bins):
         return None
-    # The rows are summed with the weights of a strong cell, which lifts its tone out of the noise.
-    strong = _modulated(cells.whole.by_range[:, :, bins].T, cells.usable)
-    weights = strong.swapaxes(1, 2).reshape(-1, ramps * rx).conj()
+    # The rows are summed in phase with a cell's strongest peak, which lifts it out of the noise.
+    spectra = fft.fft(_modulated(cells.whole.by_range[:, :, _checked_bins(cells)].T, cells.usable))
+    level = power(spectra).sum(axis=1, keepdims=True)
+    peaks = fft.ifft(spectra * (level == level.max(axis=2, keepdims=True))) * cells.usable
+    weights = peaks.swapaxes(1, 2).reshape(-1, ramps * rx).conj()
     weights /= np.linalg.norm(weights, axis=1, keepdims=True) + TINY
     rows = cells.whole.cube.reshape(ramps * rx, samples)
 
@@ -262,10 +260,10 @@ def misplaced_cut(cells: Cells, noisy_bins: Sequence[int] = ()) -> int | None:
     # The sums keep the power that a burst adds to a sample, and multiply that of an echo.
     sums, by_sample = summed(slice(None)), power(rows).mean(axis=0)
     bursts = _OVER_QUIET_BINS * (by_sample - np.quantile(by_sample, 0.25))
-    time = Prediction(sums, taps).jump(_LEAST_JUMP, _TYPICAL_SLIP, bursts[taps:])
+    time = Prediction(sums, taps).jump(_SMOOTH, _TYPICAL_SLIP, bursts[taps:])
     if time not in (None, taps):  # a first prediction that fails does not say where the jump is
         return time
-    time = Prediction(sums[:, :, ::-1], taps).jump(_LEAST_JUMP, _TYPICAL_SLIP, bursts[::-1][taps:])
+    time = Prediction(sums[:, :, ::-1], taps).jump(_SMOOTH, _TYPICAL_SLIP, bursts[::-1][taps:])
     return None if time is None else samples - time
 
 
@@ -273,6 +271,6 @@ def _runs_on(seam: Complexes, taps: int) -> bool:
     """Whether signals surely have no jump in their middle. Axes: cell, 1, sample."""
     middle = seam.shape[2] // 2
     return any(
-        Prediction(values, taps).follows(middle, _LEAST_JUMP / 10, surely_below=_SMALL_SLIP)
+        Prediction(values, taps).follows(middle, _SMOOTH, surely_below=_SMALL_SLIP)
         for values in (seam, seam[:, :, ::-1])
     )
