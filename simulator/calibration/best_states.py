@@ -15,6 +15,7 @@ _EXHAUSTIVE_ORDER = 16
 """Up to this order the search is exhaustive, unless rough or gain errors leave too many picks."""
 
 _CANDIDATES = 16  # states per point: those that transmit nearest to it
+_NEAR_CANDIDATES = 3  # that a local search tries; a fourth state is two steps away
 _BRANCHES = (2**8, 2**16)  # a narrow search first, whose result tightens the bound of the full one
 _QUICK_BRANCHES = (
     2**9,
@@ -119,6 +120,8 @@ def best_states(
         for most in _QUICK_BRANCHES if turn_allowed else _BRANCHES:
             known = _TIE * float(choices.worst(picks).min())
             picks = np.vstack([picks, _branch_and_bound(choices, known, most)])
+    if turn_allowed and order <= _EXHAUSTIVE_ORDER:
+        picks = np.vstack([picks, _descent(choices, picks[choices.worst(picks).argmin()])])
     worst = choices.worst(picks)
     if np.isinf(worst.min()):
         return None
@@ -170,9 +173,20 @@ def _branch_and_bound(choices: _Choices, known: float, most: int) -> Integers:
     return picks
 
 
+def _descent(choices: _Choices, pick: Integers) -> Integers:
+    """The pick after moving one point at a time, for as long as that lowers the worst spur."""
+    order, count = len(pick), min(_NEAR_CANDIDATES, choices.z.shape[1])
+    point, to = np.divmod(np.arange(order * count), count)
+    while True:
+        moves = np.vstack([pick, np.where(np.arange(order) == point[:, None], to[:, None], pick)])
+        if not (best := choices.worst(moves).argmin()):
+            return pick
+        pick = moves[best]
+
+
 def _tabu_search(choices: _Choices, pick: Integers) -> Integers:
     """The best pick seen while moving one point at a time, and none again for a while."""
-    order, count = len(pick), min(3, choices.z.shape[1])  # a fourth state is two steps away
+    order, count = len(pick), min(_NEAR_CANDIDATES, choices.z.shape[1])
     steps = min(_TABU_STEPS, _TABU_WORK // (count * order**2))
     if not steps:
         return pick

@@ -26,6 +26,9 @@ from simulator.receiver.frames.frame import RadarFrame, checked_frame, radar_fra
 _PATIENCE_FRAMES = 8
 """A table is held while directions gather, until so many frames in a row bring no new one."""
 
+_COARSE = 3.0  # an estimate whose sigma is this many times the goal is worth holding a table for
+_SHARPENING = 0.6  # of the sigma a frame earlier; averaging noise gives 0.71 at best
+
 
 @dataclass(frozen=True)
 class FrameOutcome:
@@ -61,6 +64,7 @@ class _Round:
     estimator: ErrorEstimator
     directions: int = 0
     idle_frames: int = 0
+    coarseness: float = np.inf  # the largest sigma over its goal
 
 
 class CalibrationLoop:
@@ -182,6 +186,9 @@ class CalibrationLoop:
         if not len(reception.range_bins):
             return FrameOutcome(index, "no echo is strong and clear enough")
         estimates, directions = current.estimator.estimates(), current.estimator.directions
+        for tx, estimate in estimates.items():
+            if estimate.gain_db is not None:
+                self.learners[tx].allow_for(estimate.floor_deg)
         final = not self._keeps_gathering(current, estimates, wanted)
         if final:
             self._rounds.pop(index, None)
@@ -293,4 +300,9 @@ class CalibrationLoop:
         current.directions = max(directions, current.directions)
         lacking = any(tx not in estimates or estimates[tx].hidden for tx in wanted)
         would_help = current.estimator.needs_directions or (lacking and self._plan.self_calibrating)
-        return self._plan.gathers and would_help and current.idle_frames < _PATIENCE_FRAMES
+        # Barely enough directions give a large sigma, which a few more lower far faster than noise.
+        ratios = (one.sigma_deg / self.learners[tx].goal_deg for tx, one in estimates.items())
+        before, current.coarseness = current.coarseness, max(ratios, default=np.inf)
+        is_sharpening = _COARSE < current.coarseness < _SHARPENING * before
+        would_help = would_help and current.idle_frames < _PATIENCE_FRAMES
+        return self._plan.gathers and (would_help or is_sharpening)

@@ -26,9 +26,8 @@ from simulator.model.phases import (
 )
 from simulator.model.plan import Plan
 
-_REFERENCE_SHARE = (
-    8  # at least one point in so many is a reference; fewer would pass on their noise
-)
+_REFERENCE_SHARE = 4  # one point in so many is a reference; fewer would pass on their noise
+_FLOOR_SHARE = 0.7  # the floor is an upper estimate, so two rounds at it are still worth pooling
 _RIVAL_SIGMAS = 3.0  # a state is a rival while it could be the closer one within so many sigma
 _COARSE_STEPS = 0.05  # the sigma, in steps, that is enough for a state which is no rival
 _WILDEST_DEG = 20.0  # a state that looks this much farther off cannot win, and would blur the code
@@ -41,7 +40,8 @@ class TxLearner:
 
     def __init__(self, plan: Plan, known: ErrorTable, goal_deg: float, tx: int) -> None:
         self.order = plan.calibrated[tx].orders[tx] if tx in plan.calibrated else 1
-        self._plan, self._tx, self._goal_deg = plan, tx, goal_deg
+        self._plan, self._tx = plan, tx
+        self.goal_deg = self._asked_deg = goal_deg
         self._commands: dict[int, Correction] = {}
         self.errors = self._committed = errors = known.tx.get(tx)
         self._pending: dict[int, Measurement] = {}
@@ -63,6 +63,8 @@ class TxLearner:
 
     def learn(self, step: int, found: Measurement, final: bool) -> None:
         """Take in a round. Unless it is `final`, the next one of the same step replaces it."""
+        if not final and found.bias_deg and self._committed and self._committed.gain_db.any():
+            return  # a better estimate is on its way
         self._pending[step] = found
         if final:
             self._committed = self._merged(self._committed, self._pending.pop(step))
@@ -74,6 +76,10 @@ class TxLearner:
             self.errors = errors
             self._commands.clear()
             self.__dict__.pop("_probes", None)
+
+    def allow_for(self, floor_deg: float) -> None:
+        """Aim no lower than is worth the frames, if estimates have this floor under their sigma."""
+        self.goal_deg = max(self._asked_deg, _FLOOR_SHARE * floor_deg)
 
     def believed_deg(self, order: int) -> Reals:
         """The errors that the commands are expected to leave, with zero mean. Axis: point."""
@@ -99,7 +105,7 @@ class TxLearner:
             moved_deg = self._checked_deg - self.commands(self.order).phase_deg
             if self._probes is not None or moved_deg[self._judged].any():
                 return False
-        return self.sigma_deg <= self._goal_deg
+        return self.sigma_deg <= self.goal_deg
 
     @property
     def _judged(self) -> slice:
@@ -129,7 +135,7 @@ class TxLearner:
         dithered = (
             shift.denominator if self._plan.dither and self.order % shift.denominator == 0 else 1
         )
-        states = view.probes(self._judged, dithered, self._goal_deg)
+        states = view.probes(self._judged, dithered, self.goal_deg)
         return None if states is None else points_deg(1 << bits)[states]
 
 
@@ -214,9 +220,9 @@ class _StateView:
         if off_deg[:, 0].max() <= goal_deg and not self._errors.gain_db.any():
             return np.full(off_deg.shape, np.inf)  # no other state could do better
         is_rival = off_deg - _RIVAL_SIGMAS * self.sigma_deg[points] < off_deg[:, :1]
-        coarse_deg = max(_COARSE_STEPS * self._step_deg, goal_deg)
+        coarse_deg = max(_COARSE_STEPS * self._step_deg, 2 * goal_deg)
         is_near = self._is_neighbour & (off_deg < off_deg[:, :1] + _WILDEST_DEG)
-        return np.where(is_near, np.where(is_rival, goal_deg, coarse_deg), np.inf)
+        return np.where(is_near, np.where(is_rival, 2 * goal_deg, coarse_deg), np.inf)
 
     def _dither_may_use(self, points: slice) -> Mask:
         """The states that a dither table may use, and the unmeasured ones that could be among them.

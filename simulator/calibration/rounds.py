@@ -255,12 +255,17 @@ class _KalmanUpdate:
         drift_deg2 = _drift_deg2(innovation, model @ covariance @ model.T + self._noise)
         if drift_deg2:
             covariance += drift_deg2 * _drift_correlation(self._prior.phase_deg)
+        # The sigmas count from the rows that were known best, which tie this round to the others.
+        weights = 1 / (covariance.diagonal()[rows] + self._noise_deg**2 + _FINEST_DEG**2)
+        view = (
+            _only(known | (np.arange(len(rows)) == 0), np.eye(len(rows))) - weights / weights.sum()
+        )
         shared = model @ covariance
         gain = np.linalg.solve(shared @ model.T + self._noise, shared).T
         covariance -= gain @ shared
 
         variance = np.minimum(covariance.diagonal(), variance + drift_deg2)
-        variance[rows] = _only(known, _only(known, covariance[np.ix_(rows, rows)]).T).diagonal()
+        variance[rows] = (view @ covariance[np.ix_(rows, rows)] * view).sum(axis=1)
         return prior_deg + gain @ innovation, np.sqrt(np.maximum(variance, 0)), bool(drift_deg2)
 
     def _roughness_deg2(self, miss_deg: Reals) -> Reals:

@@ -256,7 +256,8 @@ def column_estimate(
     """
     if not np.isfinite(variance).all():
         return None
-    variance = variance + _coupling_variance(geometry, tx, rows, distortion)
+    floor = _coupling_variance(geometry, tx, rows, distortion)
+    variance = variance + floor
     sent = np.fft.ifft(np.insert(rows[:, tx], 1, 1), norm="forward")
     gain_db = centred(DB_PER_NEPER * np.log(np.abs(sent) + TINY))
     # A harmonic of the phase is half the difference of its two lines, and one of the log amplitude
@@ -269,6 +270,7 @@ def column_estimate(
         ripple_db=rms(gain_db),
         gain_db=gain_db,
         gain_sigma_db=DB_PER_NEPER * float(by_harmonic.sum()) ** 0.5,
+        floor_deg=float(np.degrees(np.sqrt(floor.sum() / 2))),
     )
 
 

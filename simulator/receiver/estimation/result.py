@@ -32,6 +32,8 @@ class Estimate:
         harmonic of them shows. The amplitude errors are then said to be *parted* from the phase.
     bias_deg
         The rms that unseen amplitude errors and coupling may add. It is 0 once they are parted.
+    floor_deg
+        The part of `sigma_deg` that coupling makes, which more frames do not lower.
     """
 
     error_deg: Reals
@@ -41,6 +43,7 @@ class Estimate:
     gain_db: Reals | None = None
     gain_sigma_db: float | None = None
     bias_deg: float = 0.0
+    floor_deg: float = 0.0
 
     @property
     def hidden(self) -> tuple[int, ...]:
