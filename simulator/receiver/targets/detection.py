@@ -11,7 +11,6 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from simulator.model.phases import TINY, Integers, Mask, Reals, power
 from simulator.model.statistics import threshold_factor
@@ -77,6 +76,9 @@ _ECHO_ROWS = 8
 _PEAK_OVER_NOISE = 1.5
 """Only the power above this many times the noise counts as a line of an echo."""
 
+# In a patch whose cells are numbered row by row: its middle, and the steps to a cell's neighbours.
+_MIDDLE = len(PATCH) ** 2 // 2
+_AROUND = (len(PATCH) * PATCH[1:-1, None] + PATCH[1:-1]).ravel()
 _LOG_HALF_LOBE = np.log(4)  # in power: a Hann window's main lobe falls so far in its first bin
 
 
@@ -124,17 +126,18 @@ def detect(scene: DetectionMap, spur_limit: SpurLimit) -> Detections | None:
     # was found, is far likelier than an echo whose speed differs from it by a shift of the code.
     likely = np.zeros(scene.amplitude.shape, bool)
     likely[:, 0] = True
-    # Footprints only grow, so a cell that does not pass now never will. And each round explains
-    # the cells that it takes, so they cannot pass for ever.
-    bare = comb_sum((np.square(scene.amplitude) / scene.noise).T, scene.nearest_bins).T
-    cells = np.divmod(np.flatnonzero(scene.passes(bare) & searched), ramps)
+    # Footprints only grow, so a row that has nothing now never will. And each round explains the
+    # cells that it takes, so they cannot pass for ever.
+    rows = np.flatnonzero(_passing(scene, np.square(scene.amplitude) / scene.noise).any(axis=1))
     while True:
-        peaks = cells[0], scene.nearest(scene.nearest_bins[:, None] + cells[1])
-        passed = scene.passes(scene.excess(explained, peaks).sum(axis=0))
-        if not passed.any():
+        excess = scene.excess(explained, rows)
+        passed = _passing(scene, excess) & searched
+        if not (active := passed.any(axis=1)).any():
             break
-        cells = cells[0][passed], cells[1][passed]
-        rows, best = _best_of_each_row(scene, explained, cells, likely[cells])
+        rows, excess, passed = rows[active], excess[active], passed[active]
+        score = _code_score(scene, rows, excess)
+        score[likely[rows]] += np.log1p(scene.threshold)
+        best = (score * passed).argmax(axis=1)
         first = _unshadowed(scene, explained, rows, best)
         rounds.append(new := _measured(scene, explained, rows[first], best[first], spur_limit))
         near = np.unique(scene.rows(rows[:, None] + PATCH))
@@ -164,8 +167,8 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
         echo = others[:, :, (tx - 1) // 2].max(axis=1) ** 2 - _PEAK_OVER_NOISE * noise
         bare = np.flatnonzero(ASSUMED.sure_peak * at_zero**2 > echo)
         seen = at_zero * (at_zero**2 > noise * threshold_factor(scene.looks, _PATTERN_RATE))
-        seen *= at_zero**2 <= scene.spectra.offset_bound(rows)
-        if len(bare):
+        if seen[bare].any():
+            seen *= at_zero**2 <= scene.spectra.offset_bound(rows)
             # The pattern is smooth, so under an echo it is at least that of the lower neighbour.
             before = bare[np.searchsorted(bare, rows, side="right") - 1]
             after = bare[np.searchsorted(bare, rows) % len(bare)]
@@ -175,27 +178,28 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
     return bound.astype(np.float32)[:, None] * scene.doppler_envelope
 
 
-def _best_of_each_row(
-    scene: DetectionMap, explained: Reals, cells: tuple[Integers, Integers], likely: Mask
-) -> tuple[Integers, Integers]:
-    """Of these cells, by rising row, the one in each row whose Doppler f best matches the code.
+def _passing(scene: DetectionMap, excess: Reals) -> Mask:
+    """The Dopplers at which the code's peaks pass the CFAR. Axes: row, Doppler bin."""
+    return scene.passes(comb_sum(excess.T, scene.nearest_bins).T)
 
-    The score is `sum_k log(1 + excess[f + s_k])`. With logarithms, one missing peak outweighs any
-    number of strong ones. A peak that another echo covers counts as just detected, or as the
-    weakest Tx that the row's top line could have. So it scores higher than an empty line or a
-    spur. All bins of a row are divided by the same noise, because otherwise a spur in a quiet block
-    could outweigh a peak in a loud one.
+
+def _code_score(scene: DetectionMap, rows: Integers, excess: Reals) -> Reals:
+    """How well each Doppler f matches the code: `sum_k log(1 + excess[f + s_k])`.
+
+    With logarithms, one missing peak outweighs any number of strong ones. A peak that another echo
+    covers counts as just detected, or as the weakest Tx that the row's top line could have. So it
+    scores higher than an empty line or a spur. All bins of a row are divided by the same noise,
+    because otherwise a spur in a quiet block could outweigh a peak in a loud one.
     """
-    rows, starts, row = np.unique(cells[0], return_index=True, return_inverse=True)
-    peaks = cells[0], scene.nearest(scene.nearest_bins[:, None] + cells[1])  # axes: Tx, cell
-    amplitude, quietest = scene.amplitude[peaks], scene.noise[rows].min(axis=1)[row]
-    unexplained = np.maximum(amplitude - explained[peaks], 0) ** 2
-    weakest_tx = ASSUMED.weakest_peak * np.maximum.reduceat(unexplained.max(axis=0), starts)[row]
-    covered = np.minimum(amplitude**2, np.maximum(scene.threshold * quietest, weakest_tx))
-    score = np.log(1 + np.maximum(unexplained, covered) / quietest).sum(axis=0)
-    score[likely] += np.log1p(scene.threshold)
-    highest = np.flatnonzero(score == np.maximum.reduceat(score, starts)[row])
-    return rows, cells[1][highest[np.searchsorted(highest, starts)]]
+    noise = scene.noise[rows]
+    quietest = noise.min(axis=1, keepdims=True)
+    unexplained = excess * noise
+    weakest_tx = ASSUMED.weakest_peak * unexplained.max(axis=1, keepdims=True)
+    covered = np.minimum(
+        scene.amplitude[rows] ** 2, np.maximum(scene.threshold * quietest, weakest_tx)
+    )
+    logs = np.log(1 + np.maximum(unexplained, covered) / quietest)
+    return comb_sum(logs.T, scene.nearest_bins).T
 
 
 def _unshadowed(scene: DetectionMap, explained: Reals, rows: Integers, best: Integers) -> Mask:
@@ -253,6 +257,7 @@ def _measured(
     above_noise = whole * np.maximum(seen**2 - _PEAK_OVER_NOISE * scene.floor[rows, None], 0)
     highest = spur_lines(geometry).highest(above_noise / (top[:, None] ** 2 + TINY))
     most = np.minimum(limit[:, None], highest) * top[:, None]
+    spurs = np.minimum(_FOOTPRINT_MARGIN * seen / straddle, most)
     return Detections(
         row=rows,
         range_bin=range_bin,
@@ -262,7 +267,7 @@ def _measured(
         spur=limit * top,
         earlier=explained[rows[:, None], scene.nearest(peak_bins)],
         peaks=scene.profiles(peak_bins, peaks),
-        spurs=scene.profiles(lines, np.minimum(_FOOTPRINT_MARGIN * seen / straddle, most)),
+        spurs=scene.profiles(lines, spurs),
     )
 
 
@@ -327,25 +332,23 @@ def _summits(
 
     A cell is a maximum if its unexplained peaks, on balance, fall towards all eight neighbours.
     """
-    patch_rows = scene.rows(rows[:, None] + PATCH)
-    patch_bins = scene.nearest(cells[:, None] + PATCH)
-    # Axes: echo, row, Doppler bin, Tx. The windows add the neighbour's row and Doppler bin.
-    bins = scene.nearest(patch_bins[:, None, :, None] + scene.nearest_bins)
-    at = patch_rows[:, :, None, None], bins
-    excess, inner = scene.excess(explained, at), np.s_[:, 1:-1, 1:-1]
+    patch_rows = scene.rows(rows[:, None] + np.repeat(PATCH, len(PATCH)))
+    patch_bins = scene.nearest(cells[:, None] + np.tile(PATCH, len(PATCH)))
+    # Axes: echo, cell of the patch, then the neighbour where there is one, and Tx.
+    at = patch_rows[:, :, None], scene.nearest(patch_bins[:, :, None] + scene.nearest_bins)
+    excess, inner = scene.excess(explained, at), _MIDDLE + _AROUND
     evidence = np.log1p(excess)
-    height = np.log(scene.amplitude[at] ** 2 + scene.floor[rows, None, None, None])
-    rises = sliding_window_view(height, (3, 3), axis=(1, 2)) - height[inner][..., None, None]
+    height = np.log(scene.amplitude[at] ** 2 + scene.floor[rows, None, None])
+    rises = height[:, inner[:, None] + _AROUND] - height[:, inner, None]
     # Two cells compare themselves by the same weights, or each might find the other higher. The
     # clip keeps one peak on the flank of a strong echo from outvoting the rest.
-    weights = sliding_window_view(evidence, (3, 3), axis=(1, 2)) + evidence[inner][..., None, None]
+    weights = evidence[:, inner[:, None] + _AROUND] + evidence[:, inner, None]
     balance = (weights * np.clip(rises, -_LOG_HALF_LOBE, _LOG_HALF_LOBE)).sum(axis=3)
-    found = (balance.max(axis=(3, 4)) <= 0) & scene.passes(excess[inner].sum(axis=3))
-    merit = np.where(found, evidence[inner].sum(axis=3), 0)
-    merit[:, 1, 1] += TINY  # without a summit the cell stays
-    row, doppler = np.unravel_index(merit.reshape(-1, 9).argmax(axis=1), (3, 3))
-    echo = np.arange(len(rows))
-    return patch_rows[echo, row + 1], patch_bins[echo, doppler + 1], found.any(axis=(1, 2))
+    found = (balance.max(axis=2) <= 0) & scene.passes(excess[:, inner].sum(axis=2))
+    merit = np.where(found, evidence[:, inner].sum(axis=2), 0)
+    merit[:, inner == _MIDDLE] += TINY  # without a summit the cell stays
+    chosen = np.arange(len(rows)), inner[merit.argmax(axis=1)]
+    return patch_rows[chosen], patch_bins[chosen], found.any(axis=1)
 
 
 def _interpolated(

@@ -136,7 +136,7 @@ class DetectionMap:
             np.maximum.at(
                 lines[step],
                 (echo, (below.astype(int) + step) % ramps),
-                np.float32(amplitudes * share),
+                (amplitudes * share).astype(np.float32),
             )
         spread = fft.irfft(fft.rfft(lines.sum(axis=0)) * self._envelope_fft, ramps)
         return np.asarray(np.maximum(spread, 0), np.float32)

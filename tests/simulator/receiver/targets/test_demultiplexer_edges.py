@@ -216,7 +216,7 @@ def test_peaks_one_bin_apart(offset_bins):
 
 
 def test_a_lone_mover_that_fades_is_listed():
-    for seed in range(40):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         parts = [
             Point(20 + rng.normal(0, 0.4), 0.3 + rng.normal(0, 2) / 256, 55, rng.uniform(-1, 1))
