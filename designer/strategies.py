@@ -20,7 +20,7 @@ from math import gcd, lcm
 
 from hypothesis import strategies as st
 
-from designer.model.codes import Code
+from designer.model.codes import Code, parse_code
 from designer.model.criteria import ORDER_CRITERIA, hidden_harmonics, is_robust, passes
 from designer.model.inspection import check_code
 from designer.model.problem import Goal, Problem
@@ -130,7 +130,7 @@ def problems(
 def _load_solver() -> None:
     """Solve one problem, and refute one, so that every part of the search is imported."""
     for max_order in (4, 3):
-        design(Problem(tx=3, code="0,1/4,1/2"), Goal(max_order=max_order))
+        design(Problem(tx=3, code=parse_code("0,1/4,1/2")), Goal(max_order=max_order))
 
 
 @st.composite

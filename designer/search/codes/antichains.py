@@ -88,8 +88,9 @@ def _antichain(candidates: Sequence[int], tx: int, solver: Solver) -> list[int] 
         if high % low == 0:
             model.add_at_most_one(taken[low], taken[high])
     model.minimize(cp_model.LinearExpr.weighted_sum(list(taken.values()), candidates))
-    solution = solver.decide(model, packing=True)
-    return solution and [order for order, flag in taken.items() if solution.value(flag)]
+    if (solution := solver.decide(model, packing=True)) is None:
+        return None
+    return [order for order, flag in taken.items() if solution.value(flag)]
 
 
 def _spread(orders: Sequence[int], period: int) -> Code:
