@@ -1,7 +1,6 @@
 """A catalog made, or resumed where an earlier build stopped."""
 
 import os
-import shlex
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -36,6 +35,7 @@ from designer.formats.profiles import load_profile
 from designer.formats.schedule_file import load_schedule
 from designer.model.codes import format_tx
 from designer.model.problem import Goal
+from designer.model.suggestions import command_line
 from designer.tasks.planning import MAX_CODE_TX, checked_limit_s
 from simulator.base.files import PathLike, cause_of, label
 from simulator.base.progress import Progress, check_progress, silent
@@ -44,6 +44,7 @@ from simulator.base.validation import (
     InputError,
     boolean,
     items_of,
+    optional,
     shown,
     switch,
     typed,
@@ -65,6 +66,7 @@ def build_catalog(
     table_ramps: int | None = None,
     codes: bool = False,
     time_limit_s: float | None = None,
+    robust: bool | None = None,
 ) -> CatalogCheck:
     """Write a catalog: every case audited and confirmed, with an index that compares them.
 
@@ -95,6 +97,9 @@ def build_catalog(
     time_limit_s : float, optional
         Stop after this long, with a valid catalog of the entries that are proven and confirmed by
         then. The result is not `complete`, and another build does the rest.
+    robust : bool, optional
+        Whether there are robust entries beside the others. By default every mode of a profile has
+        them, and so has every Tx count up to 12.
 
     Returns
     -------
@@ -115,7 +120,8 @@ def build_catalog(
         subject = items_of("the subject", subject, wanted)
     typed("the folder", folder, str | os.PathLike, "its path")
     folder = Path(folder)
-    index = _planned(subject, Goal(max_order=max_order), table_ramps, boolean("codes", codes))
+    codes, robust = boolean("codes", codes), optional(boolean, "robust", robust)
+    index = _planned(subject, Goal(max_order=max_order), table_ramps, codes, robust)
     if os.path.lexists(folder / INDEX):
         _adopt(read_index(folder), index, folder, resume)
     for name in {SUMMARY, *index.digests}:
@@ -157,35 +163,37 @@ def build_catalog(
 
 
 def _planned(
-    subject: PathLike | Iterable[int], goal: Goal, table_ramps: int | None, codes: bool
+    subject: PathLike | Iterable[int],
+    goal: Goal,
+    table_ramps: int | None,
+    codes: bool,
+    robust: bool | None,
 ) -> Index:
     if isinstance(subject, str | os.PathLike):
         profile = load_profile(subject)
         if table_ramps is not None:
             profile = replace(profile, table_ramps=table_ramps)
         name, cases = profile.name, tuple(profile_cases(profile, goal))
-        words = shlex.quote(Path(subject).name)
+        words, listed = [Path(subject).name], None
     else:
         most = MAX_CODE_TX if codes else MAX_TX
         counts = sorted({whole("a Tx count", tx, 2, most) for tx in subject})
         whole("the number of Tx counts", len(counts), 1, MAX_TX)
         listed = format_tx(counts).replace("Tx", "").replace(" ", "")
-        name, words = f"{listed} Tx", f"--tx {listed}"
+        name, words = f"{listed} Tx", []
         if not codes:
             cases = tuple(count_cases(counts, goal, table_ramps))
         elif goal.max_order:
             raise InputError("max_order limits calibration frames, and codes have none; drop it.")
         else:
             cases = tuple(code_cases(counts, table_ramps))
-            name, words = f"codes of {name}", f"{words} --codes"
-    if goal.max_order:
-        words += f" --max-order {goal.max_order}"
-    if table_ramps is not None:
-        words += f" --table-ramps {table_ramps}"
+            name = f"codes of {name}"
+    command = command_line(
+        "catalog", "build", *words, tx=listed, codes=bool(listed and codes) or None,
+        max_order=goal.max_order, table_ramps=table_ramps, robust=robust, o="DIR",
+    )  # fmt: skip
     versions = {library: version(library) for library in _LIBRARIES}
-    return Index(
-        name, f"ddmcal catalog build {words} -o DIR", versions, tuple(with_robust_twins(cases))
-    )
+    return Index(name, command, versions, tuple(with_robust_twins(cases, robust)))
 
 
 def _adopt(old: Index, index: Index, folder: Path, resume: bool) -> None:

@@ -30,6 +30,8 @@ SCOPES = {
 _PREFERENCE = {"table": 0, "code-table": 2, "code": 3, "code-grid": 3, "states-only": 4}
 _CRITERIA = ("relaxed", "exact")
 _COMMON_BITS = 6  # a bare Tx count names no shifter, and most in automotive radar have 6 bits
+# Beyond this many Tx, confirming a robust entry takes 10 to 50 s, which adds up over many counts.
+_MOST_TX_ROBUST_BY_DEFAULT = 12
 # What an entry keeps of its confirming run.
 _KEPT = (
     *("confirmed", "reason", "passes", "frames_to_converge", "threshold_deg", "limited_by"),
@@ -80,11 +82,12 @@ class CaseResult:
     cut_short: bool = False
 
 
-def with_robust_twins(cases: Iterable[Case]) -> Iterator[Case]:
-    """Each case with the robust rule, and then without it. The grid has no robust frame or code."""
+def with_robust_twins(cases: Iterable[Case], robust: bool | None) -> Iterator[Case]:
+    """Each case with the robust rule, and then without it. `robust` is as in `build_catalog`."""
     for case in cases:
         problem = case.asked.problem
-        if not problem.on_grid:
+        usual = case.asked.radar is not None or problem.tx <= _MOST_TX_ROBUST_BY_DEFAULT
+        if (usual if robust is None else robust) and not problem.on_grid:  # the grid has none
             asked = replace(case.asked, problem=replace(problem, robust=True))
             yield Case(f"robust-{case.name}", case.scope, asked)
         yield case

@@ -38,6 +38,11 @@ def command() -> None:
 @count("--max-order", "N", "Follow each front only up to this order.")
 @TABLE_RAMPS
 @click.option("--codes", is_flag=True, help="With --tx: self-calibrating codes instead.")
+@click.option(
+    "--robust/--no-robust",
+    default=None,
+    help="Add robust entries (default: for a profile, and up to 12 Tx).",
+)
 @click.option("--resume/--no-resume", default=True, help="Keep the entries that are there.")
 @TIME_LIMIT
 @_JOBS
@@ -49,6 +54,7 @@ def build(
     max_order: int | None,
     table_ramps: int | None,
     codes: bool,
+    robust: bool | None,
     resume: bool,
     time_limit: float | None,
     jobs: int | None,
@@ -66,6 +72,7 @@ def build(
         check = build_catalog(
             subject, output, max_order=max_order, resume=resume, jobs=_jobs(jobs),
             progress=progress, table_ramps=table_ramps, codes=codes, time_limit_s=time_limit,
+            robust=robust,
         )  # fmt: skip
     said = f"Wrote {counted(check.entries, 'entry')}; index.md compares them."
     answer(check, as_json, lambda: _text(said, check))

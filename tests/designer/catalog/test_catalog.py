@@ -38,7 +38,7 @@ NAME = "=1+1 */ </script> ../x | [a](b)\n# two"
 CHIP = f"""
 name = {json.dumps(NAME)}
 tx = 2
-rx = 2
+rx = 4
 bits = 3
 samples = 32
 [[modes]]
@@ -225,11 +225,11 @@ def test_a_build_resumes_where_it_stopped(bare, tmp_path, monkeypatch):
     assert len(started) == 7 and contents(tmp_path) == contents(bare / "out")
 
 
-@pytest.mark.parametrize("name", ["index.md", "index.json", ENTRY])
-def test_a_file_of_the_users_is_never_overwritten(built, tmp_path, name):
+@pytest.mark.parametrize("name", ["index.md", "index.json", f"robust-{ENTRY}"])
+def test_a_file_of_the_users_is_never_overwritten(bare, tmp_path, name):
     (tmp_path / name).write_text("{}")
     with pytest.raises(InputError, match=name):
-        build_catalog(built / "chip.toml", tmp_path)
+        build_catalog(bare / "chip.toml", tmp_path)
     assert (tmp_path / name).read_text() == "{}"
 
 

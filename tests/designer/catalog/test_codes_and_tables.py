@@ -51,6 +51,17 @@ def test_a_table_binds_every_entry(tmp_path):
     assert [(s.problem.table_ramps, s.status) for s in entries] == [(4, "infeasible")] * 2
 
 
+@pytest.mark.parametrize(
+    ("flag", "counts"), [("", {12}), ("--robust", {12, 13}), ("--no-robust", set())]
+)
+def test_many_tx_get_robust_entries_only_on_request(flag, counts, tmp_path):
+    run(f"catalog build --tx 12-13 {flag} --time-limit 0 --jobs 1 -o {tmp_path}".split())
+    index = json.loads((tmp_path / "index.json").read_text())
+    problems = [case["problem"] for case in index["cases"]]
+    assert {problem["tx"] for problem in problems if problem.get("robust")} == counts
+    assert index["command"].split() == f"ddmcal catalog build --tx 12,13 {flag} -o DIR".split()
+
+
 def test_a_profiles_table_can_be_overridden(tmp_path):
     (tmp_path / "chip.toml").write_text(
         'name = "x"\ntx = 2\nrx = 1\nsamples = 32\ntable_ramps = 64\n'
@@ -62,7 +73,7 @@ def test_a_profiles_table_can_be_overridden(tmp_path):
 
 
 def test_a_forged_code_is_caught(tmp_path):
-    assert build_catalog([2], tmp_path, codes=True).entries == 3
+    assert build_catalog([2], tmp_path, codes=True, robust=False).entries == 2
     assert verify_catalog(tmp_path, deep=True).valid
     forge(tmp_path, "tx02-code.json", lambda document: document.update(period=2))
     assert "its period is not" in verify_catalog(tmp_path).faults[0]
@@ -81,5 +92,5 @@ def test_an_unproven_code_is_listed_with_its_bound(tmp_path, monkeypatch):
         return replace(found, status="feasible", bounds={"period": 2})
 
     monkeypatch.setattr(cases, "self_calibrating", unproven)
-    assert build_catalog([2], tmp_path, codes=True).valid
+    assert build_catalog([2], tmp_path, codes=True, robust=False).valid
     assert "| no; at least 2 |" in (tmp_path / "index.md").read_text()
