@@ -152,8 +152,8 @@ def _clear_products(geometry: CodeGeometry) -> tuple[Fraction, ...]:
 def coupled_lines(geometry: CodeGeometry, tx: int) -> int:
     """About how many lines of coupling fall on the lines of a Tx.
 
-    Each other Tx adds two if it has the shift 0, or if its order shares a factor with this Tx's.
+    Each other Tx adds two if its order is 1 or 2, or shares a factor with this Tx's.
     """
     order = geometry.code[tx].denominator
-    related = (s.denominator == 1 or gcd(s.denominator, order) > 1 for s in geometry.code)
+    related = (s.denominator <= 2 or gcd(s.denominator, order) > 1 for s in geometry.code)
     return 2 * (sum(related) - 1)

@@ -316,18 +316,24 @@ class ErrorEstimator:
         ripple_db = median(batch.content.ripple_db for batch in self.by_clean_lines[tx])
         return (ripple_db / DB_PER_NEPER) ** 2 / pairs if pairs else None
 
-    def _bias_deg(self, tx: int, per_db_deg: float, seen_ripple_db: float = 0.0) -> float:
-        """What amplitude errors and coupling may add, given the bias from 1 dB of the former."""
-        coupling = TYPICAL_COUPLING
-        if tx in self.robust:
-            coupling = max(coupling, coupling_bound(self.geometry, self._distortion))
-        coupling_deg = math.degrees(math.sqrt(coupling * coupled_lines(self.geometry, tx)))
-        return math.hypot(max(self._ripple_db, seen_ripple_db) * per_db_deg, coupling_deg)
+    def _coupling_deg(self, tx: int, coupling: float) -> float:
+        """The rms phase error that lines of coupling at this level pass for, in a Tx not parted."""
+        return math.degrees(math.sqrt(coupling * coupled_lines(self.geometry, tx)))
+
+    def _with_coupling(self, tx: int, estimate: Estimate) -> Estimate:
+        """The estimate with the bias from coupling added to that from amplitude errors."""
+        seen = coupling_bound(self.geometry, self._distortion) if tx in self.robust else 0.0
+        coupling_deg = self._coupling_deg(tx, max(seen, TYPICAL_COUPLING))
+        return replace(estimate, bias_deg=math.hypot(estimate.bias_deg, coupling_deg))
 
     def _from_clean_lines(self, tx: int, pollution: float, usual_ripple: float) -> TxFinding:
-        batches = self.by_clean_lines[tx]
+        batches, robust = self.by_clean_lines[tx], tx in self.robust
+        least_sigma_deg = min(batch.content.sigma_deg for batch in batches)
+        if robust:  # coupling through other Tx's channels changes with the direction of the echo
+            varying_deg = self._coupling_deg(tx, coupling_bound(self.geometry, self._distortion))
+            batches = [replace(one, content=_widened(one.content, varying_deg)) for one in batches]
         each, pooled = [batch.content for batch in batches], agreement.pool_frames(batches)
-        first, robust = each[0], tx in self.robust
+        first = each[0]
         if pollution > _WORST_MISFIT and not robust:
             level_db = 10 * np.log10(pollution)
             return TxFinding(fault=_MISFIT.format(f"lines of no Tx stand at {level_db:.0f} dBc"))
@@ -344,21 +350,21 @@ class ErrorEstimator:
         sides = clean_counts(self.clean[tx])
         ripple = max(self._ripple_by_harmonic(tx) or 0.0, usual_ripple / len(sides))
         shares = np.mean([one.variance_deg2 / one.sigma_deg**2 for one in each], axis=0)
-        variance_deg2 = shares * agreement.sigma_covering(first, pooled) ** 2
-        # A robust frame is meant for shifters with such faults, so there they count as bias only.
-        seen_db = DB_PER_NEPER * math.sqrt(ripple * len(sides)) if robust else 0.0
-        if not robust:
-            variance_deg2[1:] += (pollution / sides + ripple * (sides == 1)) * _DEG2
+        sigma_deg, allowed_db = agreement.sigma_covering(first, pooled), self._ripple_db
+        if robust:  # such a frame is meant for amplitude errors and coupling: they count as bias
+            sigma_deg = sigma_deg if pooled.scattered else min(sigma_deg, least_sigma_deg)
+            allowed_db = max(allowed_db, DB_PER_NEPER * math.sqrt(ripple * len(sides)))
+            pollution = ripple = 0.0
         estimate = Estimate(
             pooled.error_deg,
-            variance_deg2,
+            shares * sigma_deg**2 + np.r_[0, pollution / sides + ripple * (sides == 1)] * _DEG2,
             spur_detected=any(one.spur_detected for one in each),
             ripple_db=ripple_db,
-            bias_deg=self._bias_deg(tx, median(one.bias_deg for one in each), seen_db),
+            bias_deg=allowed_db * median(one.bias_deg for one in each),
         )
         used = pooled.agree | pooled.scattered
         return TxFinding(
-            estimate,
+            self._with_coupling(tx, estimate),
             frames=sum(batch.frames for batch, kept in zip(batches, used, strict=True) if kept),
             drifts=pooled.scattered,
             strays=tuple(batches[at].first_frame for at in np.flatnonzero(~used)),
@@ -370,7 +376,8 @@ class ErrorEstimator:
         self, summed: Summed, pollution: float
     ) -> tuple[JointFit, dict[int, TxFinding]]:
         seen = replace(summed.seen, precision=summed.seen.precision / summed.widening)
-        fit = fit_jointly(self.geometry, seen, max(pollution, self._drift_variance(summed)))
+        least_slack = max(pollution, self._drift_variance(summed))
+        fit = fit_jointly(self.geometry, seen, least_slack, self._ripple_db)
         misfit = max(fit.slack, pollution)
 
         def finding(tx: int, estimate: Estimate) -> TxFinding:
@@ -379,8 +386,7 @@ class ErrorEstimator:
             if misfit > _WORST_MISFIT and tx not in self.robust:
                 level_db = 10 * np.log10(misfit)
                 return TxFinding(fault=_MISFIT.format(f"it leaves lines of {level_db:.0f} dBc"))
-            bias_deg = self._bias_deg(tx, estimate.bias_deg)
-            return self._from_sums(replace(estimate, bias_deg=bias_deg), summed)
+            return self._from_sums(self._with_coupling(tx, estimate), summed)
 
         return fit, {
             tx: finding(tx, fit.estimates[tx]) for tx in self._wanted if tx in fit.estimates
@@ -416,6 +422,12 @@ class ErrorEstimator:
             strays=summed.strays,
             first_frame=self._sums[0].first_frame,
         )
+
+
+def _widened(estimate: Estimate, by_deg: float) -> Estimate:
+    """The estimate with a further standard deviation, shared among its harmonics."""
+    factor = 1 + (by_deg / estimate.sigma_deg) ** 2
+    return replace(estimate, variance_deg2=estimate.variance_deg2 * factor)
 
 
 def _is_better(joint: Estimate | None, clean: Estimate | None) -> bool:

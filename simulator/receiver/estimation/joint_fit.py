@@ -115,11 +115,11 @@ class LeakageModel:
 
     def normal_equations(
         self, point: Linearised, seen: Projections, weight: Reals
-    ) -> tuple[Complexes, Reals]:
+    ) -> tuple[Complexes, Complexes]:
         """The Fisher information of the unknowns, and the gradient of the log likelihood.
 
-        The information is the real part. The imaginary part couples the unknowns to the same
-        harmonics of the log amplitude, whose slopes differ only by the factor j.
+        They are the real parts. The imaginary parts give the same for the harmonics of the log
+        amplitude, whose slopes differ from those of the phase only by the factor j.
         """
         gains = seen.axes.conj() @ point.unmixing.T  # axes: empty line, direction, Tx
         weighted = gains.conj().mT * weight[:, None]
@@ -129,7 +129,7 @@ class LeakageModel:
         for tx, span in enumerate(self.spans):
             others = point.slopes * between[:, tx, self.tx_of]
             information[span] = 2 * point.slopes[:, span].conj().T @ others
-        return information, 2 * (point.slopes.conj() * pull[:, self.tx_of]).sum(axis=0).real
+        return information, 2 * (point.slopes.conj() * pull[:, self.tx_of]).sum(axis=0)
 
 
 @lru_cache(maxsize=8)
@@ -161,9 +161,9 @@ def _fourier_basis(order: int) -> Reals:
 class JointFit:
     """The Tx of which any harmonic shows, and what their errors leave unexplained.
 
-    The `bias_deg` of each estimate is that for amplitude errors of 1 dB rms. `mean_square_left` is
-    the chi-square, or its mean if that is more, over the information. `foreign` holds the lines
-    that follow the peak of a Tx which has no spur there, each with its power over that peak.
+    `mean_square_left` is the chi-square, or its mean if that is more, over the information.
+    `foreign` holds the lines that follow the peak of a Tx which has no spur there, each with its
+    power over that peak.
     """
 
     estimates: dict[int, Estimate]
@@ -172,8 +172,13 @@ class JointFit:
     foreign: dict[Fraction, float]
 
 
-def fit_jointly(geometry: CodeGeometry, seen: Projections, least_slack: float = 0.0) -> JointFit:
-    """Fit the errors. `least_slack` is a variance on B that is known already, as from drift."""
+def fit_jointly(
+    geometry: CodeGeometry, seen: Projections, least_slack: float = 0.0, ripple_db: float = 0.0
+) -> JointFit:
+    """Fit the errors. `least_slack` is a variance on B that is known already, as from drift.
+
+    `ripple_db` is the rms amplitude error that the bias allows for.
+    """
     model, orders = model_of(geometry), np.array([shift.denominator for shift in geometry.code])
     terms = np.minimum(orders - 1, _PRIOR_TERMS)[model.tx_of]
     prior = terms / np.radians(_PRIOR_DEG) ** 2  # as information, by unknown
@@ -192,9 +197,8 @@ def fit_jointly(geometry: CodeGeometry, seen: Projections, least_slack: float = 
     slack = _FIRST_SLACK
     for _ in range(_MOST_STEPS):
         weight = seen.precision / (1 + slack * seen.precision)
-        coupled, gradient = model.normal_equations(point, seen, weight)
-        information = coupled.real + np.diag(prior)
-        gradient -= prior * unknowns
+        normal, pull = model.normal_equations(point, seen, weight)
+        information, gradient = normal.real + np.diag(prior), pull.real - prior * unknowns
         step = np.linalg.solve(information, gradient)
         unknowns = unknowns + step
         point = model.at(unknowns)
@@ -209,8 +213,9 @@ def fit_jointly(geometry: CodeGeometry, seen: Projections, least_slack: float = 
             break
 
     covariance = np.linalg.inv(information)
-    # Amplitude errors of 1 dB rms, spread evenly over the harmonics of each Tx, move the unknowns.
-    bias = (covariance @ coupled.imag) ** 2 @ (DB_PER_NEPER**-2 / (orders - 1)[model.tx_of])
+    bias = _bias(
+        normal, pull, covariance, ripple_db / DB_PER_NEPER / np.sqrt((orders - 1)[model.tx_of])
+    )
     left, own_spur = power(seen.rows - point.rows), has_spur(geometry, geometry.empty)
     left = np.where(left > seen.variance * threshold_factor(1, OUTLIER_RATE), left, 0)
     ripple = (left * own_spur).sum(axis=0)
@@ -225,6 +230,19 @@ def fit_jointly(geometry: CodeGeometry, seen: Projections, least_slack: float = 
     chi_square = float((squares * seen.precision).sum())
     mean_square = max(chi_square, least_freedom, 1) / (float(seen.precision.sum()) + TINY)
     return JointFit(estimates, misfit, mean_square, _foreign(geometry, left, own_spur))
+
+
+def _bias(normal: Complexes, pull: Complexes, covariance: Reals, ripple: Reals) -> Reals:
+    """The mean square by which amplitude errors move each unknown.
+
+    Before any data, each harmonic of the log amplitude has the deviation `ripple`. The misfit
+    tells some of them, so the mean square is taken over their posterior distribution.
+    """
+    moves = covariance @ normal.imag * ripple  # axes: unknown, amplitude harmonic in deviations
+    seen = ripple[:, None] * (normal.real * ripple - normal.imag.T @ moves)
+    posterior = np.linalg.inv(seen + np.eye(len(ripple)))
+    mean = moves @ (posterior @ (ripple * pull.imag))
+    return np.asarray(mean**2 + np.abs(np.vecdot(moves @ posterior, moves)))
 
 
 def _foreign(geometry: CodeGeometry, left: Reals, own_spur: Mask) -> dict[Fraction, float]:

@@ -277,9 +277,9 @@ def column_estimate(
 def coupling_bound(geometry: CodeGeometry, distortion: float) -> float:
     """The power of one line of coupling over its peak, if coupling makes all of the distortion.
 
-    Each other Tx gives a Tx up to four such lines, of which about two miss the code's lines.
+    Each other Tx gives a Tx up to four such lines, of which one at least misses the code's lines.
     """
-    return distortion / (2 * max(geometry.tx - 1, 1))
+    return distortion / max(geometry.tx - 1, 1)
 
 
 def _coupling_variance(
