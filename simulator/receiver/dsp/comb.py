@@ -3,16 +3,17 @@
 import numpy as np
 from scipy import fft
 
-from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
+from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann
+from simulator.receiver.dsp.noise import summed_power
 
 _PAD = 4  # points of the score per Doppler bin
 _LOG_FLOOR = 1e-6  # against a cell's top; far below any peak, and it keeps the log finite
 
 
-def coarse_doppler(samples: Complexes, peaks_turns: Reals) -> Reals:
+def coarse_doppler(samples: Complexes, peaks_turns: Reals, pad: int = _PAD) -> Reals:
     """Per cell, the target's own Doppler in turns per ramp. Axes of `samples`: cell, rx, ramp."""
-    score = comb_score(samples, peaks_turns)
+    score = comb_score(samples, peaks_turns, pad)
     return top_turns(score, np.arange(len(score)), score.argmax(axis=1))
 
 
@@ -29,7 +30,7 @@ def comb_score(samples: Complexes, peaks_turns: Reals, pad: int = _PAD) -> Reals
     windowed = samples.astype(np.complex64)
     if least_gap_bins >= HANN_MAIN_LOBE_BINS:  # the window would merge nearer peaks
         windowed *= hann(ramps).astype(np.float32)
-    spectrum = power(fft.fft(windowed, size)).sum(axis=1)
+    spectrum = summed_power(fft.fft(windowed, size))
     level = np.log(spectrum + _LOG_FLOOR * spectrum.max(axis=1, keepdims=True) + TINY)
 
     below, part = np.divmod(peaks_turns * size, 1)

@@ -22,7 +22,7 @@ from simulator.model.statistics import median_over_mean, threshold_factor
 from simulator.model.windows import hann
 from simulator.receiver.dsp.assumptions import ASSUMED
 from simulator.receiver.dsp.geometry import CodeGeometry
-from simulator.receiver.dsp.noise import PRECISION_FLOOR
+from simulator.receiver.dsp.noise import PRECISION_FLOOR, summed_power
 
 PAD = 2  # points of the residual spectrum per Doppler bin
 
@@ -152,6 +152,11 @@ class LineFit:
     doppler_turns: Reals
     amplitude: Complexes
     residual: Complexes
+
+    @cached_property
+    def residual_power(self) -> Reals:
+        """The power of the residual, as a mean over Rx. Axes: cell, padded Doppler bin."""
+        return summed_power(self.residual) / self.residual.shape[1]
 
 
 def fit_lines(
@@ -287,7 +292,7 @@ def noise_floor(fit: LineFit, thermal: Reals) -> Reals:
     free = leftover > FREE_SHARE * float(window @ window)
     if free.sum() < _LEAST_FREE_BINS * PAD:
         return thermal + TINY
-    level = power(fit.residual).mean(axis=1)[:, free] / leftover[free]
+    level = fit.residual_power[:, free] / leftover[free].astype(np.float32)
     middle = np.partition(level, level.shape[1] // 2)[:, level.shape[1] // 2]
     rounding = ROUNDING_NOISE * power(fit.amplitude).mean(axis=1).sum(axis=1)
     return np.asarray(middle / median_over_mean(rx) + rounding + TINY)

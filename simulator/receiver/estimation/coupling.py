@@ -64,7 +64,7 @@ def product_levels(
     fit = fit_lines(samples.astype(np.complex64), usable, geometry, doppler_turns, taper=True)
     window, rx = fit.design.window, samples.shape[1]
     near = bins_near(fit, np.array(products, float))
-    spectrum = power(fit.residual).mean(axis=1)
+    spectrum = fit.residual_power.astype(float)
     around = spectrum[:, near]  # axes: cell, product, point
     offset = np.abs(np.arange(near.shape[1]) - near.shape[1] // 2)
     level = around[..., offset == 0][..., 0]

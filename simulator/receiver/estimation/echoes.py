@@ -136,11 +136,14 @@ def find_echoes(
     ) -> _CellFit:
         fit = fit_lines(samples, cells.usable, geometry, start, taper)
         floor = noise_floor(fit, thermal)
-        left = power(fit.residual).mean(axis=1).sum(axis=1) / (fit.design.leftover.sum() + TINY)
+        left = fit.residual_power.sum(axis=1) / (fit.design.leftover.sum() + TINY)
         noise = line_noise(fit, geometry, chosen, floor, thermal)
         return _CellFit(fit, bins, floor, thermal, left, noise, shows_code(fit, geometry, floor))
 
-    start = coarse_doppler(cells.tapered, geometry.peak_turns)
+    nearest = cells.tapered_at(np.rint(cells.range_bins).astype(int) % len(cells.whole.profile))
+    # Peaks within each other's main lobe take a finer search.
+    pad = _COMB_PAD * (1 if geometry.peak_gap_bins >= 2 * HANN_MAIN_LOBE_BINS else 2)
+    start = coarse_doppler(nearest, geometry.peak_turns, pad)
     first = fit_cells(cells.unwindowed, cells.range_bins, start, cells.thermal, taper=False)
     dense = first.floor > _TAPER_COST * cells.thermal
     dense |= (first.noise.excess > _TAPER_COST).any(axis=1)
@@ -153,7 +156,7 @@ def find_echoes(
 
     more_bins, more_turns, more = _further_echoes(cells, dense, start, geometry.peak_turns)
     if len(bins := np.r_[cells.range_bins[dense], more_bins]):
-        samples = np.concatenate([cells.tapered[dense], more], dtype=np.complex64)
+        samples = np.concatenate([nearest[dense], more], dtype=np.complex64)
         thermal = np.full(len(bins), cells.whole.thermal)
         tapered = fit_cells(samples, bins, np.r_[start[dense], more_turns], thermal, taper=True)
         found[dense] |= tapered.shown[: dense.sum()]
@@ -248,6 +251,10 @@ def _blind_to_pattern(cells: Cells) -> Cells:
     shapes = _decay_shapes(samples)
     window = whole.doppler_window / (whole.doppler_window.sum() + TINY)
     steady = np.tensordot(window.astype(np.float32), whole.cube, 1).astype(complex)
+    thermal = float(whole.noise_after(np.eye(1, samples, dtype=complex))[0] * (window @ window))
+    chance = float(threshold_factor(rx / 2 if whole.real else rx, OUTLIER_RATE))
+    if power(steady @ shapes).mean(axis=0).max() <= chance * thermal:
+        return cells
 
     # Static echoes are fitted first. A cell within a bin of range 0 is the pattern itself.
     bins = np.r_[cells.range_bins, cells.image_bins]
@@ -258,11 +265,7 @@ def _blind_to_pattern(cells: Cells) -> Cells:
     # The Cholesky factor gives the power that each column explains beyond all columns before it.
     parts = power(np.linalg.solve(np.linalg.cholesky(gram), basis.conj().T @ steady.T)).mean(axis=1)
     rest = (power(steady).sum() / rx - parts.sum()) / max(samples - len(parts), 1)
-    thermal = float(whole.noise_after(np.eye(1, samples, dtype=complex))[0] * (window @ window))
-    looks = rx / 2 if whole.real else rx
-    limit = max(rest, thermal, PRECISION_FLOOR * parts.sum()) * threshold_factor(
-        looks, OUTLIER_RATE
-    )
+    limit = chance * max(rest, thermal, PRECISION_FLOOR * parts.sum())
     present = np.flatnonzero(parts[len(parts) - shapes.shape[1] :] > limit)
     return replace(cells, blind=shapes[:, : present[-1] + 1]) if len(present) else cells
 
