@@ -53,6 +53,7 @@ _LEAST_FREE_BINS = 4
 _DEEPEST_NULL = 0.02
 """The share of a disturbance that is left when the Rx null it. Its direction is known poorly."""
 
+_FLOOR_POINTS = 128  # enough to find a floor that is half as high again as another
 _POWER_STEPS = 3  # of the power iteration; a disturbance that matters dominates its covariance
 _RIDGE = 1e-9  # lines of Tx that are not calibrated may lie arbitrarily close
 _BLOCK = 64  # spectra at a time, which then stay in the cache
@@ -335,16 +336,37 @@ def line_noise(
     total = power(around).sum(axis=(2, 3))
     towards = power(beam.conj()[:, :, None] @ around).sum(axis=(2, 3))
     white = np.repeat(floor[:, None], len(chosen), axis=1)
-    directed, direction = _proven(towards, looks, floor), beam.copy()
+    along = _proven(towards, looks, _floor_towards_echo(fit, geometry, floor))
+    directed, direction = along.copy(), beam.copy()
     disturbed = _proven(total / rx, rx * looks, floor) > white
     if rx > 1 and disturbed.any():
         direction[disturbed], strongest = _dominant(around[disturbed])
         rest = np.maximum((total[disturbed] - strongest) / (rx - 1), white[disturbed])
         white[disturbed] = np.maximum(rest, _DEEPEST_NULL * strongest)
         directed[disturbed] = np.maximum(strongest, white[disturbed])
-    excess = np.maximum(directed / rx, _proven(towards, looks, floor)) / (thermal[:, None] + TINY)
+    excess = np.maximum(directed / rx, along) / (thermal[:, None] + TINY)
     gain = design.gain[chosen]
     return LineNoise(white * gain, directed * gain, direction, excess)
+
+
+def _floor_towards_echo(fit: LineFit, geometry: CodeGeometry, floor: Reals) -> Reals:
+    """Per cell, the floor in the direction of its echo, if that is significantly above `floor`.
+
+    Phase noise comes with the echo, and so does not average out over the Rx.
+    """
+    leftover, window = fit.design.leftover, fit.design.window
+    free = np.flatnonzero(leftover > FREE_SHARE * float(window @ window))
+    free = free[:: max(len(free) // _FLOOR_POINTS, PAD)]
+    if fit.residual.shape[1] == 1 or len(free) < _LEAST_FREE_BINS:
+        return floor
+    peaks = fit.amplitude[:, :, geometry.peaks]
+    beam = peaks[np.arange(len(peaks)), :, power(peaks).sum(axis=1).argmax(axis=1)]
+    level = power(beam.conj()[:, None] @ fit.residual[:, :, free])[:, 0] / leftover[free]
+    middle = np.partition(level, len(free) // 2)[:, len(free) // 2]
+    towards = middle / median_over_mean(1) / (power(beam).sum(axis=1) + TINY)
+    # The median of so many values scatters as the mean of half as many does.
+    chance = threshold_factor(len(free) / 2, DISTURBANCE_RATE)
+    return np.where(towards > chance * floor, towards, floor)
 
 
 def bins_near(fit: LineFit, turns: Reals) -> Integers:

@@ -106,6 +106,7 @@ def clean_estimate(echoes: Echoes, tx: int, spurs: Mask) -> Estimate | None:
     ratios, variances = spur_ratios(echoes, tx, echoes.geometry.of_tx(tx)[spurs])
     value, variance = np.zeros(len(spurs), complex), np.full(len(spurs), np.inf)
     value[spurs], variance[spurs] = pool(ratios, variances)
+    variance *= echoes.sharing
     variance[spurs] += _dissent(ratios, variances, value[spurs], variance[spurs])
     return fit_errors(value, variance)
 

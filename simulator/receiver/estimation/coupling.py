@@ -32,6 +32,12 @@ from simulator.receiver.dsp.line_fit import (
 TYPICAL_COUPLING = power_ratio(-42)
 """A line of coupling over its peak, as in the CTSAI-A100 recording."""
 
+WORST_MISFIT = power_ratio(-30)
+"""An estimate is withheld if a line above this stays unexplained, as it may then be 2 deg off."""
+
+_SURE_LINES = 3
+"""Coupling of that strength makes many lines. Fewer than these are a scatterer of a dense scene."""
+
 FAINTEST_FOREIGN = power_ratio(-70)
 """Weaker lines are ignored. They pass for 0.02 deg, and the window's side lobes are as high."""
 
@@ -131,6 +137,8 @@ def foreign_lines(frames: Sequence[ProductLevels]) -> dict[Fraction, float]:
     excess = np.where(rise > chance, excess, 0)
     least = np.where(excess > limit, excess, np.inf).min(axis=0)
     found = most_agree(excess, limit) & (least > FAINTEST_FOREIGN)
+    if found.sum() < _SURE_LINES:
+        found &= least < WORST_MISFIT
     return {frames[0].products[at]: float(least[at]) for at in np.flatnonzero(found)}
 
 

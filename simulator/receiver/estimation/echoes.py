@@ -23,6 +23,7 @@ from simulator.receiver.dsp.assumptions import ASSUMED
 from simulator.receiver.dsp.comb import coarse_doppler, comb_score, top_turns
 from simulator.receiver.dsp.geometry import CodeGeometry, apart_turns
 from simulator.receiver.dsp.line_fit import (
+    DISTURBANCE_RATE,
     LineFit,
     LineNoise,
     fit_lines,
@@ -61,6 +62,7 @@ _ECHO_RISE = 5.0
 """An echo's comb score over that of the median Doppler. Below it, no peak would pass its test."""
 
 _CLEANEST_OF = 3  # strong echoes, of which one is likely alone in its range cell
+_PROBED_TX, _PROBED_POINTS = 4, 128  # at which the noise of different echoes is compared
 _COMB_PAD = 2  # points per Doppler bin; enough for a start, which the line fit refines
 _RIDGE = 1e-6  # two targets of one Doppler and one direction send the same waveform
 _DECAY_RATES = 64  # from which the shapes of a settling filter are built
@@ -88,6 +90,9 @@ class Echoes:
     distortion
         The least share of an echo's power that lies on no line of the code and is not noise. All
         echoes carry the lines of coupling, so this bounds their power.
+    sharing
+        The factor by which noise that the echoes have in common raises the variance of their mean.
+        The phase noise of an oscillator is such noise.
     """
 
     geometry: CodeGeometry
@@ -100,6 +105,7 @@ class Echoes:
     range_bins: Reals
     doppler_turns: Reals
     distortion: float = 0.0
+    sharing: float = 1.0
 
     def index_of(self, lines: Integers) -> Integers:
         """Where these lines of the code stand among the chosen ones."""
@@ -203,7 +209,10 @@ def _gathered(
 
     distortion = min(_distortion(one, geometry) for one in fits)
     places = range_bins, doppler_turns
-    return Echoes(geometry, chosen, amplitude, noise, floor, resolved, counts, *places, distortion)
+    sharing = _sharing(geometry, fits, twins)
+    return Echoes(
+        geometry, chosen, amplitude, noise, floor, resolved, counts, *places, distortion, sharing
+    )
 
 
 def _distortion(cells: _CellFit, geometry: CodeGeometry) -> float:
@@ -215,6 +224,30 @@ def _distortion(cells: _CellFit, geometry: CodeGeometry) -> float:
     noise = np.minimum(cells.thermal, cells.floor.min())
     excess = np.maximum(cells.left - noise, cells.left / 10)
     return float((excess[strongest] / total[strongest]).min(initial=1))
+
+
+def _sharing(geometry: CodeGeometry, fits: list[_CellFit], twins: Mask) -> float:
+    """How much more the mean over all echoes varies than it would if their noise were independent.
+
+    It is measured on what the fits leave at Dopplers all round the axis. Each is treated as a spur
+    would be: divided by a peak, and averaged over the echoes by their SNR.
+    """
+    if len(twins) < 2:
+        return 1.0
+    terms, snrs = [], []
+    for one in fits:
+        peaks = one.fit.amplitude[one.shown][:, :, geometry.peaks[:_PROBED_TX]]
+        design, step = one.fit.design, max(one.fit.residual.shape[2] // _PROBED_POINTS, 1)
+        noise = one.floor[one.shown, None, None] * design.gain.min()
+        residual = one.fit.residual[one.shown, :, ::step] / (design.window.sum() + TINY)
+        terms.append(peaks.conj().mT @ residual / noise)  # axes: cell, Tx, Doppler
+        snrs.append(power(peaks).sum(axis=(1, 2))[:, None] / noise[:, 0])
+    distinct = np.concatenate(terms)[_best_of_twins(np.concatenate(snrs), twins)[:, 0]]
+    ratio = float(np.mean(power(distinct.sum(axis=0)) / (power(distinct).sum(axis=0) + TINY)))
+    if ratio < threshold_factor(2 * min(_PROBED_POINTS, geometry.ramps), DISTURBANCE_RATE):
+        return 1.0
+    # Phase noise moves both lines of a harmonic together, which doubles its effect.
+    return 2 * ratio - 1
 
 
 def _are_near(range_bins: Reals, doppler_turns: Reals, ramps: int, doppler_bins: float) -> Mask:

@@ -24,6 +24,7 @@ from simulator.receiver.estimation.agreement import Batch, Summed
 from simulator.receiver.estimation.clean_lines import clean_counts, clean_estimate, is_identifiable
 from simulator.receiver.estimation.coupling import (
     TYPICAL_COUPLING,
+    WORST_MISFIT,
     ProductLevels,
     coupled_lines,
     foreign_lines,
@@ -59,9 +60,6 @@ _MISFIT = (
 
 _WORST_RIPPLE_DB = 2.0
 """No shifter has amplitude errors above this rms. Data sheets allow about a quarter of it."""
-
-_WORST_MISFIT = 1e-3
-"""A fit that leaves a line of -30 dBc unexplained may be off by 2 deg, and is withheld."""
 
 _LEAST_VISITS = 0.25
 """The share of its ramps that each point must keep. With fewer, sigma is uneven among points."""
@@ -334,7 +332,7 @@ class ErrorEstimator:
             batches = [replace(one, content=_widened(one.content, varying_deg)) for one in batches]
         each, pooled = [batch.content for batch in batches], agreement.pool_frames(batches)
         first = each[0]
-        if pollution > _WORST_MISFIT and not robust:
+        if pollution > WORST_MISFIT and not robust:
             level_db = 10 * np.log10(pollution)
             return TxFinding(fault=_MISFIT.format(f"lines of no Tx stand at {level_db:.0f} dBc"))
         turned = any(agreement.is_turned(first, later) for later in each[1:])
@@ -376,14 +374,14 @@ class ErrorEstimator:
         self, summed: Summed, pollution: float
     ) -> tuple[JointFit, dict[int, TxFinding]]:
         seen = replace(summed.seen, precision=summed.seen.precision / summed.widening)
-        least_slack = max(pollution, self._drift_variance(summed))
+        least_slack = max(self._drift_variance(summed), pollution)
         fit = fit_jointly(self.geometry, seen, least_slack, self._ripple_db)
         misfit = max(fit.slack, pollution)
 
         def finding(tx: int, estimate: Estimate) -> TxFinding:
             if summed.meaningless:
                 return TxFinding(fault=DISAGREE, slipped=True)
-            if misfit > _WORST_MISFIT and tx not in self.robust:
+            if misfit > WORST_MISFIT and tx not in self.robust:
                 level_db = 10 * np.log10(misfit)
                 return TxFinding(fault=_MISFIT.format(f"it leaves lines of {level_db:.0f} dBc"))
             return self._from_sums(self._with_coupling(tx, estimate), summed)

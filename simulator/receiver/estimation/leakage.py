@@ -162,7 +162,7 @@ def leakage_of(echoes: Echoes, lines: Integers) -> LeakageSums:
         if np.allclose(trust, before, rtol=_SETTLED, atol=0):
             break
     trust = trust**2
-    trust = trust / _excess_scatter(left, trust, rx, geometry.tx)
+    trust = trust / _excess_scatter(left, trust, rx, geometry.tx) / echoes.sharing
 
     # Whatever disturbs some lines of a cell may as well lie on its peaks.
     peak_noise = _mean_over_rx(echoes.noise).mean(axis=1, keepdims=True)
