@@ -32,7 +32,7 @@ from simulator.receiver.dsp.line_fit import (
     shows_code,
 )
 from simulator.receiver.dsp.noise import OUTLIER_RATE, PRECISION_FLOOR
-from simulator.receiver.dsp.range_cells import Cells
+from simulator.receiver.dsp.range_cells import Cells, filtered
 
 WILDEST_SPUR = 0.5
 """A line with more than this share of its peak's power is another target. As a spur it would take
@@ -135,7 +135,8 @@ def find_echoes(
     used if the strongest echo may hold such lines.
     """
     chosen = np.union1d(lines, geometry.peaks[geometry.owners[lines]]).astype(int)
-    cells = _blind_to_pattern(cells)
+    if 0 in lines and 0 not in geometry.peaks:
+        cells = _blind_to_pattern(cells, geometry.mirrored if cells.conjugated else geometry)
 
     def fit_cells(
         samples: Complexes, bins: Reals, start: Reals, thermal: Reals, taper: bool
@@ -162,7 +163,8 @@ def find_echoes(
 
     more_bins, more_turns, more = _further_echoes(cells, dense, start, geometry.peak_turns)
     if len(bins := np.r_[cells.range_bins[dense], more_bins]):
-        samples = np.concatenate([nearest[dense], more], dtype=np.complex64)
+        samples = replace(cells, range_bins=cells.range_bins[dense]).tapered
+        samples = np.concatenate([samples, more], dtype=np.complex64)
         thermal = np.full(len(bins), cells.whole.thermal)
         tapered = fit_cells(samples, bins, np.r_[start[dense], more_turns], thermal, taper=True)
         found[dense] |= tapered.shown[: dense.sum()]
@@ -271,35 +273,29 @@ def _best_of_twins(quality: Reals, twins: Mask) -> Mask:
 # The receiver's own pattern
 
 
-def _blind_to_pattern(cells: Cells) -> Cells:
+def _blind_to_pattern(cells: Cells, seen: CodeGeometry) -> Cells:
     """The same cells, cut out so that they null the receiver's own pattern if it has one.
 
     An ADC offset, and a high-pass filter that settles, add the same samples to every ramp. That
     pattern lies at zero Doppler, where it would pass for line 0 of a static echo. It is a sum of
-    decaying exponentials, so a few shapes span it. Nulling a shape costs a little signal and never
-    causes a bias, since all lines of an echo lose the same share.
+    decaying exponentials, so a few shapes span it. Nulling a shape costs signal at near ranges, but
+    causes no bias, since all lines of an echo lose the same share. `seen` is the code as the
+    samples show it.
     """
     whole = cells.whole
     rx, samples = whole.cube.shape[1:]
     shapes = _decay_shapes(samples)
     window = whole.doppler_window / (whole.doppler_window.sum() + TINY)
-    steady = np.tensordot(window.astype(np.float32), whole.cube, 1).astype(complex)
-    thermal = float(whole.noise_after(np.eye(1, samples, dtype=complex))[0] * (window @ window))
-    chance = float(threshold_factor(rx / 2 if whole.real else rx, OUTLIER_RATE))
-    if power(steady @ shapes).mean(axis=0).max() <= chance * thermal:
-        return cells
-
-    # Static echoes are fitted first. A cell within a bin of range 0 is the pattern itself.
-    bins = np.r_[cells.range_bins, cells.image_bins]
-    bins = bins[apart_turns(bins / samples, 0) * samples >= 1]
-    tones = np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples)) / samples**0.5
-    basis = np.hstack([tones, tones.conj(), shapes] if whole.real else [tones, shapes])
-    gram = basis.conj().T @ basis + PRECISION_FLOOR * np.eye(basis.shape[1])
-    # The Cholesky factor gives the power that each column explains beyond all columns before it.
-    parts = power(np.linalg.solve(np.linalg.cholesky(gram), basis.conj().T @ steady.T)).mean(axis=1)
-    rest = (power(steady).sum() / rx - parts.sum()) / max(samples - len(parts), 1)
-    limit = chance * max(rest, thermal, PRECISION_FLOOR * parts.sum())
-    present = np.flatnonzero(parts[len(parts) - shapes.shape[1] :] > limit)
+    turns = np.outer(np.r_[0, seen.peak_turns], np.arange(len(window)))
+    filters = (window * np.exp(-2j * np.pi * turns)).astype(np.complex64)
+    static = filtered(filters, whole.cube.reshape(len(window), -1).T).astype(complex)
+    # The true line 0 of all static echoes is one mix of their peaks. The pattern is what remains.
+    line, peaks = static[:, :1], static[:, 1:]
+    rest = (line - peaks @ np.linalg.lstsq(peaks, line)[0]).reshape(rx, samples)
+    parts, total = power(rest @ shapes).mean(axis=0), power(rest).sum() / rx
+    elsewhere = max((total - parts.sum()) / max(samples - len(parts), 1), PRECISION_FLOOR * total)
+    chance = threshold_factor(rx / 2 if whole.real else rx, OUTLIER_RATE)
+    present = np.flatnonzero(parts > chance * elsewhere)
     return replace(cells, blind=shapes[:, : present[-1] + 1]) if len(present) else cells
 
 
