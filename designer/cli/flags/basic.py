@@ -32,6 +32,8 @@ _SECONDS = {
 _PERCENT = {"%": 0.01}
 _BY_LAST_WORD: dict[str, Units] = {
     "deg": _DEGREES,
+    "angle": _DEGREES,
+    "ghz": {"GHz": 1},
     "db": {"dB": 1},
     "dbc": {"dBc": 1, "dB": 1},
     "guard": {"bins": 1, "bin": 1},

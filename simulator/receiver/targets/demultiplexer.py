@@ -171,7 +171,7 @@ def _resolved(scene: DetectionMap, echoes: Detections) -> Detections:
         _apart_bins(echoes.range_bin, echoes.range_bin, scene.samples),
         _apart_bins(echoes.doppler_bin, echoes.doppler_bin, scene.geometry.ramps),
     )
-    return echoes[~np.tril(apart_bins < _RESOLUTION_BINS, -1).any(axis=1)]
+    return echoes[np.flatnonzero(~np.tril(apart_bins < _RESOLUTION_BINS, -1).any(axis=1))]
 
 
 def _code_shown(scene: DetectionMap, echoes: Detections) -> tuple[Mask, Mask, Mask]:
@@ -331,7 +331,7 @@ def _is_second_target(peak_bins: Reals, gains: Reals, level: Reals) -> bool:
     `peak_bins` are the target's own peaks. The second target is taken to show the same `gains` of
     the Tx. `level` is the power that remains in each Doppler bin, with zeros where it is noise.
     """
-    bins, ramps = np.arange(len(level)), len(level)
+    bins, ramps = np.arange(len(level), dtype=float), len(level)
     for second in level.argmax() + peak_bins - peak_bins[:, None]:
         lobes = _apart_bins(second, bins, ramps) < HANN_MAIN_LOBE_BINS + 1
         # The fit has taken up the peaks that lie under the target's own.

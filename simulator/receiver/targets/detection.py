@@ -175,7 +175,7 @@ def _receiver_pattern(scene: DetectionMap) -> Reals:
             pattern = np.minimum(seen[before], seen[after]) * (after - before <= _ECHO_ROWS)
     offset = scene.along_range(rows, np.zeros(1))[0][:, 0] * at_zero[0]
     bound = _FOOTPRINT_MARGIN * np.maximum(pattern, offset)
-    return bound.astype(np.float32)[:, None] * scene.doppler_envelope
+    return np.outer(bound.astype(np.float32), scene.doppler_envelope)
 
 
 def _passing(scene: DetectionMap, excess: Reals) -> Mask:
