@@ -289,11 +289,20 @@ def _blind_to_pattern(cells: Cells, seen: CodeGeometry) -> Cells:
     turns = np.outer(np.r_[0, seen.peak_turns], np.arange(len(window)))
     filters = (window * np.exp(-2j * np.pi * turns)).astype(np.complex64)
     static = filtered(filters, whole.cube.reshape(len(window), -1).T).astype(complex)
-    # The true line 0 of all static echoes is one mix of their peaks. The pattern is what remains.
-    line, peaks = static[:, :1], static[:, 1:]
-    rest = (line - peaks @ np.linalg.lstsq(peaks, line)[0]).reshape(rx, samples)
-    parts, total = power(rest @ shapes).mean(axis=0), power(rest).sum() / rx
-    elsewhere = max((total - parts.sum()) / max(samples - len(parts), 1), PRECISION_FLOOR * total)
+    static = static.reshape(rx, samples, -1)  # axes: rx, sample, line 0 and then each peak
+
+    def unexplained(lines: Complexes) -> Complexes:
+        """Line 0 less its fit by the peaks, of which the true line 0 of static echoes is a mix."""
+        rows = lines.reshape(rx * samples, -1)
+        return np.asarray(
+            lines[..., 0] - lines[..., 1:] @ np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
+        )
+
+    parts = power(unexplained(static) @ shapes).mean(axis=0)
+    outside = unexplained(static - shapes @ (shapes.T @ static))
+    elsewhere = max(
+        power(outside).sum() / rx / max(samples - len(parts), 1), PRECISION_FLOOR * parts.sum()
+    )
     chance = threshold_factor(rx / 2 if whole.real else rx, OUTLIER_RATE)
     present = np.flatnonzero(parts > chance * elsewhere)
     return replace(cells, blind=shapes[:, : present[-1] + 1]) if len(present) else cells
