@@ -63,9 +63,9 @@ error of 0.1 deg in the table leaves it."""
 _TABLE_MARGIN = power_ratio(12)
 """What a table leaves depends on the target's direction. It seldom varies by more than this."""
 
-_SAME_PATTERN = 0.995
+_SAME_PATTERN = 0.985
 """Two sets of amplitudes are alike if their squared correlation reaches this. For two lines, that
-means that their ratios agree within 1.2 dB."""
+means that their ratios agree within 2 dB, which allows for noise and for the spurs."""
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,13 @@ def test_coupling_an_offset_and_a_settling_filter_make_no_target(code, with_tabl
         assert len(found.targets) == 3 and not found.notes
 
 
+@pytest.mark.parametrize("code", [STOCK, CTSAI])
+def test_the_coupling_of_a_lone_reflector_is_no_second_target(code):
+    for seed in range(4):
+        radar = radar_of(code, THREE[:1], typical=True, seed=seed)
+        assert len(find_targets(radar.capture()[0], code, errors=table_of(radar)).targets) == 1
+
+
 def test_another_chips_table_is_left_out_with_a_note():
     cube = radar_of(CTSAI).capture()[0]
     found = find_targets(cube, CTSAI, errors=table_of(radar_of(CTSAI, seed=1)))
