@@ -18,6 +18,7 @@ PARTS = (
     "detection",
     "chain",
     "loop",
+    "typical",
     "export",
 )
 

@@ -1,13 +1,12 @@
-"""The closed loop over many seeds: dither, self-calibrating codes, and coupling between Tx."""
+"""The closed loop over many seeds: dither and self-calibrating codes."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 
 from benchmarks.measure import Row
-from designer import Frame, Problem, Radar, Schedule, design, design_code, load_profile, simulate
-from simulator import Errors, Impairments
+from designer import Radar, Schedule, design, design_code, load_profile, simulate
+from simulator import Errors
 from simulator.calibration.dither import dither_spectrum, dither_states
 from simulator.loop.result import Simulation
 from simulator.model.error_table import ErrorTable, TxErrors
@@ -15,14 +14,12 @@ from simulator.model.phases import points_deg
 
 _SEEDS = 20
 _DITHER_GOAL_DBC = -47
-_COUPLING_DBC = -42
 
 
 def rows() -> Iterator[Row]:
     yield from _dither()
     yield _dither_against_truth()
     yield from _self_calibrating()
-    yield from _coupling()
 
 
 def _runs(schedule: Schedule, **settings) -> list[Simulation]:
@@ -54,7 +51,7 @@ def _dither_against_truth() -> Row:
     states_deg, pairs = points_deg(64), []
     for seed in range(_SEEDS):
         error_deg = np.random.default_rng(seed).normal(0, 3, (4, 64))
-        table = {tx: TxErrors(states_deg, own, 0 * own) for tx, own in enumerate(error_deg)}
+        table = {tx: TxErrors(states_deg, row, 0 * row) for tx, row in enumerate(error_deg)}
         settings = {"errors": Errors(table=ErrorTable(table)), "radar": Radar(), "seed": seed}
         run = simulate(schedule, dither=True, resolution=False, **settings)
         known_dbc = []
@@ -84,42 +81,4 @@ def _self_calibrating() -> Iterator[Row]:
             f"{max(frames)}; {np.median([run.directions for run in runs]):.0f} directions",
             "" if drift_deg else "all confirmed",
             len(frames) < len(runs) and not drift_deg,
-        )
-
-
-def _in_turn(code: str) -> Schedule:
-    """Four frames, in each of which another Tx takes the first shift and is calibrated."""
-    shifts = [Fraction(shift) for shift in code.split(",")]
-    frames = [Frame.from_code(tuple(np.roll(shifts, tx)), [tx]) for tx in range(len(shifts))]
-    return Schedule(problem=Problem(tx=len(shifts)), frames=frames)
-
-
-def _ordinary(code: str) -> Schedule:
-    return design(Problem(tx=len(code.split(",")), code=code, criterion="diverse"))
-
-
-def _coupling() -> Iterator[Row]:
-    kinds = {
-        "frames with a Tx at shift 0 (1/4,0,1/3,2/3)": _in_turn("1/4,0,1/3,2/3"),
-        "frames with a Tx at shift 0 (1/5,0,1/3,2/3)": _in_turn("1/5,0,1/3,2/3"),
-        "frames without one (1/5,1/2,1/3,2/3)": _in_turn("1/5,1/2,1/3,2/3"),
-        "frames without one (1/8,1/2,1/3,2/3)": _in_turn("1/8,1/2,1/3,2/3"),
-        "self-calibrating (1/10,1/5,1/2,4/5)": _ordinary("1/10,1/5,1/2,4/5"),
-        "self-calibrating (0,1/16,3/16,1/4)": _ordinary("0,1/16,3/16,1/4"),
-    }
-    for name, schedule in kinds.items():
-        plain, coupled = (
-            _runs(schedule, impairments=Impairments(coupling_dbc=level_dbc))
-            for level_dbc in (None, _COUPLING_DBC)
-        )
-        without_deg, with_deg = (
-            [max(own.residual_deg or 0 for own in run.tx) for run in runs]
-            for runs in (plain, coupled)
-        )
-        named = sum("coupling" in run.limited_by for run in coupled)
-        yield Row(
-            f"Coupling of {_COUPLING_DBC} dBc, {name}: error of the worst Tx",
-            f"median {np.median(with_deg):.2f}, worst {max(with_deg):.2f} deg "
-            f"(median {np.median(without_deg):.2f} without); {_confirmed(coupled)}, "
-            f"{named} limited by coupling",
         )

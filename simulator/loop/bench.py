@@ -142,7 +142,7 @@ class Bench:
             return TxTable(shift.numerator, learner.commands(shift.denominator))
         return self.loop.operational_table().tx[tx]
 
-    def sent(self, code: Sequence[Fraction]) -> Complexes:
+    def sent(self, code: Sequence[Fraction], coupled: bool = True) -> Complexes:
         """What all Tx truly send for a code of the plan, as they now stand. Axes: Tx, ramp."""
         phasors = [self.phasors(tx, shift.denominator) for tx, shift in enumerate(code)]
         sent = modulation(code, phasors, self.source.ramps)
@@ -151,7 +151,7 @@ class Bench:
                 table = self.operational_table(tx)
                 commands = table.ramp_phases_deg(self.plan.bits), table.ramp_gains_db()
                 sent[tx] = np.resize(self.shifters[tx].transmit(*commands), self.source.ramps)
-        return self.front_end.couple(sent)
+        return self.front_end.couple(sent) if coupled else sent
 
     def run_frame(self, step: Step, last: bool) -> tuple[Shot | None, float]:
         """Send one frame and learn from it. The result is None if it was skipped, and its energy.

@@ -114,14 +114,18 @@ def _coupling_bias_deg(bench: Bench, tx: int, parted: bool) -> float:
 
     Each line within a bin of a spur that the estimate rests on adds its power. Once the Tx is
     `parted` from the others by direction, only a product of two faults remains: each neighbour's
-    spur on line 0, of about half its rms error, pulls the Tx in the amplifier like a Tx at shift 0.
+    spur on line 0 pulls the Tx in the amplifier, as a weak Tx at shift 0 would.
     """
     impairments, code = bench.front_end.impairments, bench.plan.calibrated[tx].code
     levels_dbc = (impairments.coupling_dbc, impairments.amplifier_coupling_dbc)
     powers = [0.0 if level_dbc is None else 10 ** (level_dbc / 10) for level_dbc in levels_dbc]
-    if parted or not any(powers):
-        neighbours = min(impairments.chip_tx or len(code), len(code)) - 1
-        return float(np.sqrt(neighbours * powers[1]) * bench.errors.rms_deg / 2)
+    if not any(powers):
+        return 0.0
+    if parted:
+        chip_tx = impairments.chip_tx or len(code)
+        neighbours = [k for k in range(len(code)) if k != tx and k // chip_tx == tx // chip_tx]
+        on_line_0 = [bench.phasors(k, code[k].denominator).mean() for k in neighbours]
+        return float(np.degrees(np.sqrt(2 * powers[1]) * np.linalg.norm(on_line_0)))
     geometry, shifts = code_geometry(code, bench.source.ramps), np.array(code, float)
     spurs = geometry.turns[geometry.of_tx(tx)[spurs_used(bench.plan, geometry, tx)]]
     pulled, pulling = shifts[np.argwhere(~np.eye(len(code), dtype=bool))].T

@@ -68,6 +68,8 @@ class TxResult:
         How well its errors were measured: the rms of the believed less the true errors at the end.
     residual_gain_db : float
         The true rms amplitude error at the end.
+    shifter_spur_dbc : float
+        As `spur_dbc`, but without the lines of coupling, which no table removes.
     convergence : tuple of Reading
         Its state at the start, and after each frame that calibrates it.
     """
@@ -86,6 +88,7 @@ class TxResult:
     table: tuple[int, ...] | None = None
     misjudged_deg: float | None = None
     residual_gain_db: float | None = None
+    shifter_spur_dbc: float | None = None
     convergence: tuple[Reading, ...] = field(default=(), repr=False)
 
 

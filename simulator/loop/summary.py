@@ -28,12 +28,19 @@ def summarise(trial: Trial) -> Simulation:
         threshold_deg = verdict.recording_tolerance_deg(worst_deg)
 
     after = trial.pictured_frame()
-    spurs = verdict.operational_spurs(bench, after)
+    spurs = uncoupled = verdict.operational_spurs(bench, after)
+    if plan.operational and bench.front_end.impairments.coupled:
+        uncoupled = verdict.operational_spurs(bench, bench.sent(plan.operational, coupled=False))
     results = []
     for tx in range(len(plan.required)):
         result = _tx_result(trial, tx, bounds.get(tx), threshold_deg)
         if tx in spurs:
-            result = replace(result, spur_dbc=spurs[tx].worst_dbc, floor_dbc=spurs[tx].floor_dbc)
+            result = replace(
+                result,
+                spur_dbc=spurs[tx].worst_dbc,
+                floor_dbc=spurs[tx].floor_dbc,
+                shifter_spur_dbc=uncoupled[tx].worst_dbc,
+            )
         results.append(result)
 
     ghosts_dbc: list[float | None] = [None, None]

@@ -167,7 +167,12 @@ def _remainder_sentences(run: Simulation) -> list[str]:
             "removes them, and so does the receiver, with the --errors of `targets` and `clean`."
         )
     if {impairments["coupling_dbc"], impairments["amplifier_coupling_dbc"]} != {None}:
-        said.append("No table removes the lines of coupling. `clean` cancels them in a capture.")
+        spurs_dbc = [tx.shifter_spur_dbc for tx in run.tx if tx.shifter_spur_dbc is not None]
+        said.append(
+            "These figures count the lines of coupling, which no table removes; `clean` cancels "
+            "them in a capture. Without them, the worst spur of a Tx is "
+            f"{max(spurs_dbc, default=SPUR_FLOOR_DBC):.1f} dBc."
+        )
     return said
 
 
