@@ -66,7 +66,7 @@ def open_stream(
     if SPECTRUM_NOTE in capture.notes:
         return FrameStream(capture, steps, first, misfit="The capture holds no raw ADC samples.")
     fit = fit_codes(capture, steps, first, sign)
-    if fit.reason is not None and (axes := _axes_that_fit(capture, codes, first, sign)):
+    if fit.reason is not None and (axes := _axes_that_fit(capture, codes, first, sign, fit.reason)):
         return FrameStream(capture, steps, first, misfit=f"{fit.reason} It fits with --axes {axes}")
     if fit.reason == NO_TARGET:
         chosen = "-" if sign == "-" else "+"
@@ -77,10 +77,13 @@ def open_stream(
 
 
 def _axes_that_fit(
-    capture: Capture, codes: Sequence[Sequence[Fraction]], first: int, sign: str
+    capture: Capture, codes: Sequence[Sequence[Fraction]], first: int, sign: str, reason: str
 ) -> str | None:
     """Another order of an array's axes under which it shows these codes, if there is one."""
     for axes, other in with_other_axes(capture):
+        # Taking the Rx for frames lets a weak echo pass by chance, but mends nothing.
+        if reason == NO_TARGET and (other.ramps, other.samples) == (capture.ramps, capture.samples):
+            continue
         with suppress(InputError):  # the codes may have too many lines for so few ramps
             steps = [code_geometry(code, other.ramps) for code in codes]
             steps[first].check_size()
