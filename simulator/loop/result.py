@@ -199,7 +199,7 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `ddmcal simulate --json` prints it: one list by Tx for each figure."""
-        whole = jsonable(self)
+        whole: dict[str, Any] = jsonable(self)
         del whole["tx"]
         names = [f.name for f in fields(TxResult)]
         return whole | {name: [jsonable(getattr(tx, name)) for tx in self.tx] for name in names}
