@@ -21,21 +21,22 @@ def timed(tx: int, time_limit_s: float | None = None) -> tuple[Schedule, float]:
 
 def rows() -> Iterator[Row]:
     for tx, least in LEAST_PERIODS.items():
-        schedule, own_s = timed(tx)
+        schedule, search_s = timed(tx)
         period, in_goal = schedule.frames[0].period, tx <= PROOF_GOAL_TX
         yield Row(
             f"{tx} Tx",
-            f"period {period}, {schedule.status}, {own_s:.1f} s",
+            f"period {period}, {schedule.status}, {search_s:.1f} s",
             f"{least}, optimal" + (f", {PROOF_GOAL_S} s" if in_goal else ""),
-            (period, schedule.status) != (least, "optimal") or (in_goal and own_s > PROOF_GOAL_S),
+            (period, schedule.status) != (least, "optimal")
+            or (in_goal and search_s > PROOF_GOAL_S),
         )
     for tx in (24, 32, 48, 64):
-        schedule, own_s = timed(tx, LIMIT_S)
+        schedule, search_s = timed(tx, LIMIT_S)
         bound = (schedule.bounds or {}).get("period")
         period = schedule.frames[0].period if schedule.frames else None
         yield Row(
             f"{tx} Tx, limit {LIMIT_S} s",
-            f"period {period}, at least {bound or period}, {own_s:.1f} s",
+            f"period {period}, at least {bound or period}, {search_s:.1f} s",
             "a code",
             period is None,
         )

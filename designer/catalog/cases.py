@@ -193,14 +193,14 @@ def build_case(case: Case, deadline: float | None = None) -> CaseResult:
             continue
         if schedule.frames:
             if (figures := _confirmation(schedule, deadline)) is None:
-                return replace(result, cut_short=True)
+                break
             if not figures["confirmed"]:
                 result.unconfirmed[claim_of(schedule)] = figures["reason"]
                 continue
-            schedule = replace(schedule, simulation=figures)
+            schedule = replace(schedule, simulation=figures | _with_dither(schedule, deadline))
         point = f"-order{schedule.max_order}" if case.whole_front and schedule.frames else ""
         result.files[f"{case.name}{point}.json"] = dumps(schedule.to_dict()) + "\n"
-    return result
+    return replace(result, cut_short=result.cut_short or _left_s(deadline) == 0)
 
 
 def _left_s(deadline: float | None) -> float | None:
@@ -208,21 +208,29 @@ def _left_s(deadline: float | None) -> float | None:
 
 
 def _confirmation(schedule: Schedule, deadline: float | None) -> dict[str, Any] | None:
-    """The figures of the confirming run, and the ghost with dither. None if time runs out."""
+    """The figures of the confirming run; None if the deadline comes first."""
     from designer.tasks.simulation import confirm
 
     try:
-        run = confirm(schedule, resolution=False, time_limit_s=_left_s(deadline))
+        run = confirm(schedule, resolution=False, time_limit_s=_left_s(deadline)).to_dict()
     except InputError as error:
         return {"confirmed": False, "reason": f"it cannot be simulated: {error}"}
-    if run.cut_short:
-        return None
-    document = run.to_dict()
     kept = _KEPT + _KEPT_OF_A_CODE if schedule.self_calibrating else _KEPT
-    figures = {key: document[key] for key in kept}
-    if run.confirmed and schedule.problem.bits and schedule.problem.code:
-        run = confirm(schedule, dither=True, resolution=False, time_limit_s=_left_s(deadline))
-        if run.cut_short:
-            return None
-        figures["ghost_dithered_dbc"] = run.to_dict()["ghost_after_dbc"]
-    return figures
+    return None if run["cut_short"] else {key: run[key] for key in kept}
+
+
+def _with_dither(schedule: Schedule, deadline: float | None) -> dict[str, float]:
+    """The ghost that is left with dither, if the entry has bits and a code and there is time.
+
+    The shifters set that ghost, not the receiver, so the simulator's small default radar is used.
+    """
+    from designer.tasks.simulation import confirm
+
+    if not (schedule.problem.bits and schedule.problem.code):
+        return {}
+    small = replace(schedule, radar=None)
+    try:
+        run = confirm(small, dither=True, resolution=False, time_limit_s=_left_s(deadline))
+    except InputError:
+        return {}
+    return {} if run.cut_short else {"ghost_dithered_dbc": run.to_dict()["ghost_after_dbc"]}

@@ -143,7 +143,7 @@ def index_page(index: Index, schedules: Mapping[str, Schedule]) -> str:
         if choice:
             parts += [f"[{choice.file}]({choice.file}). {choice.reason}", "    " + choice.command]
         else:
-            parts.append("There is no schedule to recommend; the reasons stand below.")
+            parts.append("No entry of this mode has a schedule. The reasons stand below.")
     parts.append("## How to read the tables")
     if not all(case.seeks_code for case in index.cases):
         parts.append(_FRAMES)

@@ -32,8 +32,8 @@ class Compensation:
 def compensation(shift: Fraction, ramps: int, turn_deg: float = 0.0) -> Compensation:
     """The compensation for an FFT of `ramps` bins. It also undoes a table's `turn_deg`.
 
-    >>> own = compensation(Fraction(1, 6), 256)
-    >>> own.nearest_bin, round(own.gain, 3), round(own.linear_deg + own.channel_deg, 2)
+    >>> undo = compensation(Fraction(1, 6), 256)
+    >>> undo.nearest_bin, round(undo.gain, 3), round(undo.linear_deg + undo.channel_deg, 2)
     (43, 1.209, 59.77)
     """
     bins = shift * ramps
