@@ -19,6 +19,7 @@ PARTS = (
     "chain",
     "loop",
     "typical",
+    "calibrator",
     "export",
 )
 

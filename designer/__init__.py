@@ -11,4 +11,6 @@ import lazy_loader
 
 import designer.model.input_error  # noqa: F401
 
+__version__ = "1.0.0"
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

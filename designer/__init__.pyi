@@ -31,3 +31,5 @@ from .tasks.simulation import confirm as confirm
 from .tasks.simulation import simulate as simulate
 from .tasks.spurs import find_spurs as find_spurs
 from .tasks.targets import find_targets as find_targets
+
+__version__: str

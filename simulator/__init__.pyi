@@ -7,3 +7,5 @@ from .world.front_end import Impairments as Impairments
 from .world.scene import Scene as Scene
 from .world.scene import Target as Target
 from .world.shifter import Errors as Errors
+
+__version__: str

@@ -95,6 +95,10 @@ class CalibrationLoop:
         self._last_frame = -1
         self._start()
 
+    def __repr__(self) -> str:
+        settled = sum(self.learners[tx].settled for tx in self._plan.calibrated)
+        return f"<{type(self).__name__}: {settled} of {len(self._plan.calibrated)} Tx settled>"
+
     def _start(self) -> None:
         self.learners = [self._new_learner(tx) for tx in range(len(self._plan.required))]
         self._rounds: dict[int, _Round] = {}
@@ -105,7 +109,7 @@ class CalibrationLoop:
     def settled(self) -> bool:
         """Whether every calibrated Tx is known well enough, and has no state left to try.
 
-        It turns false again while the loop is catching up with drift.
+        It turns false again only to catch up with a jump of four times the sigma aimed at.
         """
         return not any(map(self._needs, range(len(self._wanted))))
 

@@ -5,8 +5,10 @@ shows only the states that it uses, though. So with bits, some points *probe* st
 better, while the others stay on known states as the frame's phase reference.
 """
 
+from collections import deque
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from statistics import median_low
 
 import numpy as np
 
@@ -28,6 +30,8 @@ from simulator.model.plan import Plan
 
 _REFERENCE_SHARE = 4  # one point in so many is a reference; fewer would pass on their noise
 _FLOOR_SHARE = 0.7  # the floor is an upper estimate, so two rounds at it are still worth pooling
+_FLOOR_ROUNDS = 5  # of whose floors the median is taken, since a poor frame overstates it
+_UNSETTLING = 4.0  # times the goal; smaller drift, and noise that passes for it, is just followed
 _RIVAL_SIGMAS = 3.0  # a state is a rival while it could be the closer one within so many sigma
 _COARSE_STEPS = 0.05  # the sigma, in steps, that is enough for a state which is no rival
 _WILDEST_DEG = 20.0  # a state that looks this much farther off cannot win, and would blur the code
@@ -45,7 +49,8 @@ class TxLearner:
         self._commands: dict[int, Correction] = {}
         self.errors = self._committed = errors = known.tx.get(tx)
         self._pending: dict[int, Measurement] = {}
-        self._checked_deg: Reals | None = None  # the commands of the last round that counted
+        self._floors_deg: deque[float] = deque(maxlen=_FLOOR_ROUNDS)
+        self._has_settled = False
         self._has_point_rows = errors is None or len(errors.phase_deg) == self.order
 
     def commands(self, order: int) -> Correction:
@@ -65,21 +70,24 @@ class TxLearner:
         """Take in a round. Unless it is `final`, the next one of the same step replaces it."""
         if not final and found.bias_deg and self._committed and self._committed.gain_db.any():
             return  # a better estimate is on its way
-        self._pending[step] = found
+        self._pending[step], before = found, self._committed
         if final:
-            self._committed = self._merged(self._committed, self._pending.pop(step))
-            self._checked_deg = found.commanded_deg
-        errors = self._committed
-        for pending in self._pending.values():
-            errors = self._merged(errors, pending)
+            self._committed = self._merged(before, self._pending.pop(step))
+        errors = reduce(self._merged, self._pending.values(), self._committed)
         if errors is not self.errors:
             self.errors = errors
             self._commands.clear()
             self.__dict__.pop("_probes", None)
+        if final and self._has_settled and before and errors:
+            drift_deg = errors.at(found.commanded_deg)[0] - before.at(found.commanded_deg)[0]
+            self._has_settled = float(drift_deg.std()) <= _UNSETTLING * self.goal_deg
+        if final and not self._has_settled:
+            self._has_settled = self._meets_goal(found.commanded_deg)
 
     def allow_for(self, floor_deg: float) -> None:
         """Aim no lower than is worth the frames, if estimates have this floor under their sigma."""
-        self.goal_deg = max(self._asked_deg, _FLOOR_SHARE * floor_deg)
+        self._floors_deg.append(floor_deg)
+        self.goal_deg = max(self._asked_deg, _FLOOR_SHARE * median_low(self._floors_deg))
 
     def believed_deg(self, order: int) -> Reals:
         """The errors that the commands are expected to leave, with zero mean. Axis: point."""
@@ -95,17 +103,18 @@ class TxLearner:
 
     @property
     def settled(self) -> bool:
+        """Whether the Tx has met its goal, and has not drifted far since."""
+        return self._has_settled
+
+    def _meets_goal(self, sent_deg: Reals) -> bool:
         """Whether the commands are known well enough, and nothing is left to try.
 
-        With bits, the last frame must also have shown the chosen states together.
+        With bits, the frame that was just `sent` must also have shown the chosen states together.
         """
-        if self.errors is None or self.errors.hidden or self._checked_deg is None:
+        if self.errors is None or self.errors.hidden or self.sigma_deg > self.goal_deg:
             return False
-        if self._plan.bits:
-            moved_deg = self._checked_deg - self.commands(self.order).phase_deg
-            if self._probes is not None or moved_deg[self._judged].any():
-                return False
-        return self.sigma_deg <= self.goal_deg
+        moved_deg = (sent_deg - self.commands(self.order).phase_deg)[self._judged]
+        return not self._plan.bits or (self._probes is None and not moved_deg.any())
 
     @property
     def _judged(self) -> slice:

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import tomllib
 
 import pytest
 
@@ -24,7 +25,7 @@ def sample(version):
     return json.loads((ROOT / "tests" / "samples" / f"api-v{version}.json").read_text())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_released_names_keep_their_parameters(version):
     released = sample(version)
     now = public_api()
@@ -32,7 +33,12 @@ def test_released_names_keep_their_parameters(version):
 
 
 def test_the_latest_sample_holds_every_public_name():
-    assert public_api().keys() == sample(2).keys()
+    assert public_api().keys() == sample(3).keys()
+
+
+def test_both_packages_have_the_version_of_the_distribution():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert designer.__version__ == simulator.__version__ == version
 
 
 def test_the_manual_names_the_whole_api():

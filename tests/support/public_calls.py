@@ -36,6 +36,10 @@ def public_calls():
     d.build_catalog([2], "given")
     front = d.tradeoff(d.Problem(tx=2))
     named = {
+        d.Calibrator: dict(
+            schedule=schedule, gain_control=True, dither=False, temperature_c=25.0, bits=6,
+            ramps=96, sigma_deg=0.5,
+        ),
         d.Frame: dict(orders=(3, 1), factors=(1, 0), calibrates=(0,)),
         d.Goal: dict(max_order=8, max_frames=2, sequential=True),
         d.Mode: dict(name="a", code=mode.code, ramps=96, samples=64, samples_before=2),
