@@ -78,7 +78,7 @@ class TxLearner:
             self.errors = errors
             self._commands.clear()
             self.__dict__.pop("_probes", None)
-        if final and self._has_settled and before and errors:
+        if self._has_settled and before and errors:
             drift_deg = errors.at(found.commanded_deg)[0] - before.at(found.commanded_deg)[0]
             self._has_settled = float(drift_deg.std()) <= _UNSETTLING * self.goal_deg
         if final and not self._has_settled:

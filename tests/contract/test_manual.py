@@ -54,6 +54,8 @@ def test_the_commands_run_and_print_what_is_quoted(name, tmp_path, monkeypatch, 
                 elif program == "python":
                     subprocess.run([sys.executable, *words], check=True)
             printed = "".join(capsys.readouterr()).splitlines()
+        elif kind == "python":
+            subprocess.run([sys.executable, "-c", block], check=True, timeout=300)
         else:
             for line in set(block.splitlines()) - {"...", ""}:
                 assert any(same(line, own) for own in printed), line

@@ -220,7 +220,8 @@ def test_with_states_it_chooses_anew_after_a_jump(settled):
     settle(calibrator, radar)
     radar.shifters[1].drift()
     before_dbc = worst_dbc(truly_sent(radar, calibrator.operational_table(), 1, 3))
-    calibrator.update(record(radar, calibrator.next_table(1)))
+    for _ in range(2):  # the first may lack a direction
+        calibrator.update(record(radar, calibrator.next_table(1)))
     assert not calibrator.settled
     settle(calibrator, radar)
     assert worst_dbc(truly_sent(radar, calibrator.operational_table(), 1, 3)) < before_dbc - 6
@@ -325,7 +326,7 @@ def test_a_scene_with_one_direction_settles_with_a_note_and_spoils_no_good_table
     settle(calibrator, still)
     assert "may be biased" in calibrator.notes[0] and phase_miss_deg(calibrator, still) > 0.3
     street = radar_of(FREE)
-    for _ in range(4):
+    for _ in range(8):
         calibrator.update(record(street, calibrator.next_table()))
     settle(calibrator, street)
     assert calibrator.notes == ()
