@@ -12,6 +12,7 @@ PARTS = (
     "frames",
     "accuracy",
     "joint",
+    "amplitude",
     "captures",
     "damage",
     "live",

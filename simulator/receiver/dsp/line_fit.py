@@ -157,7 +157,7 @@ class LineFit:
     @cached_property
     def residual_power(self) -> Reals:
         """The power of the residual, as a mean over Rx. Axes: cell, padded Doppler bin."""
-        return summed_power(self.residual) / self.residual.shape[1]
+        return np.asarray(summed_power(self.residual) / self.residual.shape[1])
 
 
 def fit_lines(
@@ -188,7 +188,8 @@ def fit_lines(
         return periods.view(complex).reshape(-1, cells, rx), fitted
 
     for _ in range(_MOST_STEPS[taper]):
-        residual = by_ramp * _derotation(doppler_turns, ramps).astype(by_ramp.dtype)[:, :, None]
+        to_rest = phasor_ramps(-doppler_turns, ramps, -(ramps - 1) / 2)  # from the frame's middle
+        residual = by_ramp * to_rest.astype(by_ramp.dtype)[:, :, None]
         periods, fitted = project(residual)
         residual -= fitted
         slope = np.multiply(fitted, turning[:, None, None], out=fitted)
@@ -219,17 +220,17 @@ def _inner(one: Complexes, other: Complexes) -> Reals:
     return np.asarray(sums.reshape(one.shape[1], -1).sum(axis=1))
 
 
-def _derotation(doppler_turns: Reals, ramps: int) -> Complexes:
-    """`exp(-2j pi f m)`, with m from the frame's middle. Axes: ramp, cell.
+def phasor_ramps(turns: Reals, count: int, start: float = 0.0) -> Complexes:
+    """`exp(2j pi f m)` for each frequency f, and `count` steps m from `start`. Axes: m, f.
 
     It is the product of a coarse and a fine table, which spares nearly all exponentials.
     """
-    side = math.isqrt(ramps) + 1
+    side = math.isqrt(count) + 1
     coarse, fine = (
-        np.exp(-2j * np.pi * np.outer(ramp, doppler_turns))
-        for ramp in (side * np.arange(side) - (ramps - 1) / 2, np.arange(side))
+        np.exp(2j * np.pi * np.outer(steps, turns))
+        for steps in (start + side * np.arange(side), np.arange(side))
     )
-    return np.asarray((coarse[:, None] * fine).reshape(side**2, -1)[:ramps])
+    return np.asarray((coarse[:, None] * fine).reshape(side**2, len(turns))[:count])
 
 
 @lru_cache(maxsize=6)

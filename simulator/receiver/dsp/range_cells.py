@@ -8,6 +8,7 @@ import numpy as np
 from simulator.model.phases import Complexes, Cube, Integers, Mask, Reals, power
 from simulator.model.windows import HANN_MAIN_LOBE_BINS, hann, hann_offset_bins
 from simulator.receiver.dsp.assumptions import ASSUMED
+from simulator.receiver.dsp.line_fit import phasor_ramps
 from simulator.receiver.dsp.spectra import FrameSpectra, frame_spectra
 
 _MAX_CELLS = 32
@@ -64,7 +65,7 @@ class Cells:
         if self.blind is not None:
             return self._cut(self._tapered_filters(bins.astype(float)), np.complex64)
         scale = (self.usable / self.whole.gain).astype(np.float32)
-        cut = np.ascontiguousarray(self.whole.by_range[:, :, bins].T) * scale
+        cut = np.multiply(self.whole.by_range.take(bins, axis=2).T, scale, order="C")
         return np.asarray(cut.conj() if self.conjugated else cut)
 
     def matched_at(self, bins: Reals, nulled_bins: Reals) -> tuple[Complexes, Reals]:
@@ -88,7 +89,9 @@ class Cells:
     def _tapered_filters(self, bins: Reals) -> Complexes:
         window = hann(self.whole.cube.shape[2])
         filters = _tones(bins, len(window)).conj().T * (window / window.sum())
-        return filters if self.blind is None else filters - filters @ self.blind @ self.blind.T
+        if self.blind is not None:
+            filters -= filters @ self.blind @ self.blind.T
+        return np.asarray(filters)
 
     def _with_blind(self, tones: Complexes) -> Complexes:
         """These tones, and the blind shapes at the same power. Axes: sample, tone."""
@@ -125,7 +128,7 @@ def filtered(filters: Complexes, rows: Cube) -> Complexes:
 
 def _tones(bins: Reals, samples: int) -> Complexes:
     """Axes: sample, bin."""
-    return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(samples), bins / samples)))
+    return phasor_ramps(bins / samples, samples)
 
 
 def _inverse_gram(tones: Complexes) -> Complexes:

@@ -29,6 +29,7 @@ from simulator.receiver.dsp.line_fit import (
     fit_lines,
     line_noise,
     noise_floor,
+    phasor_ramps,
     shows_code,
 )
 from simulator.receiver.dsp.noise import OUTLIER_RATE, PRECISION_FLOOR
@@ -51,6 +52,10 @@ _MAX_DENSE = 64
 
 _MAX_SEPARATED = 12
 """The most targets of dense cells that are subtracted from each other. More gain little."""
+
+_AMPLE_ECHOES = 8
+"""Dense cells are neither searched nor separated if so many lone targets, and two for each Tx, hold
+most of a frame's energy. That would add half to the time, and lower sigma by about a tenth."""
 
 _LEAKAGE_MARGIN = 4.0
 """The side lobes of several cells may add in amplitude, so a bin must be this far above them."""
@@ -124,6 +129,11 @@ class _CellFit:
     noise: LineNoise
     shown: Mask
 
+    @property
+    def energy(self) -> Reals:
+        """The power per sample that the fit explains."""
+        return np.asarray(power(self.fit.amplitude).mean(axis=1).sum(axis=1))
+
 
 def find_echoes(
     cells: Cells, geometry: CodeGeometry, lines: Integers, shun_coupling: bool = False
@@ -132,7 +142,7 @@ def find_echoes(
 
     Without a window, the lines of coupling leak into the code's lines in the same way in every
     echo, so no number of echoes averages them out. With `shun_coupling`, only windowed fits are
-    used if the strongest echo may hold such lines.
+    used if the echoes may hold such lines.
     """
     chosen = np.union1d(lines, geometry.peaks[geometry.owners[lines]]).astype(int)
     if 0 in lines and 0 not in geometry.peaks:
@@ -154,14 +164,16 @@ def find_echoes(
     first = fit_cells(cells.unwindowed, cells.range_bins, start, cells.thermal, taper=False)
     dense = first.floor > _TAPER_COST * cells.thermal
     dense |= (first.noise.excess > _TAPER_COST).any(axis=1)
-    fits, found = [first], first.shown.copy()
-    # Noise may hide the coupling in weak echoes, so the strongest is asked.
-    unexplained = first.left > _TAPER_COST * first.thermal
-    windowed_only = shun_coupling and bool(unexplained[first.shown.argmax()])
-    if windowed_only:
-        dense[:] = True
+    windowed_only = shun_coupling and _may_hold_coupling(first)
+    dense |= windowed_only
+    fits, found, lone = [first], first.shown.copy(), first.shown & ~dense
+    ample = lone.sum() >= max(_AMPLE_ECHOES, 2 * geometry.tx)
+    ample &= first.energy[lone].sum() > (first.energy + first.left)[~lone].sum()
 
-    more_bins, more_turns, more = _further_echoes(cells, dense, start, geometry.peak_turns)
+    searched = np.empty(0, int) if ample else _unexplained_bins(cells, cells.range_bins[~dense])
+    more_bins, more_turns, more = _further_echoes(
+        cells, searched, dense, start, geometry.peak_turns
+    )
     if len(bins := np.r_[cells.range_bins[dense], more_bins]):
         samples = replace(cells, range_bins=cells.range_bins[dense]).tapered
         samples = np.concatenate([samples, more], dtype=np.complex64)
@@ -169,7 +181,8 @@ def find_echoes(
         tapered = fit_cells(samples, bins, np.r_[start[dense], more_turns], thermal, taper=True)
         found[dense] |= tapered.shown[: dense.sum()]
         fits = [tapered] if windowed_only else [first, tapered]
-        if not windowed_only and len(crowded := _crowded_echoes(tapered, geometry.ramps)):
+        crowded = _crowded_echoes(tapered, geometry.ramps)
+        if len(crowded) and not (windowed_only or ample):
             doppler_turns = tapered.fit.doppler_turns[crowded]
             sent = _waveforms(tapered.fit, geometry, crowded, cells.usable)
             cut = _separate(cells, bins[crowded], doppler_turns, sent, cells.range_bins[~dense])
@@ -177,6 +190,16 @@ def find_echoes(
     return _gathered(
         geometry, chosen, fits, cells.range_bins[found], first.fit.doppler_turns[found]
     )
+
+
+def _may_hold_coupling(cells: _CellFit) -> bool:
+    """Whether the strongest echo leaves more than noise, and no other echo is clearly cleaner.
+
+    Coupling takes the same share of every echo, but the noise hides it in weak ones.
+    """
+    share, strongest = cells.left / (cells.energy + TINY), cells.shown.argmax()
+    clean = cells.left < _TAPER_COST * cells.thermal
+    return not (clean[strongest] or (clean & cells.shown & (share < share[strongest] / 2)).any())
 
 
 def _gathered(
@@ -209,7 +232,7 @@ def _gathered(
     )
     counts = resolved & _best_of_twins(quality, twins)
 
-    distortion = min(_distortion(one, geometry) for one in fits)
+    distortion = min(_distortion(one) for one in fits)
     places = range_bins, doppler_turns
     sharing = _sharing(geometry, fits, twins)
     return Echoes(
@@ -217,9 +240,9 @@ def _gathered(
     )
 
 
-def _distortion(cells: _CellFit, geometry: CodeGeometry) -> float:
+def _distortion(cells: _CellFit) -> float:
     """The least share of their power that the fit leaves of the strongest echoes, beyond noise."""
-    total = power(cells.fit.amplitude[:, :, geometry.peaks]).mean(axis=1).sum(axis=1) * cells.shown
+    total = cells.energy * cells.shown
     strongest = np.argsort(-total)[: min(_CLEANEST_OF, cells.shown.sum())]
     # Echoes at all ranges make the thermal noise seem higher than it is. At best it is known to a
     # tenth, so that much of what is left may be distortion.
@@ -327,15 +350,14 @@ def _decay_shapes(samples: int) -> Reals:
 
 
 def _further_echoes(
-    cells: Cells, dense: Mask, start_turns: Reals, peaks_turns: Reals
+    cells: Cells, bins: Integers, dense: Mask, start_turns: Reals, peaks_turns: Reals
 ) -> tuple[Reals, Reals, Complexes]:
     """The range bin, Doppler and windowed cut of each echo that the cells do not yet hold.
 
-    They are the local maxima of the comb score, in range bins that no lone point target explains.
+    They are the local maxima of the comb score in these range bins.
     A maximum counts if no better one claims any of its peaks, and if it is not the same point
     target as in the next range bin, or as in one of the `dense` cells, whose Doppler is given.
     """
-    bins = _unexplained_bins(cells, cells.range_bins[~dense])
     samples = cells.tapered_at(bins)
     if not len(bins):
         return np.empty(0), np.empty(0), samples
@@ -343,7 +365,8 @@ def _further_echoes(
     size = score.shape[1]
     tops = (score > np.roll(score, 1, axis=1)) & (score >= np.roll(score, -1, axis=1))
     tops &= score > score.max(axis=1, keepdims=True) - np.log(_ECHO_SPAN)
-    tops &= score > np.median(score[:, ::_COMB_PAD], axis=1, keepdims=True) + np.log(_ECHO_RISE)
+    usual = np.partition(score[:, ::_COMB_PAD], size // _COMB_PAD // 2)[:, size // _COMB_PAD // 2]
+    tops &= score > usual[:, None] + np.log(_ECHO_RISE)
     row, point = np.nonzero(tops)
 
     apart = np.rint((peaks_turns[:, None] - peaks_turns) * size).astype(int) % size
@@ -401,10 +424,9 @@ def _crowded_echoes(tapered: _CellFit, ramps: int) -> Integers:
 
 def _waveforms(fit: LineFit, geometry: CodeGeometry, cells: Integers, usable: Mask) -> Complexes:
     """The samples that the fit predicts for these cells. Axes: cell, rx, ramp."""
-    ramp = np.arange(len(usable))
-    tones = np.exp(2j * np.pi * np.outer(geometry.turns, ramp)) * usable
-    motion = np.exp(2j * np.pi * np.outer(fit.doppler_turns[cells], ramp))
-    return np.asarray((fit.amplitude[cells] @ tones) * motion[:, None], np.complex64)
+    tones = phasor_ramps(geometry.turns, geometry.ramps).T * usable
+    motion = phasor_ramps(fit.doppler_turns[cells], geometry.ramps).T.astype(np.complex64)
+    return np.asarray((fit.amplitude[cells] @ tones).astype(np.complex64) * motion[:, None])
 
 
 def _separate(

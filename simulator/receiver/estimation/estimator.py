@@ -271,8 +271,7 @@ class ErrorEstimator:
             self._sums = agreement.with_frame(self._sums, sums, frame.index, add)
             self._note_scene(sums.information[0])
         if self.frames <= _PRODUCT_FRAMES and not self._all_robust:
-            shown = np.flatnonzero(np.isin(frame.cells.range_bins, echoes.range_bins))
-            samples = frame.cells.tapered[shown[:_PRODUCT_CELLS]]
+            samples = replace(frame.cells, range_bins=echoes.range_bins[:_PRODUCT_CELLS]).tapered
             doppler_turns = echoes.doppler_turns[:_PRODUCT_CELLS]
             if levels := product_levels(samples, frame.usable, doppler_turns, self.geometry):
                 self._products.append(levels)

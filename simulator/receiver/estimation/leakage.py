@@ -19,6 +19,7 @@ from simulator.model.phases import (
     TINY,
     Complexes,
     Integers,
+    Mask,
     Reals,
     centred,
     errors_deg,
@@ -71,7 +72,7 @@ class LeakageSums:
     def chi_square(self, rows: Complexes) -> Reals:
         """How badly each row of a matrix B explains the echoes. Axes in: row, Tx."""
         pulled = (self.information @ rows[..., None])[..., 0]
-        return np.maximum(self.energy + np.vecdot(rows, pulled - 2 * self.score).real, 0)
+        return np.asarray(self.energy + np.vecdot(rows, pulled - 2 * self.score).real).clip(0)
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ def _noise_of_rows(echoes: Echoes, lines: Integers) -> LineNoise:
     return LineNoise(white, directed, noise.direction[:, at], noise.excess[:, at])
 
 
-def has_spur(geometry: CodeGeometry, lines: Integers) -> np.ndarray:
+def has_spur(geometry: CodeGeometry, lines: Integers) -> Mask:
     """Whether a Tx has a spur of its own on each of these lines. Axes: line, Tx."""
     steps = np.outer(geometry.turns[lines], [shift.denominator for shift in geometry.code])
     return np.isclose(steps, np.rint(steps), rtol=0, atol=1e-9)
