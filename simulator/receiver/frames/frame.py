@@ -23,7 +23,10 @@ class Fault(Enum):
     GAPS = "too many ramps are lost, jammed or clipped"
     SLIP = "the samples slip {}, as they do when a packet is dropped"
     OTHER_CODE = "the strong echoes do not show the code"
-    UNPLACED = "an earlier slip or lost frame leaves it unknown which phases each ramp had"
+    UNPLACED = (
+        "the ramps may not begin at point 0 of the code, because data were lost before them or "
+        "the radar's ramp counter runs on"
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from simulator.model.phases import TINY, Complexes, Integers, Mask, Reals, power
 from simulator.model.statistics import most_agree
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
 from simulator.receiver.dsp.comb import coarse_doppler
-from simulator.receiver.dsp.geometry import CodeGeometry
+from simulator.receiver.dsp.geometry import CodeGeometry, apart_turns
 from simulator.receiver.dsp.prediction import GLITCH, Prediction, with_history
 from simulator.receiver.dsp.range_cells import Cells, filtered
 
@@ -24,7 +24,7 @@ _LEAST_JUMP = 0.03
 """A smaller jump may be a flaw of the chirp, and is ignored."""
 
 _SMOOTH = _LEAST_JUMP / 10
-"""Along the samples of a ramp, a signal runs on smoothly if it jumps by less than this."""
+"""Two signals are the same, or one runs on smoothly into the other, if they differ by less."""
 
 _SMALL_SLIP = 0.15
 """The jump that a slip by one ramp makes, if the code's peaks span a quarter of a turn or more."""
@@ -41,6 +41,7 @@ _OVER_QUIET_BINS = 6.0
 to its echo. So a slip must disturb a cell this many times more than the quietest bins."""
 
 _CHECKED_CELLS = 6  # the strongest of a frame; a slip shows in each of them
+_SNAPSHOT_CELLS = 2
 _MOST_TX = 96  # the time grows with the cube of the Tx count
 _FEWEST_TAPS = 16  # of a predictor: enough for the peaks of a few targets
 _TAPS_A_TX = 2
@@ -105,20 +106,54 @@ def starts_seen(cells: Cells, before: Cells | None, geometry: CodeGeometry) -> s
     return {None if time is None else geometry.ramps - time for time in times}
 
 
-def repeats(cells: Cells, earlier: Cells, sound: Mask) -> bool:
-    """Whether some echo is the same as in the `sound` ramps of an earlier frame.
+@dataclass(frozen=True)
+class Snapshot:
+    """The strongest echoes of a frame that is in its place, to compare later frames with.
 
-    In a scene that stands still, that proves that both frames start on the same points.
+    `samples` has the axes range bin, rx, ramp, and counts only on the `sound` ramps.
     """
-    known, bins = cells.usable & sound, _checked_bins(cells)
-    if known.sum() < _FEWEST_TAPS:
-        return False
-    now, then = (
-        _modulated(frame.tapered_at(bins), known).astype(complex) * frame.whole.scale
-        for frame in (cells, earlier)
-    )
-    change, level = (power(values).sum(axis=(1, 2)) for values in (now - then, now))
-    return bool((change < _LEAST_JUMP * level).any())
+
+    bins: Integers
+    samples: Complexes
+    sound: Mask
+
+    @classmethod
+    def of(cls, cells: Cells, sound: Mask) -> "Snapshot":
+        """The snapshot of a frame that has cells."""
+        bins = _checked_bins(cells)[:_SNAPSHOT_CELLS]
+        return cls(bins, cells.tapered_at(bins).astype(complex) * cells.whole.scale, sound)
+
+    def lag_of(self, cells: Cells, geometry: CodeGeometry) -> int | None:
+        """By how many ramps a later frame of the same code is ahead; None if the scene has changed.
+
+        Where a scene stands still, the lag 0 proves that both frames start on the same points.
+        Another lag proves that they do not, as when the radar's ramp counter runs on.
+        """
+        if (cells.usable & self.sound).sum() < _FEWEST_TAPS:
+            return None
+        now = cells.tapered_at(self.bins).astype(complex) * cells.whole.scale
+
+        def change(lag: int) -> float:
+            """The least difference of any cell, over that cell's power."""
+            ramps = np.arange(max(-lag, 0), geometry.ramps - max(lag, 0))
+            known = self.sound[ramps + lag] & cells.usable[ramps]
+            then = _modulated(self.samples[..., ramps + lag], known)
+            left = power(then - _modulated(now[..., ramps], known)).sum(axis=(1, 2))
+            return float(((left + TINY) / (power(then).sum(axis=(1, 2)) + TINY)).min())
+
+        if change(0) < _LEAST_JUMP:
+            return 0
+        then, later = _modulated(self.samples, self.sound), _modulated(now, cells.usable)
+        alike = fft.ifft((fft.fft(then[0]) * fft.fft(later[0]).conj()).sum(axis=0)).real
+        most = min(geometry.period, int(self.sound.sum()) // 4)
+        # Some lags turn all Tx alike, as a target's own motion does too.
+        lags = np.arange(-most, most + 1)
+        turned = apart_turns(np.outer(lags, geometry.peak_turns - geometry.peak_turns[0]), 0)
+        lags = lags[turned.max(axis=1) > 0.5 / geometry.period]
+        if not len(lags):
+            return None
+        lag = int(lags[alike[lags].argmax()])
+        return lag if change(lag) < _SMOOTH else None
 
 
 def is_mirror_image(cells: Cells, earlier: Cells, sound: Mask) -> bool:
@@ -145,7 +180,7 @@ def _modulated(samples: Complexes, known: Mask) -> Complexes:
     The ramps are on the last axis.
     """
     weights = known.astype(np.float32)
-    return np.asarray((samples - (samples @ weights / weights.sum())[..., None]) * weights)
+    return np.asarray((samples - (samples @ weights / max(weights.sum(), 1))[..., None]) * weights)
 
 
 def _ramp_taps(usable: Mask, geometry: CodeGeometry) -> int:

@@ -11,14 +11,16 @@ from simulator.base.progress import Progress, silent
 from simulator.base.validation import InputError, counted, some
 from simulator.io.captures.capture import Capture, with_other_axes
 from simulator.io.captures.repairs import SPECTRUM_NOTE
+from simulator.model.phases import Mask
 from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
 from simulator.receiver.dsp.prediction import GLITCH
+from simulator.receiver.dsp.range_cells import Cells
 from simulator.receiver.dsp.spectra import Unusable
 from simulator.receiver.frames.cell_spectra import cell_spectra, is_shown, share_showing
 from simulator.receiver.frames.code_fit import NO_TARGET, fit_codes
 from simulator.receiver.frames.discovery import MOST_STEPS, VOTING_FRAMES
 from simulator.receiver.frames.frame import Fault, RadarFrame, checked_frame
-from simulator.receiver.frames.slips import is_mirror_image, repeats, starts_seen
+from simulator.receiver.frames.slips import Snapshot, is_mirror_image, starts_seen
 
 
 @dataclass(frozen=True)
@@ -98,14 +100,16 @@ class _Placer:
     Lost data shift everything that follows, and not every frame shows that. So after a slip, a
     frame must prove that it starts where the radar started it. After a lost frame, it must be the
     only one of the schedule with its peaks. The last frames are looked at first: if they are out
-    of place, the loss may lie anywhere, and all frames must give that proof.
+    of place, the loss may lie anywhere, and all frames must give that proof. A scene that stands
+    still shows a wrong start even without a slip, so each frame is compared with the one before.
     """
 
     def __init__(self, stream: FrameStream) -> None:
         self._stream = stream
         self._frames_lost = 0  # counted around the schedule
         self._before: RadarFrame | None = None
-        self._in_place: RadarFrame | None = None  # the last frame that is known to start rightly
+        self._in_place: tuple[Cells, Mask] | None = None  # the last such frame, and its sound ramps
+        self._snapshots: dict[int, Snapshot] = {}  # by step
         self._slipped = True
         count = stream.capture.frames
         last = range(max(count - min(len(stream.steps) + 2, VOTING_FRAMES), 1), count)
@@ -122,15 +126,17 @@ class _Placer:
             self._out_of_step = True
             self._frames_lost += others[0] - frame.step
             frame = self._checked(index)
-        starts_rightly = not self._slipped or self._proves_its_start(frame)
-        if frame.fault is None and not (starts_rightly and self._is_surely_its_step(frame)):
+        if frame.fault is None and not (self._is_surely_its_step(frame) and self._starts(frame)):
             frame = replace(frame, fault=Fault.UNPLACED)
-        if frame.fault is None and len(frame.cells.range_bins):
-            self._slipped = self._ends_slip
-        elif frame.fault is Fault.SLIP:
+        if frame.fault is Fault.SLIP:
             self._slipped = True
-        if frame.fault is None or (index == 0 and frame.slip.ramp is not None):
-            self._in_place = frame
+        if len(frame.cells.range_bins) and (frame.fault is None or index == 0):
+            sound = frame.usable & (frame.fault is None or frame.slip.ramp is not None)
+            if frame.slip.ramp is not None:
+                sound[max(frame.slip.ramp - GLITCH, 0) :] = False
+            self._in_place = frame.cells, sound
+            self._snapshots[frame.step] = Snapshot.of(frame.cells, sound)
+            self._slipped &= self._ends_slip or frame.fault is not None
         self._before = frame
         return frame
 
@@ -158,17 +164,19 @@ class _Placer:
         alike = (is_rotation(step.code, frame.geometry.code) for step in self._stream.steps)
         return sum(alike) == 1 and len(cell_spectra(frame.cells)) > 0
 
-    def _proves_its_start(self, frame: RadarFrame) -> bool:
-        if frame.fault or not len(frame.cells.range_bins):
+    def _starts(self, frame: RadarFrame) -> bool:
+        """Whether a frame without a fault of its own starts where the radar started it."""
+        if not len(frame.cells.range_bins):
             return True  # there is nothing in it to misplace
-        if (earlier := self._in_place) is not None:
-            sound = earlier.usable.copy()
-            if earlier.slip.ramp is not None:
-                sound[max(earlier.slip.ramp - GLITCH, 0) :] = False
-            if repeats(frame.cells, earlier.cells, sound):
-                return True
-            if is_mirror_image(frame.cells, earlier.cells, sound):
-                return False
+        snapshot = self._snapshots.get(frame.step)
+        lag = snapshot.lag_of(frame.cells, frame.geometry) if snapshot else None
+        # In a schedule, the earlier frame may be the misplaced one. Their estimates then disagree.
+        if lag == 0 or (lag and (self._slipped or len(self._stream.steps) == 1)):
+            return lag == 0
+        if not self._slipped:
+            return True
+        if self._in_place and is_mirror_image(frame.cells, *self._in_place):
+            return False
         if not frame.slip.could_show:
             return False
         if self._before is None:

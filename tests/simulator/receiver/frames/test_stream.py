@@ -91,6 +91,14 @@ def test_no_frame_after_lost_samples_is_used(scene, lost):
     assert sound(without(scene(), (2 * 120 + 50) * 128, lost)) == [0, 1]
 
 
+def test_a_ramp_counter_that_runs_on_is_seen_in_a_still_scene():
+    """The code has the period 12 and a frame 116 ramps, so each third frame starts at point 0."""
+    text, rng = "1/4,0,1/3", np.random.default_rng(0)
+    code, shape = code_of(text), (7 * 116, 2, 64)
+    scene = echo(code, random_errors_deg(code, rng), rng, shape=shape, doppler_bin=0)
+    assert sound((scene + noise(shape, 25, rng)).reshape(7, 116, 2, 64), text) == [0, 3, 6]
+
+
 def test_ramps_that_are_cut_in_the_wrong_place_are_named():
     (first, *_) = stream_of(without(moving(), 0, 20))
     assert first.fault is Fault.SLIP and first.fault_place == "near sample 44 of each ramp"
