@@ -281,7 +281,9 @@ def sum_frames(batches: Sequence[Batch[LeakageSums]]) -> Summed:
     if _excess(chi_square, freedom) > FAR_SIGMAS**2:
         while disagreement(kept) > FAR_SIGMAS**2:
             kept = min((kept[:k] + kept[k + 1 :] for k in range(len(kept))), key=disagreement)
-            if _too_few(np.arange(len(batches)) < len(kept)):
+            # Frames agree trivially once too few echoes are left to check each other.
+            unchecked = not _between_frames(kept)[3].any()
+            if unchecked or _too_few(np.arange(len(batches)) < len(kept)):
                 kept = list(batches)
                 break
         total, seen, chi_square, freedom = _between_frames(kept)
