@@ -51,6 +51,7 @@ class TxLearner:
         self._pending: dict[int, Measurement] = {}
         self._floors_deg: deque[float] = deque(maxlen=_FLOOR_ROUNDS)
         self._has_settled = False
+        # A table with more rows tells the slope between them, so its rows stay where they are.
         self._has_point_rows = errors is None or len(errors.phase_deg) == self.order
 
     def commands(self, order: int) -> Correction:
@@ -127,11 +128,9 @@ class TxLearner:
         errors = merged(earlier, found, bits)
         if bits:
             return errors if errors.turn_allowed else replace(errors, turn_allowed=True)
-        return (
-            _moved_along(errors, found.commanded_deg, self._plan)
-            if self._has_point_rows
-            else errors
-        )
+        if self._has_point_rows:
+            return _moved_along(errors, found.commanded_deg, self._plan)
+        return errors
 
     @cached_property
     def _probes(self) -> Reals | None:

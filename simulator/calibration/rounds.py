@@ -103,6 +103,8 @@ def merged(earlier: TxErrors | None, found: Measurement, bits: int | None) -> Tx
         table = _first_table(found)
     else:
         table = _updated_table(earlier, found, bits)
+    if table is earlier and earlier.order == order:
+        return earlier
     inner = found.operational_order or (earlier.operational_order if earlier else None)
     return replace(
         table,
@@ -257,14 +259,15 @@ class _KalmanUpdate:
             covariance += drift_deg2 * _drift_correlation(self._prior.phase_deg)
         # The sigmas count from the rows that were known best, which tie this round to the others.
         weights = 1 / (covariance.diagonal()[rows] + self._noise_deg**2 + _FINEST_DEG**2)
-        view = (
-            _only(known | (np.arange(len(rows)) == 0), np.eye(len(rows))) - weights / weights.sum()
-        )
+        weights /= weights.sum()
         shared = model @ covariance
         gain = np.linalg.solve(shared @ model.T + self._noise, shared).T
         covariance -= gain @ shared
 
-        variance = np.minimum(covariance.diagonal(), variance + drift_deg2)
+        with_reference = covariance[:, rows] @ weights
+        relative = covariance.diagonal() - 2 * with_reference + with_reference[rows] @ weights
+        variance = np.minimum(relative, variance + drift_deg2)
+        view = _only(known | (np.arange(len(rows)) == 0), np.eye(len(rows))) - weights
         variance[rows] = (view @ covariance[np.ix_(rows, rows)] * view).sum(axis=1)
         return prior_deg + gain @ innovation, np.sqrt(np.maximum(variance, 0)), bool(drift_deg2)
 

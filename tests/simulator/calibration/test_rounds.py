@@ -111,3 +111,39 @@ def test_a_stored_table_opens_whole(name):
         assert stated == [(4, (), None), (6, (), None), (3, (), None)]
     else:
         assert stated == [(4, (), 2), (6, (1,), None), (None, (), None)]
+
+
+def no_error(phase_deg):
+    return 0 * phase_deg
+
+
+def test_rounds_at_the_same_states_are_pooled_like_a_mean():
+    rng, table = np.random.default_rng(0), None
+    rounds = [measured([0, 90, 180, 270], no_error, sigma_deg=0.5, rng=rng) for _ in range(16)]
+    for found in rounds:
+        table = merged(table, found, 6)
+    mean_deg = np.mean([found.error_deg for found in rounds], axis=0)
+    assert table.error_deg == pytest.approx(mean_deg, abs=0.02)
+    assert table.sigma_deg == pytest.approx(0.5 / 4, rel=0.15)
+
+
+def test_drift_takes_the_states_nearby_along_and_leaves_the_far_ones_in_doubt():
+    bench = TxErrors(GRID_DEG, 0 * GRID_DEG, 0 * GRID_DEG, 0.01)
+    table = merged(bench, measured([0, 180], lambda p: np.where(p, -3.0, 3.0)), 6)
+    assert table.error_deg[[0, 1, 16, 33]] == pytest.approx([3, 2.8, 0, -2.8], abs=0.1)
+    assert table.sigma_deg[0] < 0.03 < table.sigma_deg[1] < 2 < table.sigma_deg[16]
+
+
+def test_a_poor_first_round_leaves_no_offset_between_states():
+    truth_deg, table = np.random.default_rng(0).normal(0, 3, 64), None
+    rounds = [[0, 21, 43], [63, 20, 43], [0, 22, 44], [63, 22, 43], [0, 21, 43], [0, 20, 44]]
+    for index, states in enumerate(rounds):
+        error_deg = truth_deg[states] + ([1, -1, 0] if index == 0 else 0)
+        found = measured(GRID_DEG[states], lambda p, e=error_deg: e, (), 0.002 if index else 1)
+        table = merged(table, found, 6)
+    assert np.ptp(table.error_deg - truth_deg[np.unique(rounds)]) < 0.02
+
+
+def test_a_turn_that_all_commands_share_is_no_error():
+    table = merged(None, measured([45, 135, 225, 315], lambda p: np.array([2.0, 0, -2, 0])), 6)
+    assert table.error_deg == pytest.approx([2, 0, -2, 0])
