@@ -57,17 +57,17 @@ def outcome(source: CubeSource, code: Code, tx: int = 0) -> Outcome:
     rng, results = np.random.default_rng(0), []
     for _ in range(TRIALS):
         phases_deg = [points_deg(s.denominator) + rng.normal(0, 3, s.denominator) for s in code]
-        phasors = [np.exp(1j * np.radians(own)) for own in phases_deg]
+        phasors = [np.exp(1j * np.radians(row)) for row in phases_deg]
         cube, energy = source.frame(modulation(code, phasors, source.ramps), rng)
         found, truth_deg = receive(cube, code, [tx]), errors_deg(phasors[tx])
-        if own := found.estimates.get(tx):
+        if estimate := found.estimates.get(tx):
             plain_deg = nearest_bin(cube, code, tx, found.range_bins[0], found.doppler_turns[0])
             error_deg, bound = (
-                rms(own.error_deg - truth_deg),
+                rms(estimate.error_deg - truth_deg),
                 bound_deg(code_geometry(code, len(cube)), tx, energy),
             )
             results.append(
-                (error_deg, bound, error_deg / own.sigma_deg, rms(plain_deg - truth_deg))
+                (error_deg, bound, error_deg / estimate.sigma_deg, rms(plain_deg - truth_deg))
             )
     return Outcome(*map(rms, np.array(results).T), TRIALS - len(results))
 
@@ -92,7 +92,7 @@ def _lone(name: str, code: Code, tx: int, ramps: int, snr_db: float) -> Row:
 def _designed(tx: int, criterion: str) -> tuple[Code, int, int]:
     schedule = design(Problem(tx=tx, criterion=criterion))
     frame = schedule.frames[0]
-    chosen = max(frame.calibrates, key=lambda own: frame.orders[own])
+    chosen = max(frame.calibrates, key=frame.orders.__getitem__)
     return frame.shifts, chosen, max(256, schedule.min_ramps or 0)
 
 

@@ -30,8 +30,8 @@ EIGHT = "0,1/16,5/32,7/32,19/32,11/16,25/32,15/16"
 def _misses(cube: Cube, code: Code, truth_deg: list[Reals]) -> list[tuple[float, float]]:
     """The error and the sigma of each Tx that has all its numbers."""
     found = receive(cube, code, joint=True).estimates
-    complete = {tx: own for tx, own in found.items() if not own.hidden}
-    return [(rms(own.error_deg - truth_deg[tx]), own.sigma_deg) for tx, own in complete.items()]
+    complete = {tx: one for tx, one in found.items() if not one.hidden}
+    return [(rms(one.error_deg - truth_deg[tx]), one.sigma_deg) for tx, one in complete.items()]
 
 
 def _said(misses: list[tuple[float, float]], code: Code) -> tuple[str, float, float]:
@@ -65,9 +65,9 @@ def _on(source: CubeSource, text: str) -> tuple[str, float, float]:
     rng, code, misses = np.random.default_rng(0), parse_code(text), []
     for _ in range(TRIALS):
         phases_deg = [points_deg(s.denominator) + rng.normal(0, 3, s.denominator) for s in code]
-        phasors = [np.exp(1j * np.radians(own)) for own in phases_deg]
+        phasors = [np.exp(1j * np.radians(row)) for row in phases_deg]
         cube, _ = source.frame(modulation(code, phasors, source.ramps), rng)
-        misses += _misses(cube, code, [errors_deg(own) for own in phasors])
+        misses += _misses(cube, code, [errors_deg(sent) for sent in phasors])
     return _said(misses, code)
 
 

@@ -172,11 +172,98 @@ def test_gains_that_drift_are_given_with_their_scatter_and_a_stray_frame_is_left
         frames = [radar.record(radar.codes[0], phases_deg, table) for table in tables]
         return estimate(np.array(frames), only_tx0(FOUR), sign="+")
 
+    steady, wobbling = capture([0.2] * 6), capture([0.2, 0.235] * 3)  # too little to be drift
+    assert wobbling.tx[0].gain_sigma_db > 1.5 * steady.tx[0].gain_sigma_db and not wobbling.notes
     drifting = capture(np.linspace(0.2, 0.5, 6))
     # One point in three scatters by 0.1 dB, which is 0.048 dB rms once the mean is taken off.
     assert 0.048 / 3 < drifting.tx[0].gain_sigma_db < 0.048 * 3 and "drift" in drifting.notes[0]
     stray = capture([0.2, 0.2, 0.2, 0.5, 0.2, 0.2])
     assert stray.tx[0].gain_error_db == pytest.approx([0.4 / 3, -0.2 / 3, -0.2 / 3], abs=0.003)
+
+
+def parted(radar, frames=1, targets=8):
+    """Tx0 of the radar's code, from frames whose targets have range cells of their own."""
+    radar.scene = Scene(targets=targets, spaced=True)
+    estimator = ErrorEstimator(code_geometry(radar.codes[0], radar.shape[0]), [0])
+    for cube in radar.capture(frames):
+        estimator.add(radar_frame(cube, estimator.geometry))
+    return estimator.estimates()[0]
+
+
+def sigmas_off(radar, found):
+    return rms(found.error_deg - radar.error_deg(0, len(found.error_deg))) / found.sigma_deg
+
+
+@pytest.mark.parametrize(
+    ("text", "ramps", "level_dbc"),
+    [("1/3,1/4,3/4", 240, -26), ("1/5,1/4,1/3", 32, -42)],
+    ids=["two pulls multiply", "a line leaks through the window"],
+)
+def test_sigma_covers_what_coupling_still_adds_to_an_ideal_shifter(text, ramps, level_dbc):
+    coupling, ratios = Impairments(coupling_dbc=level_dbc, amplifier_coupling_dbc=level_dbc), []
+    for seed in range(3):
+        radar = TrueRadar(text, Errors(rms_deg=0), coupling, shape=(ramps, 2, 64), seed=seed)
+        radar.snr_db = 60
+        ratios.append(sigmas_off(radar, parted(radar, frames=4, targets=6)))
+    assert rms(ratios) < 2
+
+
+@pytest.mark.parametrize("text", [FOUR, "1/4,0,1/3"])
+def test_phase_noise_does_not_average_out_over_echoes_and_rx(text):
+    ratios = []
+    for seed in range(8):
+        radar = TrueRadar(text, impairments=Impairments(phase_noise_deg=1), snr_db=50, seed=seed)
+        radar.shape = (120, 4, 128)
+        ratios.append(sigmas_off(radar, parted(radar, targets=24)))
+    assert 0.4 < rms(ratios) < 1.4
+
+
+@pytest.mark.parametrize(("ripple_db", "detected"), [(0, False), (0.3, True)])
+def test_an_amplitude_error_alone_is_a_spur(ripple_db, detected):
+    found = parted(TrueRadar(FOUR, Errors(rms_deg=0, ripple_db=ripple_db), shape=SMALL))
+    assert found.gain_db is not None and found.spur_detected == detected
+
+
+@pytest.mark.parametrize("sign", "+-")
+def test_a_near_static_echo_is_not_taken_for_an_adc_pattern(sign):
+    def sigma_deg(range_bin):
+        radar = TrueRadar("1/5,1/2,1/3", RIPPLE, shape=SMALL, snr_db=40)
+        frames = turntable(radar, [-40, 0, 30], range_bin)
+        frames = frames.conj() if sign == "-" else frames
+        return estimate(frames, only_tx0("1/5,1/2,1/3"), sign=sign).tx[0].sigma_deg
+
+    assert sigma_deg(1.4) < 1.3 * sigma_deg(20.4)
+
+
+def test_a_code_that_equals_its_own_rotation_gives_no_gains():
+    radar = TrueRadar("1/3,5/6", RIPPLE, scene=Scene(targets=6, spaced=True), shape=SMALL)
+    assert estimate(radar.capture(), "1/3,5/6", sign="+").tx[0].gain_error_db is None
+
+
+def test_robust_frames_that_start_at_other_points_give_no_numbers():
+    radar = TrueRadar(FOUR, RIPPLE, scene=Scene(targets=8, spaced=True), shape=(121, 2, 64))
+    frames = [cube[min(index, 1) :][:120] for index, cube in enumerate(radar.capture(4))]
+    assert "disagree" in estimate(np.array(frames), only_tx0(FOUR), sign="+").tx[0].reason
+
+
+def test_amplitude_errors_that_no_shifter_has_are_withheld():
+    radar = TrueRadar("1/3,1/2", scene=Scene(targets=6, spaced=True), shape=SMALL)
+    phases_deg, gains_db = 360 * np.outer([1 / 3, 1 / 2], np.arange(120)), np.zeros((2, 120))
+    gains_db[0, ::3] = 5  # 2.4 dB rms
+    estimator = ErrorEstimator(code_geometry(radar.codes[0], 120), [0])
+    estimator.add(
+        radar_frame(radar.record(radar.codes[0], phases_deg, gains_db), estimator.geometry)
+    )
+    assert "2.4 dB rms" in estimator.findings().tx[0].fault and not estimator.needs_directions
+
+
+@pytest.mark.parametrize(("text", "targets"), [("1/7,1/2", 1), ("1/10,1/5,1/2,4/5", 7)])
+def test_amplitude_errors_that_show_count_even_if_less_were_assumed(text, targets):
+    radar = TrueRadar(text, Errors(ripple_db=0.5), shape=SMALL, snr_db=50)
+    radar.scene = Scene(targets=targets, spaced=True)
+    result = estimate(radar.capture(), text, sign="+", ripple_db=0.01).tx[0]
+    miss_deg = rms(result.phase_error_deg - radar.error_deg(0, result.order))
+    assert miss_deg < 4 * np.hypot(result.sigma_deg, result.bias_deg)
 
 
 def test_the_bias_is_what_the_ripple_would_do_to_the_harmonics_with_one_line():
