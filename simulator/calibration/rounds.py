@@ -264,9 +264,7 @@ class _KalmanUpdate:
         gain = np.linalg.solve(shared @ model.T + self._noise, shared).T
         covariance -= gain @ shared
 
-        with_reference = covariance[:, rows] @ weights
-        relative = covariance.diagonal() - 2 * with_reference + with_reference[rows] @ weights
-        variance = np.minimum(relative, variance + drift_deg2)
+        variance = np.minimum(covariance.diagonal(), variance + drift_deg2)
         view = _only(known | (np.arange(len(rows)) == 0), np.eye(len(rows))) - weights
         variance[rows] = (view @ covariance[np.ix_(rows, rows)] * view).sum(axis=1)
         return prior_deg + gain @ innovation, np.sqrt(np.maximum(variance, 0)), bool(drift_deg2)

@@ -127,11 +127,11 @@ def test_rounds_at_the_same_states_are_pooled_like_a_mean():
     assert table.sigma_deg == pytest.approx(0.5 / 4, rel=0.15)
 
 
-def test_drift_takes_the_states_nearby_along_and_leaves_the_far_ones_in_doubt():
+def test_drift_takes_the_states_nearby_along_and_leaves_the_unmeasured_ones_in_doubt():
     bench = TxErrors(GRID_DEG, 0 * GRID_DEG, 0 * GRID_DEG, 0.01)
     table = merged(bench, measured([0, 180], lambda p: np.where(p, -3.0, 3.0)), 6)
     assert table.error_deg[[0, 1, 16, 33]] == pytest.approx([3, 2.8, 0, -2.8], abs=0.1)
-    assert table.sigma_deg[0] < 0.03 < table.sigma_deg[1] < 2 < table.sigma_deg[16]
+    assert table.sigma_deg[0] < 0.03 < 1 < table.sigma_deg[1] < table.sigma_deg[16]
 
 
 def test_a_poor_first_round_leaves_no_offset_between_states():
