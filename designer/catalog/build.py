@@ -15,7 +15,9 @@ from designer.catalog.cases import (
     build_case,
     code_cases,
     count_cases,
+    entry_text,
     profile_cases,
+    with_dithered_ghost,
     with_robust_twins,
 )
 from designer.catalog.folder import (
@@ -150,8 +152,12 @@ def build_catalog(
     for_each(partial(build_case, deadline=deadline), waiting, take, jobs, executor)
 
     schedules = {n: load_schedule(folder / n) for names in index.done.values() for n in names}
-    index.recommended = recommendations(index, schedules)
     try:
+        for choice in filter(None, recommendations(index, schedules).values()):
+            progress("Simulating dither", 0, None)
+            schedules[choice.file] = with_dithered_ghost(schedules[choice.file], deadline)
+            store(folder, {choice.file: entry_text(schedules[choice.file])}, index)
+        index.recommended = recommendations(index, schedules)  # now with that figure
         store(folder, {SUMMARY: index_page(index, schedules)}, index)
         for name in set(index.digests) - {SUMMARY, *schedules}:  # of cases that are gone
             claim(folder, name, index)

@@ -32,6 +32,8 @@ _CRITERIA = ("relaxed", "exact")
 _COMMON_BITS = 6  # a bare Tx count names no shifter, and most in automotive radar have 6 bits
 # Beyond this many Tx, confirming a robust entry takes 10 to 50 s, which adds up over many counts.
 _MOST_TX_ROBUST_BY_DEFAULT = 12
+# Beyond this many Tx a run with dither takes 10 to 40 s, so only the recommended entries get one.
+_MOST_TX_ALL_DITHERED = 8
 # What an entry keeps of its confirming run.
 _KEPT = (
     *("confirmed", "reason", "passes", "frames_to_converge", "threshold_deg", "limited_by"),
@@ -197,10 +199,17 @@ def build_case(case: Case, deadline: float | None = None) -> CaseResult:
             if not figures["confirmed"]:
                 result.unconfirmed[claim_of(schedule)] = figures["reason"]
                 continue
-            schedule = replace(schedule, simulation=figures | _with_dither(schedule, deadline))
+            schedule = replace(schedule, simulation=figures)
+            if schedule.problem.tx <= _MOST_TX_ALL_DITHERED:
+                schedule = with_dithered_ghost(schedule, deadline)
         point = f"-order{schedule.max_order}" if case.whole_front and schedule.frames else ""
-        result.files[f"{case.name}{point}.json"] = dumps(schedule.to_dict()) + "\n"
+        result.files[f"{case.name}{point}.json"] = entry_text(schedule)
     return replace(result, cut_short=result.cut_short or _left_s(deadline) == 0)
+
+
+def entry_text(schedule: Schedule) -> str:
+    """The content of an entry's file."""
+    return dumps(schedule.to_dict()) + "\n"
 
 
 def _left_s(deadline: float | None) -> float | None:
@@ -219,18 +228,20 @@ def _confirmation(schedule: Schedule, deadline: float | None) -> dict[str, Any] 
     return None if run["cut_short"] else {key: run[key] for key in kept}
 
 
-def _with_dither(schedule: Schedule, deadline: float | None) -> dict[str, float]:
-    """The ghost that is left with dither, if the entry has bits and a code and there is time.
+def with_dithered_ghost(schedule: Schedule, deadline: float | None) -> Schedule:
+    """The entry with the ghost that dither leaves, if it has bits and a code and there is time.
 
     The shifters set that ghost, not the receiver, so the simulator's small default radar is used.
     """
     from designer.tasks.simulation import confirm
 
-    if not (schedule.problem.bits and schedule.problem.code):
-        return {}
+    figures = schedule.simulation or {}
+    if "ghost_dithered_dbc" in figures or not (schedule.problem.bits and schedule.problem.code):
+        return schedule
     small = replace(schedule, radar=None)
     try:
         run = confirm(small, dither=True, resolution=False, time_limit_s=_left_s(deadline))
     except InputError:
-        return {}
-    return {} if run.cut_short else {"ghost_dithered_dbc": run.to_dict()["ghost_after_dbc"]}
+        return schedule
+    ghost = {} if run.cut_short else {"ghost_dithered_dbc": run.to_dict()["ghost_after_dbc"]}
+    return replace(schedule, simulation={**figures, **ghost})

@@ -38,16 +38,16 @@ NAME = "=1+1 */ </script> ../x | [a](b)\n# two"
 CHIP = f"""
 name = {json.dumps(NAME)}
 tx = 2
-rx = 4
-bits = 3
+rx = 2
+bits = 5
 samples = 32
 [[modes]]
 name = {json.dumps(NAME)}
 code = "0, 1/3"
-ramps = 96
+ramps = 192
 """
 ENTRY = "mode1-operational-relaxed-order3.json"
-BARE = CHIP.replace("bits = 3", "")  # with fewer cases, for the tests that build again
+BARE = CHIP.replace("bits = 5", "")  # with fewer cases, for the tests that build again
 
 
 def contents(folder):
@@ -99,7 +99,7 @@ def test_every_scope_and_criterion_has_confirmed_points_or_a_reason(built):
             if schedule.frames:
                 world = "typical" if schedule.robust else "phase-only"
                 assert schedule.simulation["world"] == world
-    # Order 3 divides no power of two, and with 8 it takes order 24.
+    # Order 3 divides no power of two, and with 32 it takes order 96.
     scopes = {"operational": 1, "grid": 0, "states": 0, "states-only": 1, "code": 1, "code-grid": 1}
     assert statuses == {
         (scope, criterion, robust): "optimal" if exists else "infeasible"
@@ -149,6 +149,18 @@ def test_the_choice_goes_by_robustness_then_scope_then_ghost_then_speed(rows, wi
         index.done[name] = [name]
     choice = recommendations(index, schedules)["m"]
     assert (choice and int(choice.file)) == winner
+
+
+def test_a_large_radar_gets_the_dithered_ghost_only_for_its_recommended_entry(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(cases, "_MOST_TX_ALL_DITHERED", 1)
+    (tmp_path / "chip.toml").write_text(CHIP)
+    out = tmp_path / "out"
+    assert build_catalog(tmp_path / "chip.toml", out, robust=False).valid
+    dithered = [path.name for path in out.glob("mode*") if "ghost_dithered" in path.read_text()]
+    assert dithered == [index_of(out)["recommended"][NAME]]
+    assert "dBc with dither" in (out / "index.md").read_text()
 
 
 def test_a_recommendation_must_be_an_entry(copy):
