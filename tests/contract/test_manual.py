@@ -13,7 +13,7 @@ from designer import check_schedule, load_schedule
 from designer.cli import run
 from tests.support.paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def fenced(text):
@@ -76,7 +76,7 @@ def test_the_least_schedule_file_is_valid(tmp_path):
     assert check_schedule(load_schedule(tmp_path / "s.json")).valid
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_a_file_and_a_heading(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -84,6 +84,11 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_the_readme_links_every_page():
+    pages = (ROOT / "docs").glob("*.md")
+    assert not [page.name for page in pages if f"](docs/{page.name})" not in RUNS["README"]]
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -1,5 +1,6 @@
 """The public names and their parameters, against the samples of each release."""
 
+import dataclasses
 import inspect
 import json
 import tomllib
@@ -7,7 +8,9 @@ import tomllib
 import pytest
 
 import designer
+import designer.strategies
 import simulator
+from docs import api
 from tests.support.paths import ROOT
 
 
@@ -39,8 +42,22 @@ def test_the_latest_sample_holds_every_public_name():
 def test_both_packages_have_the_version_of_the_distribution():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert designer.__version__ == simulator.__version__ == version
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
-def test_the_manual_names_the_whole_api():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert not [name for name in public_api() if f"`{name.partition('.')[2]}" not in page]
+def test_the_api_pages_are_up_to_date():
+    stored = {path: path.read_text("utf-8") for path in api.FOLDER.glob("*.md")}
+    assert stored == api.pages(), "run `python docs/api.py`"
+
+
+def test_every_public_name_stands_on_one_api_page():
+    listed = [name for _, names in api.PAGES.values() for name in names.split()]
+    assert sorted(listed) == sorted(
+        [*designer.__all__, *simulator.__all__, *designer.strategies.__all__]
+    )
+
+
+@pytest.mark.parametrize("bare", [lambda: 0, dataclasses.make_dataclass("Bare", ["field"])])
+def test_no_api_page_is_made_without_a_docstring(bare):
+    with pytest.raises(ValueError, match="no docstring"):
+        list(api.item_blocks(bare))
