@@ -147,7 +147,7 @@ def _predistorted_deg(order: int, errors: TxErrors) -> Reals:
     sent_deg = errors.phase_deg + centred(errors.error_deg)
     apart_deg = np.abs(wrap_deg(sent_deg - ideal[:, None]))
     if errors.order and apart_deg.min(axis=1).max() < SAME_PHASE_DEG:
-        return errors.phase_deg[apart_deg.argmin(axis=1)]
+        return np.asarray(errors.phase_deg[apart_deg.argmin(axis=1)])
     offset = errors.at(points_deg(_kept_order(order, errors)))[0].mean()
     reach = 2 + int(np.abs(errors.error_deg - offset).max() // 360)
     turns = 360.0 * np.arange(-reach, reach + 1)[:, None]

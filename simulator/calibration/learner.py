@@ -196,8 +196,8 @@ class _StateView:
         order = len(self.states)
         needed_deg = np.full(self.states.shape, np.inf)  # the sigma that each state must reach
         if dithered_order > 1:
-            points = slice(None, None, order // dithered_order)
-            needed_deg[points] = np.where(self._dither_may_use(points), goal_deg, np.inf)
+            dithered = slice(None, None, order // dithered_order)
+            needed_deg[dithered] = np.where(self._dither_may_use(dithered), goal_deg, np.inf)
         else:
             needed_deg[judged] = self._needed_deg(judged, goal_deg)
         needed_deg[judged, 0] = goal_deg

@@ -266,7 +266,10 @@ class _KalmanUpdate:
 
         variance = np.minimum(covariance.diagonal(), variance + drift_deg2)
         view = _only(known | (np.arange(len(rows)) == 0), np.eye(len(rows))) - weights
-        variance[rows] = (view @ covariance[np.ix_(rows, rows)] * view).sum(axis=1)
+        # A reference is exact against itself, but it gains no more than one look towards the rest.
+        before, look = self._prior.sigma_deg[rows] ** 2, self._noise.diagonal().min(initial=1e9)
+        least = before * look / (before * len(rows) / max(known.sum(), 1) + look)
+        variance[rows] = np.maximum((view @ covariance[np.ix_(rows, rows)] * view).sum(1), least)
         return prior_deg + gain @ innovation, np.sqrt(np.maximum(variance, 0)), bool(drift_deg2)
 
     def _roughness_deg2(self, miss_deg: Reals) -> Reals:
@@ -308,9 +311,8 @@ def _without_stale_rows(errors: TxErrors, latest: Integers) -> TxErrors:
     rise_deg = np.abs(errors.error_deg[:, None] - errors.error_deg[latest])
     near = apart_deg < min(90 / len(latest), 180 / max(len(errors.phase_deg) - len(latest), 1))
     stale = (apart_deg < _CLOSE_DEG) | (near & (rise_deg > _STEEPEST_SLOPE * apart_deg))
-    kept = ~stale.any(axis=1)
-    kept[latest] = True
-    return errors.rows(kept)
+    is_latest = np.isin(np.arange(len(stale)), latest)
+    return errors.rows(is_latest | ~stale.any(axis=1))
 
 
 def _shown(order: int, hidden: tuple[int, ...]) -> Mask:

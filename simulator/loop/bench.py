@@ -1,6 +1,6 @@
 """One radar on the bench: shifters, a source of cubes, and the loop that calibrates them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -107,7 +107,9 @@ class Bench:
             for tx, tx_seed in enumerate(seeds)
         ]
         known = KnownErrors(ErrorTable({}), plan.bits)
-        new_learner = partial(TxLearner, plan, known.table, FINE_SIGMA_DEG)
+        new_learner: Callable[[int], TxLearner] = partial(
+            TxLearner, plan, known.table, FINE_SIGMA_DEG
+        )
         if learning_rate is not None:
             new_learner = partial(PaperLearner, plan, learning_rate)
         self.loop = CalibrationLoop(

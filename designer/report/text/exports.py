@@ -13,12 +13,12 @@ def corrections_text(rows: Sequence[TxExport]) -> str:
     """A line for each corrected order of a Tx, and one for each reason not to correct."""
     orders: dict[tuple[int, str], list[int]] = {}
     for row in rows:
-        own = orders.setdefault((row.tx, _outcome(row)), [])
-        if row.order not in own:
-            own.append(row.order)
+        listed = orders.setdefault((row.tx, _outcome(row)), [])
+        if row.order not in listed:
+            listed.append(row.order)
     lines = [
-        f"Tx{tx}, {'orders' if len(own) > 1 else 'order'} {some(sorted(own), 8)}: {outcome}."
-        for (tx, outcome), own in orders.items()
+        f"Tx{tx}, {'orders' if len(listed) > 1 else 'order'} {some(sorted(listed), 8)}: {outcome}."
+        for (tx, outcome), listed in orders.items()
     ]
     return "\n".join(lines)
 
@@ -32,7 +32,7 @@ def dither_text(rows: Sequence[TxExport]) -> str:
             row.order,
             shortened(["op" if frame is None else frame for frame in row.frames], 3),
             row.dither_ramps,
-            *(figure(own, 1) for own in (row.undithered_dbc, row.worst_line_dbc, row.floor_dbc)),
+            *(figure(dbc, 1) for dbc in (row.undithered_dbc, row.worst_line_dbc, row.floor_dbc)),
         )
         for row in rows
     ]
