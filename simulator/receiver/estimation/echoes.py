@@ -164,8 +164,9 @@ def find_echoes(
     first = fit_cells(cells.unwindowed, cells.range_bins, start, cells.thermal, taper=False)
     dense = first.floor > _TAPER_COST * cells.thermal
     dense |= (first.noise.excess > _TAPER_COST).any(axis=1)
-    windowed_only = shun_coupling and _may_hold_coupling(first)
-    dense |= windowed_only
+    suspect = shun_coupling and _may_hold_coupling(first)
+    lone_bins = cells.range_bins[~dense]
+    dense |= suspect
     fits, found, lone = [first], first.shown.copy(), first.shown & ~dense
     ample = lone.sum() >= max(_AMPLE_ECHOES, 2 * geometry.tx)
     ample &= first.energy[lone].sum() > (first.energy + first.left)[~lone].sum()
@@ -180,12 +181,14 @@ def find_echoes(
         thermal = np.full(len(bins), cells.whole.thermal)
         tapered = fit_cells(samples, bins, np.r_[start[dense], more_turns], thermal, taper=True)
         found[dense] |= tapered.shown[: dense.sum()]
+        # What other range cells leak into a cut goes under the window, and coupling does not.
+        windowed_only = suspect and _may_hold_coupling(tapered)
         fits = [tapered] if windowed_only else [first, tapered]
         crowded = _crowded_echoes(tapered, geometry.ramps)
         if len(crowded) and not (windowed_only or ample):
             doppler_turns = tapered.fit.doppler_turns[crowded]
             sent = _waveforms(tapered.fit, geometry, crowded, cells.usable)
-            cut = _separate(cells, bins[crowded], doppler_turns, sent, cells.range_bins[~dense])
+            cut = _separate(cells, bins[crowded], doppler_turns, sent, lone_bins)
             fits.append(fit_cells(cut[0], cut[1], doppler_turns, cut[2], taper=False))
     return _gathered(
         geometry, chosen, fits, cells.range_bins[found], first.fit.doppler_turns[found]

@@ -144,8 +144,9 @@ def test_too_few_directions_give_the_papers_estimate_with_a_bias_and_say_what_is
 
 def test_directions_that_lie_close_together_do_not_replace_a_good_estimate():
     radar = TrueRadar(FOUR, shape=SMALL, snr_db=20)
-    found = estimate(turntable(radar, [0, 2, 4, 6]), only_tx0(FOUR), sign="+")
+    found = estimate(turntable(radar, [0, 3, 6, 9]), only_tx0(FOUR), sign="+")
     assert found.tx[0].gain_error_db is None and found.tx[0].sigma_deg < 0.1
+    assert "too close together" in found.notes[0]
 
 
 @pytest.mark.parametrize(("text", "tx"), [("1/4,0,1/3", 0), ("1/6,1/3,1/5", 0), ("1/5,2/5,1/3", 1)])
