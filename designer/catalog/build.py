@@ -86,7 +86,8 @@ def build_catalog(
     resume : bool
         Keep the cases that an earlier build of the same library versions finished.
     jobs : int
-        The number of processes. The bytes do not depend on it.
+        The number of processes. The files do not depend on it. Above 1, workers are spawned, so a
+        script needs the usual `if __name__ == "__main__":`.
     executor : concurrent.futures.Executor, optional
         Runs the cases instead.
     progress : callable, optional

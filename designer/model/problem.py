@@ -44,7 +44,8 @@ class Problem:
     on_grid : bool
         Admit only orders that divide `2 ** bits`.
     table_ramps : int, optional
-        All Tx share one looped table of at most so many ramps; see `table_holds`.
+        All Tx share one looped table of at most so many ramps. A longer frame must be a
+        whole number of such tables.
     robust : bool
         Demand the robust rule besides the criterion: no other Tx's order may divide that of a
         calibrated Tx. Use it for a real phase shifter, which has amplitude errors and coupling.
