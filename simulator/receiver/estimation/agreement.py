@@ -8,11 +8,13 @@ Frames are gathered in a bounded number of batches, which hold either a Tx's est
 clean lines or the sums of the regression.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import reduce
 from operator import add
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -38,6 +40,8 @@ _LEAST_SCATTER = 0.25
 """Among spread targets sigma is cautious, but the true variance is above this share of it."""
 
 _NOISE_DOUBT = 2.0  # a real scene's variance may be this many times its estimate
+_MOST_SPLITS = 64  # places at which a loss of data is tried
+_MOST_RAMPS_LOST = 8  # every turn of the errors of an order up to 17
 _MOST_BATCHES = 24  # keeps the memory flat, and still finds a stray among them
 
 _Content = TypeVar("_Content")
@@ -193,29 +197,61 @@ def sigma_covering(first: Estimate, pooled: Pooled) -> float:
     return max(pooled.sigma_deg, float(np.sqrt(max(excess_deg2, 0))) / 2)
 
 
-def lost_a_frame(by_tx: Mapping[int, Sequence[Batch[Estimate]]]) -> bool:
-    """Whether one Tx ends with the errors that another began with.
+@dataclass(frozen=True)
+class TxSeries:
+    """The estimates of one Tx at one shift, from the first frame on.
 
-    That happens when a frame is lost from a schedule whose frames all have the same peaks.
+    `heir` is the place, in a list of series, of the one whose errors show in place of these after a
+    frame was lost. It is None unless the next frame of the schedule has the same peaks.
     """
 
-    def moved(first: Estimate, last: Estimate, other: Estimate) -> bool:
-        if len(other.error_deg) != len(first.error_deg):
-            return False
-        # Vague estimates are like any other, so the match must be close against the errors.
-        far_deg = FAR_SIGMAS * np.hypot(first.sigma_deg, other.sigma_deg)
-        close = far_deg < min(rms(first.error_deg), rms(first.error_deg - last.error_deg)) / 2
-        return bool(close and rms(first.error_deg - other.error_deg) < far_deg)
+    shift: Fraction
+    batches: Sequence[Batch[Estimate]]
+    heir: int | None = None
 
-    def changed(pooled: Pooled) -> bool:
-        return pooled.meaningless or not (pooled.scattered or pooled.agree[0])
 
-    return any(
-        moved(batches[0].content, batches[-1].content, other[-1].content)
-        for batches in by_tx.values()
-        if changed(pool_frames(batches))
-        for other in by_tx.values()
-    )
+def data_lost(every: Sequence[TxSeries]) -> Literal["ramps", "frame"] | None:
+    """What was lost between two frames, if that makes all frames agree clearly better.
+
+    Two kinds of loss are tried after each frame. Lost ramps move the errors of every Tx to other
+    points, and a lost frame gives each Tx the errors of its heir. This likelihood-ratio test sums
+    the evidence of all Tx, and so finds a loss that none of them shows by itself.
+    """
+    frames = sorted({batch.first_frame for series in every for batch in series.batches})
+    freedom = sum((len(one.batches) - 1) * (one.shift.denominator - 1) for one in every)
+    if not freedom:
+        return None
+    splits = np.array(frames[1:][:: math.ceil(len(frames) / _MOST_SPLITS)])
+    ramps_lost = np.arange(-_MOST_RAMPS_LOST, _MOST_RAMPS_LOST + 1)
+
+    # Each fit explains `|sum(w x)|^2 / sum(w)` of a harmonic's chi-square about zero, `total`.
+    total, early, late = 0.0, [], []  # axes of each part: sum(w x) or sum(w), split, harmonic
+    for series in every:
+        estimates = [batch.content for batch in series.batches]
+        values = np.fft.fft([one.error_deg for one in estimates], norm="forward")[:, 1:]
+        weights = 1 / (np.array([one.variance_deg2[1:] for one in estimates]) + TINY)
+        before = np.array([batch.first_frame for batch in series.batches]) < splits[:, None]
+        total += float((weights * power(values)).sum())
+        early.append(before @ np.array([weights * values, weights]))
+        late.append(~before @ np.array([weights * values, weights]))
+
+    def explained(sums: Complexes, weights: Complexes) -> Reals:
+        return np.asarray((power(sums) / (weights.real + TINY)).sum(axis=-1))
+
+    shifted = np.zeros((len(ramps_lost), len(splits)))
+    for series, head, tail in zip(every, early, late, strict=True):
+        turns = np.outer(ramps_lost * float(series.shift), np.arange(1, series.shift.denominator))
+        shifted += explained(
+            head[0] + tail[0] * np.exp(2j * np.pi * turns)[:, None], head[1] + tail[1]
+        )
+    in_place, best = shifted[_MOST_RAMPS_LOST, 0], shifted.max()
+    if all(series.heir is not None for series in every):
+        for series, tail in zip(every, late, strict=True):
+            early[series.heir or 0] += tail
+        best = max(best, np.sum([explained(*sums) for sums in early], axis=0).max())
+    if best - in_place <= FAR_SIGMAS**2 * max((total - best) / freedom, 1):
+        return None
+    return "frame" if best > shifted.max() else "ramps"
 
 
 # The sums of the regression

@@ -13,9 +13,10 @@ from simulator.base.validation import counted, some
 from simulator.io.captures.capture import Capture
 from simulator.model.plan import Plan, Step
 from simulator.receiver.dsp.spectra import Unusable
-from simulator.receiver.estimation.agreement import lost_a_frame
+from simulator.receiver.estimation.agreement import TxSeries, data_lost
 from simulator.receiver.estimation.clean_lines import obstacle
 from simulator.receiver.estimation.estimator import (
+    DISAGREE,
     MOST_PARTED_TX,
     CodeFindings,
     ErrorEstimator,
@@ -79,16 +80,18 @@ def estimate_errors(
     reason = stream.misfit or damage.reason()
     if not reason and not stream.confirmed and not used_frames:
         reason = NO_TARGET
-    by_tx = {tx: each for one in steps for tx, each in one.estimator.by_clean_lines.items()}
-    if len(plan.steps) > 1 and lost_a_frame(by_tx):
+    if (lost := data_lost(_series(steps, plan))) == "frame":
         reason = _LOST_FRAME
 
     each = {} if reason else {tx: _best_step(tx, plan, steps) for tx in plan.calibrated}
     chosen = {tx: one for tx, one in each.items() if one}
     found = {tx: one.findings.tx.get(tx, TxFinding()) for tx, one in chosen.items()}
-    if any(finding.slipped for finding in found.values()):  # only frame 0 is surely in place
+    if lost or any(finding.slipped for finding in found.values()):
+        # Only frame 0 is surely in place.
         late = [tx for tx, finding in found.items() if finding.estimate and finding.first_frame]
         found |= dict.fromkeys(late, TxFinding(fault=_OTHERS_SLIPPED))
+    if lost:
+        found |= {tx: TxFinding(fault=DISAGREE) for tx, one in found.items() if one.estimate}
 
     def answer(tx: int) -> TxEstimate:
         order = plan.calibrated.get(tx, plan.steps[0]).code[tx].denominator
@@ -183,6 +186,21 @@ def _with_sign_of_spurs(stream: FrameStream) -> FrameStream:
         return stream
     note = "The spurs show a receiver that mirrors the phase. Figures are in the commanded sense."
     return replace(stream, sign=better, sign_known=True, notes=(note,) if better == "-" else ())
+
+
+def _series(steps: Sequence[_StepResult], plan: Plan) -> list[TxSeries]:
+    """The estimates from the clean lines of each Tx, less later frames that were left out."""
+    found = [(one, tx) for one in steps for tx in one.estimator.by_clean_lines]
+    places = {(one.step, one.step.code[tx]): at for at, (one, tx) in enumerate(found)}
+    following = dict(zip(plan.steps, [*plan.steps[1:], plan.steps[0]], strict=True))
+
+    def series(one: _StepResult, tx: int) -> TxSeries:
+        first, *later = one.estimator.by_clean_lines[tx]
+        strays, shift, step = one.findings.tx[tx].strays, one.step.code[tx], following[one.step]
+        heir = places.get((step, shift)) if set(step.code) == set(one.step.code) else None
+        return TxSeries(shift, [first, *(b for b in later if b.first_frame not in strays)], heir)
+
+    return [series(one, tx) for one, tx in found]
 
 
 def _best_step(tx: int, plan: Plan, steps: Sequence[_StepResult]) -> _StepResult | None:

@@ -1,9 +1,12 @@
 """Pooling the estimates of many frames, on estimates made by hand."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
-from simulator.receiver.estimation.agreement import Batch, lost_a_frame, pool_frames
+from simulator.receiver.estimation.agreement import Batch, TxSeries, data_lost, pool_frames
 from simulator.receiver.estimation.result import Estimate
 
 
@@ -25,15 +28,29 @@ def test_a_vague_frame_does_not_move_the_mean_of_frames_that_drift():
     assert pooled.error_deg == pytest.approx(seen(3).content.error_deg, abs=0.01)
 
 
+def series(*batches, heir=None, frames=range(99)):
+    dated = [replace(batch, first_frame=at) for batch, at in zip(batches, frames, strict=False)]
+    return TxSeries(Fraction(1, 3), dated, heir)
+
+
 @pytest.mark.parametrize(
-    ("own", "other", "lost"),
+    ("second_of_tx0", "only_of_tx1", "lost"),
     [
-        ([seen(3), seen(3, 180), seen(3, 180)], seen(3), True),
-        ([seen(3), seen(3, 180), seen(3, 180)], seen(3, 90), False),
-        ([seen(3), seen(3, 180), seen(3, 180)], seen(3, sigma_deg=1), False),
-        ([seen(3), seen(3), seen(3, 180)], seen(3), False),  # the majority is right
-        ([seen(3), seen(3.3), seen(3.6)], seen(3), False),  # drift
+        (seen(2, 50), seen(3), True),  # Tx1 comes with the errors that Tx0 began with
+        (seen(3), seen(2, 50), False),
+        (seen(3.3), seen(2, 50), False),  # drift
     ],
 )
-def test_a_frame_was_lost_if_the_first_errors_clearly_end_up_with_another_tx(own, other, lost):
-    assert lost_a_frame({0: own, 1: [other]}) == lost
+def test_a_frame_was_lost_if_the_tx_exchange_their_errors(second_of_tx0, only_of_tx1, lost):
+    tx0 = series(seen(3), second_of_tx0, heir=1, frames=[0, 2])
+    assert (data_lost([tx0, series(only_of_tx1, heir=0, frames=[3])]) == "frame") == lost
+
+
+@pytest.mark.parametrize(
+    ("tx", "turn_deg", "lost"), [(1, 120, False), (3, 120, True), (3, 0, False)]
+)
+def test_a_slip_that_no_tx_shows_alone_is_found_by_all_together(tx, turn_deg, lost):
+    # A turn by one point moves an error of 1 deg by sqrt(3), so each Tx adds 3 / 0.6^2 = 8.3 to the
+    # chi-square, against the 16 that four sigma make.
+    vague = series(seen(1, sigma_deg=0.6), seen(1, turn_deg, sigma_deg=0.6))
+    assert data_lost([vague] * tx) == ("ramps" if lost else None)
