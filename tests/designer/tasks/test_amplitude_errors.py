@@ -13,6 +13,7 @@ from designer.cli import run
 from simulator import Errors, Impairments, Scene, Target, open_capture, read_errors
 from simulator.receiver.dsp.geometry import code_geometry
 from simulator.receiver.estimation.estimator import ErrorEstimator
+from simulator.receiver.estimation.leakage import column_estimate
 from simulator.receiver.frames.frame import radar_frame
 from simulator.world.replay import Replay
 from tests.support.cubes import code_of, rms
@@ -144,7 +145,7 @@ def test_too_few_directions_give_the_papers_estimate_with_a_bias_and_say_what_is
 
 def test_directions_that_lie_close_together_do_not_replace_a_good_estimate():
     radar = TrueRadar(FOUR, shape=SMALL, snr_db=20)
-    found = estimate(turntable(radar, [0, 3, 6, 9]), only_tx0(FOUR), sign="+")
+    found = estimate(turntable(radar, [0, 2.5, 5, 7.5]), only_tx0(FOUR), sign="+")
     assert found.tx[0].gain_error_db is None and found.tx[0].sigma_deg < 0.1
     assert "too close together" in found.notes[0]
 
@@ -209,6 +210,13 @@ def test_sigma_covers_what_coupling_still_adds_to_an_ideal_shifter(text, ramps, 
     assert rms(ratios) < 2
 
 
+def test_no_precision_lowers_sigma_below_the_product_of_two_pulls():
+    """Two lines of coupling at -30 dBc multiply to -60 dBc, which is 0.057 deg."""
+    geometry, distortion = code_geometry(code_of("1/3,1/4,3/4"), 2400), 6 * 1e-3
+    found = column_estimate(geometry, 0, np.zeros((2, 3)), np.full(2, 1e-20), distortion)
+    assert 0.057 < found.sigma_deg < 5 * 0.057
+
+
 @pytest.mark.parametrize("text", [FOUR, "1/4,0,1/3"])
 def test_phase_noise_does_not_average_out_over_echoes_and_rx(text):
     ratios = []
@@ -242,7 +250,8 @@ def test_a_code_that_equals_its_own_rotation_gives_no_gains():
 
 
 def test_robust_frames_that_start_at_other_points_give_no_numbers():
-    radar = TrueRadar(FOUR, RIPPLE, scene=Scene(targets=8, spaced=True), shape=(121, 2, 64))
+    scene = Scene(targets=8, spaced=True)
+    radar = TrueRadar(FOUR, Errors(rms_deg=0.5), scene=scene, shape=(121, 2, 64), snr_db=40)
     frames = [cube[min(index, 1) :][:120] for index, cube in enumerate(radar.capture(4))]
     assert "disagree" in estimate(np.array(frames), only_tx0(FOUR), sign="+").tx[0].reason
 
@@ -258,7 +267,7 @@ def test_amplitude_errors_that_no_shifter_has_are_withheld():
     assert "2.4 dB rms" in estimator.findings().tx[0].fault and not estimator.needs_directions
 
 
-@pytest.mark.parametrize(("text", "targets"), [("1/7,1/2", 1), ("1/10,1/5,1/2,4/5", 7)])
+@pytest.mark.parametrize(("text", "targets"), [("1/7,1/3", 1), ("1/10,1/5,1/2,4/5", 7)])
 def test_amplitude_errors_that_show_count_even_if_less_were_assumed(text, targets):
     radar = TrueRadar(text, Errors(ripple_db=0.5), shape=SMALL, snr_db=50)
     radar.scene = Scene(targets=targets, spaced=True)

@@ -108,7 +108,8 @@ def echoes_of(cells, rx=2, true_noise=1.0):
     amplitude = noise((*shape, rx), 0, rng) * true_noise**0.5
     amplitude[:, PEAKS] = 1e3 * np.exp(2j * np.pi * rng.random((cells, 4, rx)))
     ones, every, places = np.ones(shape), np.ones(shape, bool), np.zeros(cells)
-    white = LineNoise(ones, ones, np.full((*shape, rx), rx**-0.5, complex), ones)
+    level = ones.copy()
+    white = LineNoise(level, level, np.full((*shape, rx), rx**-0.5, complex), ones)
     return Echoes(GEOMETRY, np.arange(10), amplitude, white, ones, every, every, places, places)
 
 
@@ -132,6 +133,13 @@ def test_a_cell_that_is_a_little_off_on_all_lines_loses_weight():
     echoes.amplitude[:10, EMPTY] *= 2 / abs(echoes.amplitude[:10, EMPTY])
     limit = gamma.isf(5e-6, 12) / 12  # of the mean over six lines and two Rx
     assert information(echoes) == pytest.approx(180 + 20 * (limit / 4) ** 2, rel=0.01)
+
+
+def test_a_cell_whose_peaks_are_disturbed_predicts_its_spurs_less_well():
+    """A disturbance of 1e4 on a peak puts 10 on a spur of -30 dBc, where the noise is 1."""
+    echoes = echoes_of(100)
+    echoes.noise.white[:50, PEAKS] = 1e4
+    assert 100 < information(echoes) < 110
 
 
 def test_a_line_that_cannot_be_heard_spoils_no_other():
