@@ -36,7 +36,7 @@ from designer.cli.flags.code import profile_of, sign_of
 @real("--ripple-db", "RMS", "Amplitude errors that the bias allows for. Default: 0.3.")
 @SIGN
 @CAPTURE
-@click.option("-o", "--output", metavar="FILE", help="Save the correction table as CSV.")
+@click.option("-o", "--output", metavar="FILE", help="Save the errors table as CSV.")
 @JSON
 def command(path: str, output: str | None, as_json: bool, **flags: Any) -> int:
     """Estimate each Tx's phase and amplitude errors from a raw capture."""

@@ -140,7 +140,7 @@ class Estimation:
         return dict(jsonable(self))
 
     def save(self, path: PathLike) -> None:
-        """Write the correction table, which `export` and `simulate` read.
+        """Write the errors table, which `export`, `simulate`, `clean` and `find_targets` take.
 
         It keeps what the table that the radar used knew of other states and other Tx.
 
