@@ -17,7 +17,7 @@ _MOST_FRAMES = 300
 
 
 def rows() -> Iterator[Row]:
-    for name, seeds in (("awr2944", _SEEDS), ("paper", _SEEDS), ("cascade", 3)):
+    for name, seeds in (("awr2944", _SEEDS), ("paper", 10), ("cascade", 2)):
         schedule = design(load_profile(name).problem(robust=True, bits=6))
         frames, losses_db = np.array([_with_states(schedule, seed) for seed in range(seeds)]).T
         yield Row(

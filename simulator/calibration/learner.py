@@ -224,7 +224,9 @@ class _StateView:
 
     def _needed_deg(self, points: slice, goal_deg: float) -> Reals:
         """Every neighbour must be known roughly, and one that rivals the chosen state finely."""
-        off_deg = np.abs(self.miss_deg[points] - self.miss_deg[points, 0].mean())
+        chosen_deg = self.miss_deg[points, :1]
+        others_deg = (chosen_deg.sum() - chosen_deg) / max(len(chosen_deg) - 1, 1)
+        off_deg = np.abs(self.miss_deg[points] - others_deg)  # a point would pull the mean along
         if off_deg[:, 0].max() <= goal_deg and not self._errors.gain_db.any():
             return np.full(off_deg.shape, np.inf)  # no other state could do better
         is_rival = off_deg - _RIVAL_SIGMAS * self.sigma_deg[points] < off_deg[:, :1]

@@ -76,7 +76,7 @@ def test_each_frame_keeps_a_known_state_and_the_last_one_shows_the_choice(monkey
 
 def test_a_close_rival_is_measured_finely(monkeypatch):
     error_deg = np.zeros(64)
-    error_deg[[15, 16]] = 4.5, 2.0  # against the mean of the points, they miss by 1.6 and 1.5 deg
+    error_deg[[15, 16]] = 3.5, 2.0  # they miss the point by -2.1 and 2.0 deg
     error_deg[17] = 4  # or else all points would move up a state
     rig = Rig(monkeypatch, error_deg=error_deg)
     rig.settle(sigma_deg=0.07)
@@ -92,8 +92,8 @@ def test_a_reference_state_does_not_pass_for_exact(monkeypatch):
 
 def test_dither_finds_a_state_that_errors_have_put_far_out_of_order(monkeypatch):
     error_deg = np.random.default_rng(0).normal(0, 4, 64)
-    error_deg[[0, 16, 32, 48]] = 0, 4, 0, 0
-    error_deg[[15, 14]] = 2.5, 12.2  # state 14 lands closest to the point
+    error_deg[[0, 16, 32, 48]] = 0, 2, 0, 0
+    error_deg[[15, 14]] = -1, 11.6  # state 14 lands closest to the point
     rig = Rig(monkeypatch, error_deg=error_deg, dither=True)
     rig.settle()
     assert 14 in rig.states
