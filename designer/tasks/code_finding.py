@@ -47,7 +47,7 @@ def found_stream(capture: Capture, sign: str) -> FrameStream:
     if found.cycle:
         note = f"The frames have different codes, which were found to repeat every {len(codes)}"
     elif found.static:
-        note = "The strongest scene that can be static is taken as static"
+        note = "The strongest target that can be static is taken as static"
     else:
         note = "No strong target is static, so the rotation with the lowest orders is taken"
     note += ", and the Tx are numbered by rising shift."
