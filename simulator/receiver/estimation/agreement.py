@@ -317,8 +317,8 @@ def sum_frames(batches: Sequence[Batch[LeakageSums]]) -> Summed:
     if _excess(chi_square, freedom) > FAR_SIGMAS**2:
         while disagreement(kept) > FAR_SIGMAS**2:
             kept = min((kept[:k] + kept[k + 1 :] for k in range(len(kept))), key=disagreement)
-            # Frames agree trivially once too few echoes are left to check each other.
-            unchecked = not _between_frames(kept)[3].any()
+            # With fewer spare echoes than Tx, some frames agree even if one of them is wrong.
+            unchecked = _between_frames(kept)[3].max() < seen.rows.shape[1]
             if unchecked or _too_few(np.arange(len(batches)) < len(kept)):
                 kept = list(batches)
                 break
