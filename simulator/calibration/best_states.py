@@ -27,7 +27,7 @@ _TURNING_BITS = 6
 """A whole step of a coarser shifter is too large a turn. Half a step of a finer one would leave few
 measured states to choose from."""
 
-_TIE = 10 ** (0.02 / 20)  # spurs within 0.02 dB are equal, so rounding in a table tips no choice
+_TIE = 10 ** (0.005 / 20)  # spurs this close are equal, so rounding in a table tips no choice
 _TIE_DEG = 0.02  # and so are mean phases this close
 _DIGITS = 9  # spurs and phases that agree to so many decimals are equal
 

@@ -15,6 +15,7 @@ from statistics import median_low
 
 import numpy as np
 
+from simulator.model.period import period_of
 from simulator.model.phases import TINY, Complexes, Mask, Reals, power
 from simulator.model.statistics import most_agree, threshold_factor
 from simulator.model.windows import HANN_MAIN_LOBE_BINS
@@ -144,8 +145,10 @@ def foreign_lines(frames: Sequence[ProductLevels]) -> dict[Fraction, float]:
 
 @lru_cache(maxsize=64)
 def _products(code: Shifts) -> tuple[Fraction, ...]:
-    pairs = permutations(code[:_MOST_TX], 2)
-    return tuple(sorted({p % 1 for k, i in pairs for p in (k + i, k - i, 2 * k - i)}))
+    period = period_of(code[:_MOST_TX])  # whole numbers of slots are far faster than fractions
+    pairs = permutations([int(shift * period) for shift in code[:_MOST_TX]], 2)
+    slots = {slot % period for k, i in pairs for slot in (k + i, k - i, 2 * k - i)}
+    return tuple(Fraction(slot, period) for slot in sorted(slots))
 
 
 @lru_cache(maxsize=64)
