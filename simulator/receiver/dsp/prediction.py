@@ -43,15 +43,18 @@ class Prediction:
         whole = with_history(known, taps)
         rows = self._rows() * whole[:, None]
         gram = _gram(rows)
-        # A jump distorts the fit, so the fit is made again without the worst stretch.
-        error = self._errors_of(rows, _weights(gram))
-        usual = _median(error[:, whole]) + TINY
-        stretches = np.convolve(np.log1p(error / usual).sum(axis=0), np.ones(taps), "valid")
-        worst = int(stretches.argmax())
-        gram -= _gram(rows[:, :, max(worst - GLITCH, 0) : worst + taps + GLITCH])
         self._weights = _weights(gram)
         self._error = self._errors_of(rows, self._weights)
-        self.limit = _CHANCE_ERROR * _median(self._error[:, whole])
+        usual = _median(self._error[:, whole]) + TINY
+        if (self._error > _CHANCE_ERROR / 2 * usual).any():
+            # A jump distorts the fit, so the fit is made again without the worst stretch.
+            badness = np.log1p(self._error / usual).sum(axis=0)
+            worst = int(np.convolve(badness, np.ones(taps), "valid").argmax())
+            gram -= _gram(rows[:, :, max(worst - GLITCH, 0) : worst + taps + GLITCH])
+            self._weights = _weights(gram)
+            self._error = self._errors_of(rows, self._weights)
+            usual = _median(self._error[:, whole])
+        self.limit = _CHANCE_ERROR * usual
 
         filled = known.copy()
         for time in (np.flatnonzero(~known[taps:]) + taps).tolist():

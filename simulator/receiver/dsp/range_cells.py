@@ -41,6 +41,11 @@ class Cells:
         """The ramps that are neither lost, jammed nor clipped."""
         return self.whole.usable
 
+    @property
+    def whole_bins(self) -> Integers:
+        """The bin of the range FFT that is nearest to each cell."""
+        return np.asarray(np.rint(self.range_bins).astype(int) % len(self.whole.profile))
+
     @cached_property
     def unwindowed(self) -> Complexes:
         """Cuts that lose no signal and null the other cells, which suits point targets."""

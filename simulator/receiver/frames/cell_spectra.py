@@ -110,9 +110,9 @@ class CellSpectra:
         return np.asarray(self.samples * hann(self.ramps) @ self.tones(turns).conj())
 
 
-def cell_spectra(cells: Cells, first: int | None = None) -> CellSpectra:
-    """The spectra, under a Hann window, of the clear cells among the `first` ones of a frame."""
-    bins = np.rint(cells.range_bins[:first]).astype(int) % len(cells.whole.profile)
+def cell_spectra(cells: Cells) -> CellSpectra:
+    """The spectra, under a Hann window, of the clear cells of a frame."""
+    bins = cells.whole_bins
     samples = cells.tapered_at(bins)
     ramps, rx = len(cells.usable), cells.whole.independent_rx
     window = cells.whole.doppler_window.astype(np.float32)
@@ -180,6 +180,20 @@ def showing(spectra: CellSpectra, peaks_turns: Reals) -> tuple[Mask, Reals]:
     alone = rest.max(axis=1) < ASSUMED.strongest_spur
     shown = (weakest > ASSUMED.strongest_spur) | ((weakest > spectra.faintest) & alone)
     return shown & (level.max(axis=1) > _HALF_POWER), doppler_turns
+
+
+def plainly_shows(cells: Cells, peaks_turns: Reals) -> bool:
+    """Whether one of the two strongest cells has all these peaks, each stronger than any spur.
+
+    That quick look settles nearly every sound frame.
+    """
+    samples = cells.tapered_at(cells.whole_bins[:2]) * cells.whole.doppler_window.astype(np.float32)
+    level = power(fft.fft(samples, size := 2 * samples.shape[2])).sum(axis=1)
+    apart = np.rint((peaks_turns - peaks_turns[:, None]) * size).astype(int)  # if each is the top
+    return any(
+        cell[(cell.argmax() + apart) % size].min(axis=1).max() > ASSUMED.strongest_spur * cell.max()
+        for cell in level
+    )
 
 
 def share_showing(spectra: CellSpectra, peaks_turns: Reals) -> float:

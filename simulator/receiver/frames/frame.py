@@ -8,10 +8,8 @@ from simulator.model.phases import Cube, Mask
 from simulator.receiver.dsp.geometry import CodeGeometry
 from simulator.receiver.dsp.range_cells import Cells, range_cells
 from simulator.receiver.dsp.spectra import FrameSpectra, gaps_rival_the_peaks
-from simulator.receiver.frames.cell_spectra import cell_spectra, showing
+from simulator.receiver.frames.cell_spectra import cell_spectra, plainly_shows, showing
 from simulator.receiver.frames.slips import SlipSearch, misplaced_cut, slipped_ramp
-
-_FIRST_LOOK_CELLS = 1  # nearly every sound frame shows its code in its strongest cell
 
 
 class Fault(Enum):
@@ -112,8 +110,7 @@ def checked_frame(
 
 def _lacks_its_code(frame: RadarFrame) -> bool:
     """Whether the frame has clear echoes, and none of them shows the code."""
-    for cells in (_FIRST_LOOK_CELLS, None):
-        spectra = cell_spectra(frame.cells, cells)
-        if len(spectra) and showing(spectra, frame.geometry.peak_turns)[0].any():
-            return False
-    return len(spectra) > 0
+    if plainly_shows(frame.cells, frame.geometry.peak_turns):
+        return False
+    spectra = cell_spectra(frame.cells)
+    return len(spectra) > 0 and not showing(spectra, frame.geometry.peak_turns)[0].any()

@@ -65,7 +65,7 @@ class SlipSearch:
 
 def _checked_bins(cells: Cells) -> Integers:
     """The whole range bins of the strongest cells."""
-    return np.rint(cells.range_bins[:_CHECKED_CELLS]).astype(int) % len(cells.whole.profile)
+    return cells.whole_bins[:_CHECKED_CELLS]
 
 
 def slipped_ramp(cells: Cells, geometry: CodeGeometry) -> SlipSearch:
@@ -110,10 +110,12 @@ def starts_seen(cells: Cells, before: Cells | None, geometry: CodeGeometry) -> s
 class Snapshot:
     """The strongest echoes of a frame that is in its place, to compare later frames with.
 
-    `samples` has the axes range bin, rx, ramp, and counts only on the `sound` ramps.
+    `level` is the mean power in each range bin. `samples` has the axes range bin, rx, ramp, and
+    counts only on the `sound` ramps.
     """
 
     bins: Integers
+    level: Reals
     samples: Complexes
     sound: Mask
 
@@ -121,7 +123,9 @@ class Snapshot:
     def of(cls, cells: Cells, sound: Mask) -> "Snapshot":
         """The snapshot of a frame that has cells."""
         bins = _checked_bins(cells)[:_SNAPSHOT_CELLS]
-        return cls(bins, cells.tapered_at(bins).astype(complex) * cells.whole.scale, sound)
+        scale = cells.whole.scale
+        level, samples = cells.whole.profile[bins], cells.tapered_at(bins).astype(complex)
+        return cls(bins, level * scale**2, samples * scale, sound)
 
     def lag_of(self, cells: Cells, geometry: CodeGeometry) -> int | None:
         """By how many ramps a later frame of the same code is ahead; None if the scene has changed.
@@ -129,7 +133,9 @@ class Snapshot:
         Where a scene stands still, the lag 0 proves that both frames start on the same points.
         Another lag proves that they do not, as when the radar's ramp counter runs on.
         """
-        if (cells.usable & self.sound).sum() < _FEWEST_TAPS:
+        level = cells.whole.profile[self.bins] * cells.whole.scale**2
+        same_level = (level < 2 * self.level) & (self.level < 2 * level)
+        if (cells.usable & self.sound).sum() < _FEWEST_TAPS or not same_level.any():
             return None
         now = cells.tapered_at(self.bins).astype(complex) * cells.whole.scale
 
