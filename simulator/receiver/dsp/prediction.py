@@ -109,7 +109,8 @@ class Prediction:
 
     def first_miss(self, least: float, start: int) -> int | None:
         """The first time from `start` on at which any source misses its prediction by `least`."""
-        misses = (self._error > np.maximum(self.limit, least)).any(axis=0)[start - self._taps :]
+        error = self._error[:, start - self._taps :]
+        misses = (error > np.maximum(self.limit, least)).any(axis=0)
         return start + int(misses.argmax()) if misses.any() else None
 
     def follows(self, time: int, least: float, surely_below: float) -> bool:

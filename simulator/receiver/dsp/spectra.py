@@ -94,7 +94,7 @@ class FrameSpectra:
     @property
     def gain(self) -> float:
         """The sum of the Hann window over the samples of a ramp."""
-        return self.cube.shape[2] / 2
+        return float(self.cube.shape[2] / 2)
 
     @property
     def thermal(self) -> float:

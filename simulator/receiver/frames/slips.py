@@ -299,7 +299,7 @@ def misplaced_cut(cells: Cells) -> int | None:
     if not any(_runs_on(seam, taps) for seam in seams):
         return None
     # The sums keep the power that a burst adds to a sample, and multiply that of an echo.
-    sums, by_sample = summed(slice(None)), power(rows).mean(axis=0)
+    sums, by_sample = summed(slice(None)), np.mean(np.abs(rows) ** 2, axis=0)
     bursts = _OVER_QUIET_BINS * (by_sample - np.quantile(by_sample, 0.25))
     time = Prediction(sums, taps).jump(_SMOOTH, _TYPICAL_SLIP, bursts[taps:])
     if time not in (None, taps):  # a first prediction that fails does not say where the jump is

@@ -133,7 +133,7 @@ def _present(spectra: CellSpectra, doppler_turns: Reals, peaks_turns: Reals, lin
             seen = turns[gaps_bins > HANN_MAIN_LOBE_BINS]
             siblings = spectra.level_at(doppler_turns[:, None] + seen)
             present &= ~(siblings > _SIBLING_PEAK * level).all(axis=1)
-    for cell in np.flatnonzero(present):
+    for cell in np.flatnonzero(present).tolist():
         # Among many echoes, some line lies at any frequency by chance.
         rivals = spectra.peaks_above(cell, level[cell, 0] / 2) - doppler_turns[cell]
         gaps_bins = apart_turns(rivals[:, None], peaks_turns).min(axis=1) * spectra.ramps
