@@ -36,6 +36,8 @@ def limits_of(trial: Trial, results: Sequence[TxResult], threshold_deg: float) -
             found.add("crowding" if _is_crowded(trial) else "directions")
         elif learner and trial.shortfalls[tx]:
             found |= _causes(trial, tx, learner, result, threshold_deg)
+        elif not trial.used_frames and _adc_deg(trial.bench) > _BIAS_SHARE * threshold_deg:
+            found.add("adc")  # the receiver skips frames in which most ramps clip
     return tuple(sorted(found))
 
 
@@ -90,14 +92,18 @@ def _causes(
         "noise": unsure and (result.bound_deg or 0) > _NOISE_SHARE * TOLERANCE_DEG,
     }
     if result.fault:
-        adc_deg = np.degrees(np.sqrt(bench.front_end.distortion))  # if it all fell on one line
         holds["coupling"] = _coupling_bias_deg(bench, tx, parted) > bias_limit_deg
         holds["phase_noise"] = _jitter_deg(bench, trial.outlook, tx) > _NOISE_SHARE * threshold_deg
-        holds["adc"] = adc_deg > bias_limit_deg
+        holds["adc"] = _adc_deg(bench) > bias_limit_deg
         if bench.plan.gain_control and not parted:
             holds["amplitude"] |= bench.errors.changes_amplitude
     named = {name for name, true in holds.items() if true}
     return named or {"rate" if isinstance(learner, PaperLearner) else "scene"}
+
+
+def _adc_deg(bench: Bench) -> float:
+    """The phase error that clipping and rounding look like, if they all fall on one line."""
+    return float(np.degrees(np.sqrt(bench.front_end.distortion)))
 
 
 def _amplitude_bias_deg(bench: Bench, tx: int) -> float:

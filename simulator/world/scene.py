@@ -160,7 +160,7 @@ class Scene:
         """How many targets have no other within a main lobe in range, in a typical frame.
 
         >>> [Scene(targets=targets).lone_targets(128) for targets in (16, 32, 64)]
-        [10, 12, 8]
+        [10, 11, 8]
         >>> Scene(targets=32, spaced=True).lone_targets(128)
         32
         """

@@ -12,6 +12,10 @@ from simulator.model.phases import SPUR_FLOOR_DBC
 
 # Of a table that is not --full.
 _MOST_TX_ROWS = 16
+_ERROR_LEGEND = (
+    "Bound is the least error that the noise of one frame allows. The last column counts the "
+    "frames until the Tx showed no spur above the noise."
+)
 _MOST_FRAMES = 12
 _WORST_FRAMES = 4  # shown where there are more than that
 
@@ -226,7 +230,7 @@ def run_text(run: Simulation, *, corrections: bool, full: bool = False) -> str:
     title += f", for the worst {len(rows)} of {judged} Tx:" if len(rows) < judged else ":"
     said = [verdict_sentences(run), ghost_sentence(run), *finding_sentences(run)]
     return blocks(
-        f"{title}\n{table(names, rows)}" if rows else None,
+        f"{title}\n{table(names, rows)}\n{paragraph(_ERROR_LEGEND)}" if rows else None,
         _corrections_text(run) if corrections and rows else None,
         resolution_text(run.resolution, full) if run.resolution else None,
         "\n".join(map(paragraph, filter(None, said))),

@@ -105,7 +105,8 @@ class CodeGeometry:
     @cached_property
     def peak_gap_bins(self) -> float:
         """The least distance between two peaks, in Doppler bins."""
-        return float(least_gap(self.code) * self.ramps)
+        ring = np.sort(self.peak_turns)
+        return round(float(np.diff(ring, append=ring[0] + 1).min()) * self.ramps, 9)
 
     @cached_property
     def repeats(self) -> int:

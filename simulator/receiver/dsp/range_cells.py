@@ -17,6 +17,10 @@ _MAX_CELLS = 32
 _IMAGE_BINS = 0.15
 """An I/Q image lies this near to the opposite range. A strong cell is placed better than this."""
 
+_STRONG_NEAR_ECHO = 100.0
+"""A near echo that is less than this far above the noise leaks too little to be worth nulling."""
+
+_NEAR_BINS = np.array([0.3, 0.9, 1.5, 2.1])  # close enough together to span any tone among them
 _RIDGE = 1e-6  # two cells may lie within a bin of each other
 
 
@@ -27,12 +31,13 @@ class Cells:
     Each cell can be cut out in two ways, which are computed on first use. The cuts have the axes
     cell, rx, ramp, and are zero on unusable ramps. They are `conjugated` for a receiver that
     mirrors the phase, so that they show the code as it was commanded. All cuts null the `blind`
-    shapes, if there are any, which are orthonormal (axes: sample, shape).
+    shapes, if there are any, which are orthonormal (axes: sample, shape). The cuts without a window
+    also null the `nulled_bins`, which hold echoes that are no cells.
     """
 
     whole: FrameSpectra
     range_bins: Reals
-    image_bins: Reals
+    nulled_bins: Reals
     conjugated: bool = False
     blind: Reals | None = None
 
@@ -73,10 +78,10 @@ class Cells:
         cut = np.multiply(self.whole.by_range.take(bins, axis=2).T, scale, order="C")
         return np.asarray(cut.conj() if self.conjugated else cut)
 
-    def matched_at(self, bins: Reals, nulled_bins: Reals) -> tuple[Complexes, Reals]:
-        """Cuts without a window that null only `nulled_bins`, and the noise power in each."""
+    def matched_at(self, bins: Reals, other_bins: Reals) -> tuple[Complexes, Reals]:
+        """Cuts without a window that null only `other_bins`, and the noise power in each."""
         samples = self.whole.cube.shape[2]
-        tones, nulled = _tones(bins, samples), _tones(nulled_bins, samples)
+        tones, nulled = _tones(bins, samples), _tones(other_bins, samples)
         if self.whole.real:
             nulled = np.hstack([nulled, nulled.conj(), tones.conj()])
         nulled = self._with_blind(nulled)
@@ -87,7 +92,7 @@ class Cells:
     @cached_property
     def _matched_filters(self) -> Complexes:
         """The least-squares fit of the tones T of all cells to a ramp: `(T^H T)^-1 T^H`."""
-        tones = _tones(np.r_[self.range_bins, self.image_bins], self.whole.cube.shape[2])
+        tones = _tones(np.r_[self.range_bins, self.nulled_bins], self.whole.cube.shape[2])
         present = self._with_blind(np.hstack([tones, tones.conj()]) if self.whole.real else tones)
         return np.asarray(_inverse_gram(present)[: len(self.range_bins)] @ present.conj().T)
 
@@ -119,7 +124,7 @@ def range_cells(cube: Cube, clipped: Mask | None = None) -> Cells:
     bins = _peak_bins(whole)
     levels = whole.profile[np.rint(bins).astype(int) % len(whole.profile)]
     images = _are_images(bins, levels, cube.shape[2])
-    return Cells(whole, bins[~images], bins[images])
+    return Cells(whole, bins[~images], np.r_[bins[images], _unplaced_near_bins(whole, bins)])
 
 
 def filtered(filters: Complexes, rows: Cube) -> Complexes:
@@ -140,6 +145,18 @@ def _inverse_gram(tones: Complexes) -> Complexes:
     """`(T^H T)^-1`. Times `T^H`, it gives each tone's amplitude and nulls the others."""
     gram = tones.conj().T @ tones + _RIDGE * len(tones) * np.eye(tones.shape[1])
     return np.asarray(np.linalg.inv(gram), complex)
+
+
+def _unplaced_near_bins(whole: FrameSpectra, cell_bins: Reals) -> Reals:
+    """Tones that span a strong echo in the first range bins of real samples, such as a bumper's.
+
+    There an echo overlaps its own mirror image, so it has no cell that the other cuts could null.
+    """
+    nearest = whole.profile[:HANN_MAIN_LOBE_BINS].max()
+    beyond = whole.profile[HANN_MAIN_LOBE_BINS:][:1].max(initial=_STRONG_NEAR_ECHO * whole.floor)
+    if not whole.real or nearest <= beyond:
+        return np.empty(0)
+    return _NEAR_BINS[cell_bins.min(initial=np.inf) - 1 > _NEAR_BINS]
 
 
 def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:

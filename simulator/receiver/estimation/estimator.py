@@ -78,6 +78,7 @@ _SAME_SCENE = 0.99
 """Two frames show the same scene if the Gram matrices of their peaks correlate this well."""
 
 _PRODUCT_FRAMES = 16  # in which coupling is measured; more would add little but time
+_MOST_PRODUCT_TX = 32  # the time to look for their products grows with the square of the Tx count
 _PRODUCT_CELLS = 6  # the strongest of a frame, which show the products best
 _DEG2 = math.degrees(1) ** 2
 
@@ -270,7 +271,8 @@ class ErrorEstimator:
             sums = leakage_of(echoes, self._rows)
             self._sums = agreement.with_frame(self._sums, sums, frame.index, add)
             self._note_scene(sums.information[0])
-        if self.frames <= _PRODUCT_FRAMES and not self._all_robust:
+        few_enough = self.frames <= _PRODUCT_FRAMES and self.geometry.tx <= _MOST_PRODUCT_TX
+        if few_enough and not self._all_robust:
             samples = replace(frame.cells, range_bins=echoes.range_bins[:_PRODUCT_CELLS]).tapered
             doppler_turns = echoes.doppler_turns[:_PRODUCT_CELLS]
             if levels := product_levels(samples, frame.usable, doppler_turns, self.geometry):

@@ -43,7 +43,8 @@ def test_design_prints_what_it_writes_and_the_other_commands_take_it(cli):
     document = cli("design --profile paper -o s.json --json")
     assert document == json.loads(Path("s.json").read_text())
     assert (document["status"], document["max_order"], len(document["frames"])) == ("optimal", 8, 2)
-    assert document["simulation"] == cli("simulate s.json --json")
+    run = cli("simulate s.json --json")
+    assert run.pop("convergence") and document["simulation"] == run  # the file omits that curve
     assert document["simulation"]["confirmed"]
     assert document["simulation"]["initial_deg"] == [None, 3, 3, 3]
     assert cli("check s.json --json")["valid"]

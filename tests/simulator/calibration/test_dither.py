@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from simulator.calibration import dither_order
+from simulator.calibration import dither
 from simulator.calibration.dither import dither_spectrum, dither_states
 from simulator.model.plan import table_length
 from tests.support.shifters import GRID_DEG, hann_lines_dbc, smooth_shifter, spur_dbc
@@ -34,7 +34,7 @@ def test_the_stock_code_keeps_no_line_above_49_dbc(shift, seed):
 def test_on_rough_shifters_the_swaps_gain_on_the_descent_and_keep_each_share(monkeypatch):
     shift, shifters = Fraction(2, 3), GRID_DEG + np.random.default_rng(0).normal(0, 3, (4, 64))
     tables = [dither_states(shift, 384, 6, true_deg) for true_deg in shifters]
-    monkeypatch.setattr(dither_order, "_swapped", lambda table, upper, swaps: upper)
+    monkeypatch.setattr(dither, "_swapped", lambda table, upper, swaps: upper)
     gains_db = []
     for true_deg, swapped in zip(shifters, tables, strict=True):
         plain = dither_states(shift, 384, 6, true_deg)

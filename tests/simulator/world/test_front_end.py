@@ -99,7 +99,7 @@ def test_off_they_change_nothing_and_on_they_leave_the_rest_of_the_world():
     off = front_end()
     assert off.couple(sent) is sent and off.jitter(sent) is sent and off.digitise(cube) is cube
     faint = Impairments(coupling_dbc=-200, phase_noise_deg=1e-9, clip_db=60)
-    plain, impaired = (simulate(schedule((4, 3), (1, 1)), impairments=i) for i in (None, faint))
+    plain, impaired = (simulate(schedule((4, 1), (1, 0)), impairments=i) for i in (None, faint))
     assert impaired.tx[0].correction_deg == pytest.approx(plain.tx[0].correction_deg, abs=1e-4)
 
 
