@@ -14,7 +14,7 @@ FAR_SIGMAS = 4
 
 
 def _wrong(runs: list[list[float]]) -> list[float]:
-    return sorted(round(max(run), 1) for run in runs if max(run, default=0) > FAR_SIGMAS)
+    return sorted(round(float(max(run)), 1) for run in runs if max(run, default=0) > FAR_SIGMAS)
 
 
 def rows(first_seed: int = 0) -> Iterator[Row]:

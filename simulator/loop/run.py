@@ -18,6 +18,7 @@ from simulator.loop.summary import summarise
 from simulator.loop.trial import Trial
 from simulator.loop.verdict import TOLERANCE_DEG
 from simulator.model.plan import CubeSource, Plan
+from simulator.receiver.dsp.spectra import keep_freed_memory
 from simulator.world.front_end import Impairments
 from simulator.world.shifter import Errors
 
@@ -64,7 +65,7 @@ def run_loop(
             return with_resolution(outcome, new_bench(index), bench, progress, deadline)
         return outcome
 
-    _keep_freed_memory()
+    keep_freed_memory()
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with threadpool_limits(1):
         first = replace(run(0), seed=seed)
@@ -109,15 +110,6 @@ def not_started(tx: int, source: CubeSource, seed: int) -> Simulation:
         tx=(TxResult(),) * tx,
         _trace=Trace(source, None, None, None, None, None),
     )
-
-
-def _keep_freed_memory() -> None:
-    """Spare each frame a thousand page faults, which is a tenth of its time.
-
-    glibc returns freed memory to the system above twice the largest block that it has freed so
-    far, up to 32 MB (mallopt(3), M_MMAP_THRESHOLD). An untouched block costs nothing.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 class _Outcome(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cache, cached_property
 from math import ceil
 
 import numpy as np
@@ -233,6 +233,17 @@ def gaps_rival_the_peaks(usable: Mask) -> bool:
         return True
     spread = power(fft.rfft(window * usable))
     return bool(spread[HANN_MAIN_LOBE_BINS:].max(initial=0) > _STRONGEST_COPY * spread[0])
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Spare each frame a thousand page faults, which is a tenth of its time.
+
+    glibc returns freed memory to the system above twice the largest block that it has freed so
+    far, up to 32 MB (mallopt(3), M_MMAP_THRESHOLD). An untouched block costs nothing, and one
+    is enough for the whole process.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _safe_scale(cube: Cube) -> float:

@@ -15,7 +15,7 @@ from simulator.model.phases import Mask
 from simulator.receiver.dsp.geometry import CodeGeometry, code_geometry, is_rotation
 from simulator.receiver.dsp.prediction import GLITCH
 from simulator.receiver.dsp.range_cells import Cells
-from simulator.receiver.dsp.spectra import Unusable
+from simulator.receiver.dsp.spectra import Unusable, keep_freed_memory
 from simulator.receiver.frames.cell_spectra import cell_spectra, is_shown, share_showing
 from simulator.receiver.frames.code_fit import NO_TARGET, fit_codes
 from simulator.receiver.frames.discovery import MOST_STEPS, VOTING_FRAMES
@@ -45,6 +45,7 @@ class FrameStream:
         self, progress: Progress = silent, task: str = "Reading frames"
     ) -> Iterator[RadarFrame]:
         """Every frame in turn, one at a time. A damaged one comes too, and has a `fault`."""
+        keep_freed_memory()
         placer = _Placer(self)
         for index in range(self.capture.frames):
             progress(task, index, self.capture.frames)

@@ -355,3 +355,30 @@ def test_the_command_prints_the_gains_and_saves_them_under_the_temperature(tmp_p
 def test_a_bad_setting_is_refused(given):
     with pytest.raises(InputError):
         estimate(np.ones(SMALL), FOUR, **given)
+
+
+def test_a_receiver_that_mirrors_the_phase_gives_the_same_estimate_of_a_static_scene():
+    radar = TrueRadar(FOUR, RIPPLE, Impairments(settling_db=-30), shape=SMALL, snr_db=40)
+    frames = turntable(radar, np.linspace(-50, 50, 6), range_bin=3.4)
+    plus = estimate(frames, only_tx0(FOUR), sign="+").tx[0]
+    minus = estimate(frames.conj(), only_tx0(FOUR), sign="-").tx[0]
+    assert minus.gain_sigma_db == pytest.approx(plus.gain_sigma_db, rel=0.01)
+
+
+def test_frames_whose_gains_contradict_each_other_give_no_gains():
+    radar = TrueRadar(FOUR, scene=Scene(targets=8, spaced=True), shape=SMALL, snr_db=30)
+    phases_deg = 360 * np.outer(np.array(radar.codes[0], float), np.arange(SMALL[0]))
+    tables = np.zeros((4, 4, SMALL[0]))
+    tables[:, 0, ::3] = np.array([[1.5], [-1.5], [1.5], [-1.5]])
+    frames = np.array([radar.record(radar.codes[0], phases_deg, table) for table in tables])
+    result = estimate(frames, only_tx0(FOUR), sign="+").tx[0]
+    assert result.gain_error_db is None and "disagree" in result.reason
+
+
+def test_the_bias_of_the_joint_fit_grows_with_the_amplitude_errors_that_its_misfit_shows():
+    def bias_deg(ripple_db):
+        text, scene = "0,1/16,3/16,1/4", Scene(targets=2, spaced=True)
+        radar = TrueRadar(text, Errors(ripple_db=ripple_db), scene=scene, shape=SMALL, snr_db=30)
+        return estimate(radar.capture(), text, sign="+").tx[2].bias_deg
+
+    assert bias_deg(0.5) > 1.04 * bias_deg(0)

@@ -387,6 +387,7 @@ def test_the_command_writes_draws_and_refuses(words, tmp_path, capsys):
 def test_memory_does_not_grow_with_the_length(tmp_path):
     rng, peaks = np.random.default_rng(18), []
     frames = capture(STOCK, [errors(STOCK, rng)] * 2, rng, 3, shape=(96, 2, 64))[0]
+    clean(frames, STOCK)  # what a process sets up once must not count
     for count in (16, 32):
         opened = open_capture(np.tile(frames.astype(np.complex64), (count, 1, 1, 1)))
         tracemalloc.start()

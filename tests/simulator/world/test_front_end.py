@@ -94,6 +94,24 @@ def test_clipping_has_the_gain_of_bussgangs_theorem(clip_db):
     assert gain == pytest.approx(special.erf(10 ** (clip_db / 20) / np.sqrt(2)), abs=0.003)
 
 
+def test_a_neighbours_spur_on_line_0_pulls_a_tx_on_its_own_lines():
+    """So the robust rule removes coupling to first order only.
+
+    A neighbour's line of amplitude c at shift 0 pulls the phase by `b c cos(phase + p)`, which is
+    just what an error of the first harmonic does.
+    """
+    ramp, level, spur = np.arange(120), 10 ** (-42 / 20), 0.05
+    sent = np.exp(2j * np.pi * np.outer([1 / 5, 1 / 3], ramp))
+
+    def pull_rad(neighbour):
+        coupled = front_end(amplifier_coupling_dbc=-42).couple(np.array([sent[0], neighbour]))
+        return np.angle(coupled[0] / sent[0]).reshape(-1, 5).mean(axis=0).std()
+
+    # The pull follows the neighbour's phase alone, in which half of its spur lies on line 0.
+    assert pull_rad(sent[1] + spur) == pytest.approx(2 * level * spur / 2 / 2**0.5, rel=0.05)
+    assert pull_rad(sent[1]) < 1e-9
+
+
 def test_off_they_change_nothing_and_on_they_leave_the_rest_of_the_world():
     cube, sent = gaussian(), np.ones((2, 8), complex)
     off = front_end()
