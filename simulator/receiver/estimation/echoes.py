@@ -397,13 +397,15 @@ def _unexplained_bins(cells: Cells, lone_bins: Reals) -> Integers:
         distance = np.abs(every[:, None] - bins)
         return distance if whole.real else np.minimum(distance, count - distance)
 
-    tops = whole.profile[np.rint(cells.range_bins).astype(int) % count]
-    distance = apart(cells.range_bins)
+    known_bins = np.r_[cells.range_bins, cells.nulled_bins]
+    tops, distance = whole.profile[np.rint(known_bins).astype(int) % count], apart(known_bins)
     side_lobes = np.where(distance >= HANN_MAIN_LOBE_BINS, hann_side_lobes(distance), 0) @ tops
     wanted = whole.profile > whole.threshold + _LEAKAGE_MARGIN * side_lobes
     wanted &= (apart(lone_bins) >= HANN_MAIN_LOBE_BINS).all(axis=1)
     if whole.real:
+        # Near range 0 an echo overlaps its mirror image, whose peaks may lie on its spurs.
         wanted[:HANN_MAIN_LOBE_BINS] = wanted[-HANN_MAIN_LOBE_BINS:] = False
+        wanted &= (apart(cells.nulled_bins) >= HANN_MAIN_LOBE_BINS).all(axis=1)
     else:
         wanted &= ASSUMED.strongest_image * whole.profile[-every] < whole.profile
     bins = np.flatnonzero(wanted)

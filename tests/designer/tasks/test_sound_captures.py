@@ -62,3 +62,11 @@ def test_a_target_that_fades_is_no_slip():
         two_paths = np.exp(2j * np.pi * turns).sum(axis=1)[:, None, None]
         cube = two_paths * echo(code, smooth(code), rng, shape=shape) + noise(shape, 7, rng)
         assert estimate(cube, code).reason is None
+
+
+def test_the_mirror_image_of_a_near_static_echo_is_no_spur():
+    """In real samples its peak at -1/4 lies on the line of the spur at 3/4."""
+    rng, code, place = np.random.default_rng(0), code_of("1/4,0,1/3"), {"shape": (120, 4, 128)}
+    cube = echo(code, smooth(code), rng, range_bin=15.3, doppler_bin=44.7, **place)
+    cube += 25 * echo(code, smooth(code), rng, range_bin=1.3, doppler_bin=0, **place)
+    assert sigmas_off(estimate((cube + noise(cube.shape, 8, rng)).real, code), 0, code) < 4
