@@ -7,6 +7,7 @@ from designer import estimate
 from tests.support.captures import capture, smooth
 from tests.support.cubes import code_of, echo, noise, random_errors_deg, rms
 from tests.support.scenes import array_scene, spread_sines
+from tests.support.varied_captures import misses_in_sigmas, sound_capture
 
 CODE = code_of("0,1/8,1/5,1/6")
 
@@ -64,9 +65,7 @@ def test_a_target_that_fades_is_no_slip():
         assert estimate(cube, code).reason is None
 
 
-def test_the_mirror_image_of_a_near_static_echo_is_no_spur():
-    """In real samples its peak at -1/4 lies on the line of the spur at 3/4."""
-    rng, code, place = np.random.default_rng(0), code_of("1/4,0,1/3"), {"shape": (120, 4, 128)}
-    cube = echo(code, smooth(code), rng, range_bin=15.3, doppler_bin=44.7, **place)
-    cube += 25 * echo(code, smooth(code), rng, range_bin=1.3, doppler_bin=0, **place)
-    assert sigmas_off(estimate((cube + noise(cube.shape, 8, rng)).real, code), 0, code) < 4
+@pytest.mark.parametrize("seed", [100736, 100312, 101147])
+def test_the_mirror_image_of_a_near_static_echo_is_no_spur(seed):
+    """These captures have real samples, and an echo over 20 dB above the targets near bin 1."""
+    assert max(misses_in_sigmas(*sound_capture(seed))) < 4
