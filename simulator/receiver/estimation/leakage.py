@@ -29,7 +29,7 @@ from simulator.model.phases import (
 from simulator.model.statistics import threshold_factor
 from simulator.model.windows import hann_envelope
 from simulator.receiver.dsp.assumptions import ASSUMED
-from simulator.receiver.dsp.geometry import CodeGeometry, paired
+from simulator.receiver.dsp.geometry import CodeGeometry, apart_turns, paired
 from simulator.receiver.dsp.line_fit import LineNoise
 from simulator.receiver.dsp.noise import OUTLIER_RATE, PRECISION_FLOOR, SPUR_RATE
 from simulator.receiver.dsp.regression import Moments, moments
@@ -288,15 +288,16 @@ def _coupling_variance(
 ) -> Reals:
     """What coupling still adds to each spur in the column of a Tx, however many echoes there are.
 
-    There are three small terms. Tx i puts a line on the peak of each other Tx k, which mixes a
-    little of column k into column i. Two pulls multiply, and their products fall on about three
-    lines of Tx i. And the lines of coupling in its own channel leak through the window.
+    There are three small terms. Tx i puts one or more lines on the peak of each other Tx k, which
+    mixes a little of column k into column i. Two pulls multiply, and their products fall on about
+    three lines of Tx i. And the lines of coupling in its own channel leak through the window.
     """
     shift, others = geometry.peak_turns[tx], np.delete(geometry.peak_turns, tx)
     spurs_turns = geometry.turns[np.delete(geometry.of_tx(tx), 1)]
-    mixed = power(np.delete(rows, tx, axis=1)).sum(axis=1)
     second_order = distortion * min(3 / len(rows), 1)
     pulled_turns = np.r_[shift + others, shift - others, 2 * shift - others]
+    on_peaks = (apart_turns(others[:, None], pulled_turns) * geometry.ramps < 1).sum(axis=1)
+    mixed = power(np.delete(rows, tx, axis=1)) @ (1 + on_peaks)
     offset_bins = (spurs_turns[:, None] - pulled_turns) * geometry.ramps
     leaked = (hann_envelope(offset_bins, geometry.ramps, 0) ** 2).sum(axis=1)
     return np.asarray(coupling_bound(geometry, distortion) * (mixed + second_order + leaked))

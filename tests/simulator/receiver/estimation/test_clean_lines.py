@@ -81,7 +81,8 @@ def test_there_is_an_estimate_just_when_the_exact_criterion_holds(code, seed):
     shape = (max(16, 2 * max(lcm(n, k) for n in orders for k in orders)), 1, 16)
     found = receive(echo(code, random_errors_deg(code, rng), rng, shape=shape), code).estimates
     for tx, order in enumerate(orders):
-        assert (tx in found) == passes("exact", order, orders[:tx] + orders[tx + 1 :])
+        lone = orders == [2]  # one echo parts a single Tx, so even its spur on line 0 is its own
+        assert (tx in found) == (lone or passes("exact", order, orders[:tx] + orders[tx + 1 :]))
 
 
 @pytest.mark.parametrize("rms_deg", [6, 12])
