@@ -288,6 +288,8 @@ class Summed:
     @property
     def meaningless(self) -> bool:
         """Whether the frames differ so much that their sum would correct none of them."""
+        if self.drift and self.row_freedom.max() < self.seen.rows.shape[1]:
+            return True  # the fit takes up most of the difference, so its size is unknown
         spur = np.average(power(self.seen.value), weights=self.seen.precision + TINY)
         miss_deg = float(np.degrees(max(self.drift, self.first_miss) ** 0.5))
         return is_gross(miss_deg, np.degrees([spur**0.5]))

@@ -37,8 +37,8 @@ _LOST_FRAME = (
     "capture there, or record it again."
 )
 _OTHERS_SLIPPED = (
-    "the frames of another Tx disagree as they do after a slip, which may have come before the "
-    "first frame of this Tx. Record the capture again"
+    "the frames of another Tx disagree or slip as they do after lost data, and that loss may have "
+    "come before the first frame of this Tx. Record the capture again"
 )
 _NO_FRAME = "the capture has no frame that calibrates it and has a usable target"
 _POINT_0 = (
@@ -86,7 +86,9 @@ def estimate_errors(
     each = {} if reason else {tx: _best_step(tx, plan, steps) for tx in plan.calibrated}
     chosen = {tx: one for tx, one in each.items() if one}
     found = {tx: one.findings.tx.get(tx, TxFinding()) for tx, one in chosen.items()}
-    if lost or any(finding.slipped for finding in found.values()):
+    # Until a second pass is complete, no frame confirms the first frames of the later steps.
+    unconfirmed = len(plan.steps) > 1 and 0 < (damage.early_slip or 0) < 2 * len(plan.steps)
+    if lost or unconfirmed or any(finding.slipped for finding in found.values()):
         # Only frame 0 is surely in place.
         late = [tx for tx, finding in found.items() if finding.estimate and finding.first_frame]
         found |= dict.fromkeys(late, TxFinding(fault=_OTHERS_SLIPPED))

@@ -193,16 +193,24 @@ def _began_earlier(frame: RadarFrame, before: RadarFrame) -> bool:
 
 @dataclass
 class DamageLog:
-    """What was left out of the frames of a stream, for the notes of a result."""
+    """What was left out of the frames of a stream, for the notes of a result.
+
+    `early_slip` is the index of the first frame that slips, if it does so in its first ramps. Such
+    a slip may be the trace of an earlier one, in frames whose ends join without a seam.
+    """
 
     sound_frames: int = 0
     ramps: Counter[Unusable] = field(default_factory=Counter)
     faults: dict[Fault, list[int]] = field(default_factory=lambda: defaultdict(list))
     first_texts: dict[Fault, str | None] = field(default_factory=dict)
+    early_slip: int | None = None
 
     def add(self, frame: RadarFrame) -> None:
         """Count a frame's fault or, if it is sound, its unusable ramps."""
         if frame.fault:
+            ramp = frame.slip.ramp
+            if ramp is not None and Fault.SLIP not in self.faults and 8 * ramp < len(frame.usable):
+                self.early_slip = frame.index
             self.faults[frame.fault].append(frame.index)
             self.first_texts.setdefault(frame.fault, frame.fault_text)
             return

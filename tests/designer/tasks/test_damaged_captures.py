@@ -51,6 +51,11 @@ def test_damage_that_is_hard_to_see(damage, seed):
     assert max(misses_in_sigmas(damage(frames, rng), sent, truth), default=0) < 4
 
 
+@pytest.mark.parametrize("seed", [1606, 2218, 2932, 4003, 4679])
+def test_losses_between_frames_that_are_hard_to_see(seed):
+    assert max(misses_in_sigmas(*damaged_capture(seed)), default=0) < 4
+
+
 def answers(frames, sent):
     """What `spurs`, `clean` and `targets` give: each one's result, and its reason for none."""
     for call, field in (
