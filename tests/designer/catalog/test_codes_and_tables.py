@@ -27,7 +27,9 @@ def test_each_chip_has_a_schedule_and_a_code_that_all_its_formats_accept(profile
     patterns = ("*1-table-*", "*-code-table.*") if looped else ("*-operational-*", "*-code.*")
     formats = ["csv", "c", "ti-lua"] if profile.tx > 4 else ["csv", "c", "ti-lua", "ti-cfg"]
     for pattern in patterns:
-        schedules = list(map(load_schedule, folder.glob(pattern)))
+        entries = map(load_schedule, folder.glob(pattern))
+        # A catalog also records where the robust rule is proven to allow no schedule.
+        schedules = [entry for entry in entries if entry.frames or not entry.problem.robust]
         assert schedules
         for schedule in schedules:
             assert all(export(schedule, format) for format in formats)
