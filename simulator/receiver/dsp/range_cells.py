@@ -156,7 +156,7 @@ def _unplaced_near_bins(whole: FrameSpectra, cell_bins: Reals) -> Reals:
     beyond = whole.profile[HANN_MAIN_LOBE_BINS:][:1].max(initial=_STRONG_NEAR_ECHO * whole.floor)
     if not whole.real or nearest <= beyond:
         return np.empty(0)
-    return _NEAR_BINS[cell_bins.min(initial=np.inf) - 1 > _NEAR_BINS]
+    return np.asarray(_NEAR_BINS[cell_bins.min(initial=np.inf) - 1 > _NEAR_BINS])
 
 
 def _are_images(bins: Reals, levels: Reals, samples: int) -> Mask:
