@@ -30,7 +30,7 @@ _SHIFTERS = group(
 _RADAR = group(
     real("--coupling-dbc", "DBC", "Lines from Tx that pull each other through the oscillator."),
     real("--amplifier-coupling-dbc", "DBC", "Lines from Tx that pull each other's amplifier."),
-    count("--chip-tx", "K", "Only the Tx of one chip do that (default: all; 4 if --typical)."),
+    count("--chip-tx", "K", "Tx per chip, whose amplifiers couple (default: all; 4 if --typical)."),
     real("--phase-noise-deg", "RMS", "Phase noise of the oscillator, from ramp to ramp."),
     real("--offset-db", "DB", "The ADC's offset, against the echo of the first target."),
     real("--settling-db", "DB", "The high-pass filter's transient at the start of each ramp."),

@@ -157,7 +157,7 @@ def find_echoes(
         noise = line_noise(fit, geometry, chosen, floor, thermal)
         return _CellFit(fit, bins, floor, thermal, left, noise, shows_code(fit, geometry, floor))
 
-    nearest = cells.tapered_at(np.rint(cells.range_bins).astype(int) % len(cells.whole.profile))
+    nearest = cells.tapered_at(cells.whole_bins)
     # Peaks within each other's main lobe take a finer search.
     pad = _COMB_PAD * (1 if geometry.peak_gap_bins >= 2 * HANN_MAIN_LOBE_BINS else 2)
     start = coarse_doppler(nearest, geometry.peak_turns, pad)

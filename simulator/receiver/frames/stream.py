@@ -107,11 +107,12 @@ class _Placer:
 
     def __init__(self, stream: FrameStream) -> None:
         self._stream = stream
-        self._frames_lost = 0  # counted around the schedule
+        self._frames_lost = 0  # how far the frames have run ahead in the schedule
         self._before: RadarFrame | None = None
-        self._in_place: tuple[Cells, Mask] | None = None  # the last such frame, and its sound ramps
+        # The last frame that was known to be in its place, and its sound ramps.
+        self._in_place: tuple[Cells, Mask] | None = None
         self._snapshots: dict[int, Snapshot] = {}  # by step
-        self._slipped = True
+        self._slipped = True  # so that the last frames get every test
         count = stream.capture.frames
         last = range(max(count - min(len(stream.steps) + 2, VOTING_FRAMES), 1), count)
         ends = [self._checked(index) for index in last]
